@@ -1,0 +1,1 @@
+"""The algorithms. Each decides in Python and loops in kernels, on any device."""

@@ -1,0 +1,146 @@
+"""The default method: local search, a packing bound, and CoverFlipPivot for the factor 6."""
+
+import time
+from collections.abc import Iterator
+
+from gpulamcc._algorithms.clusterings import (
+    Clustering,
+    cheapest,
+    connected_parts,
+    evaluate,
+    singletons,
+)
+from gpulamcc._algorithms.cover_flip_pivot import cover_flip_pivot
+from gpulamcc._algorithms.cover_label import cover_label, pack_wedges
+from gpulamcc._algorithms.lambda_louvain import BYTES_PER_VERTEX, Search
+from gpulamcc._algorithms.outcome import NO_BOUND, Bound, Outcome, strongest
+from gpulamcc._algorithms.residuals import EdgeResiduals
+from gpulamcc._algorithms.run import Run
+from gpulamcc._algorithms.star_bound import StarBound, StarPlan, wedge_budget
+from gpulamcc._algorithms.star_packer import StarPacker
+from gpulamcc._core.objective import Objective
+
+_SEARCH_SHARE = 0.35  # of the time after the default effort; the rest improves the bound
+_ROUND_GROWTH = 5
+
+
+class Prover:
+    """Finds a bound of one kind ("stars", "wedges" or "none"), and improves it given time."""
+
+    def __init__(self, run: Run, objective: Objective, kind: str, record: bool) -> None:
+        self._run, self._objective, self._kind, self._record = run, objective, kind, record
+        self._stars: StarBound | None = None
+        self.can_improve = kind != "none"
+
+    def byte_count(self) -> int:
+        run, objective = self._run, self._objective
+        if self._kind != "stars":
+            return EdgeResiduals.byte_count(run, objective) if self._kind == "wedges" else 0
+        plan = StarPlan.of(run.graph.m, objective, roomy=run.has_time_limit)
+        return StarPacker.byte_count(run, objective, plan.filter_words)
+
+    def default(self) -> Bound:
+        run, objective = self._run, self._objective
+        if self._kind == "none":
+            return NO_BOUND
+        run.device.reserve(self.byte_count(), "the bound")
+        if self._kind == "stars":
+            self._stars = StarBound(run, objective, record=self._record, roomy=run.has_time_limit)
+            return Bound.of(self._stars.default(), "stars")
+        residuals, budget = EdgeResiduals(run, objective), wedge_budget(run.graph.m)
+        cover = pack_wedges(run, objective, residuals, work_per_slot=budget, record=self._record)
+        self.can_improve = not cover.is_complete
+        return Bound.of(cover.packing, "wedges")
+
+    def improve(self) -> Bound:
+        if self._stars is not None:
+            return Bound.of(self._stars.improve(), "stars")
+        cover = cover_label(self._run, self._objective, record=self._record)
+        self.can_improve = not cover.is_complete
+        return Bound.of(cover.packing, "wedges")
+
+
+def _rounds(run: Run, shortest: float) -> Iterator[float]:
+    """Shares of the time left, for rounds that grow: short ones notice early that cost and bound
+    meet, and the last one is long enough to cool slowly."""
+    lengths = [run.time_left()]
+    while lengths[-1] / _ROUND_GROWTH > shortest:
+        lengths.append(lengths[-1] / _ROUND_GROWTH)
+    while lengths:
+        yield lengths[-1] / sum(lengths)
+        lengths.pop()
+
+
+def _use_the_time(
+    run: Run,
+    objective: Objective,
+    clustering: Clustering,
+    bound: Bound,
+    prover: Prover,
+    search: Search | None,
+) -> tuple[Clustering, Bound]:
+    def is_settled() -> bool:
+        return objective.proves_optimal(clustering.cost(objective), bound.value)
+
+    if not run.has_time_limit or run.out_of_time():
+        return clustering, bound
+    for share in _rounds(run, shortest=2 * (time.monotonic() - run.started)):
+        with run.time_share(share):
+            if search is not None and not is_settled():
+                with run.phase("search"), run.time_share(_SEARCH_SHARE if prover.can_improve else 1):
+                    clustering = search.improve(clustering)
+            if prover.can_improve and not is_settled() and not run.out_of_time():
+                with run.phase("bound"):
+                    bound = strongest(bound, prover.improve())
+    return clustering, bound
+
+
+def _connected(run: Run, clustering: Clustering) -> Clustering:
+    return evaluate(run, connected_parts(run, clustering.labels))
+
+
+def search_and_prove(
+    run: Run,
+    objective: Objective,
+    *,
+    with_cfp: bool,
+    bound_kind: str,
+    record: bool,
+    initial: Clustering | None = None,
+    deterministic_pivot: bool = False,
+) -> Outcome:
+    """Method "auto" with `with_cfp`, and "louvain" without."""
+    prover = Prover(run, objective, bound_kind, record)
+    phases = (prover.byte_count(), BYTES_PER_VERTEX * run.graph.n)
+    run.reserve_with_graph(max(phases) + 16 * run.graph.n, "clustering this graph")
+    cfp = None
+    if with_cfp and objective.at_least_half:
+        with run.time_share(0.35):
+            cfp = cover_flip_pivot(run, objective, deterministic=deterministic_pivot)
+    with run.phase("search"), run.time_share(1 if bound_kind == "none" else 0.5):
+        search: Search | None = Search(run, objective)
+        assert search is not None
+        clustering = search.default(initial and _connected(run, initial))
+        clustering = cheapest(objective, clustering, singletons(run))
+        if cfp is not None and cfp.clustering.cost(objective) < clustering.cost(objective):
+            clustering = _connected(run, cfp.clustering)
+    if not run.has_time_limit:
+        search = None  # its memory is better spent on the bound
+    with run.phase("bound"):
+        bound = prover.default()
+        if cfp is not None and bound_kind != "none" and cfp.packing.bound > bound.value:
+            # That is rare, so the wedges are found again rather than always stored.
+            wedges = cover_label(run, objective, record=True).packing if record else cfp.packing
+            bound = strongest(bound, Bound.of(wedges, "wedges"))
+    clustering, bound = _use_the_time(run, objective, clustering, bound, prover, search)
+    return Outcome(clustering, bound, cfp.guarantee if cfp else None)
+
+
+def prove(
+    run: Run, objective: Objective, clustering: Clustering, *, bound_kind: str, record: bool
+) -> Bound:
+    """A bound for a clustering that stays as it is."""
+    prover = Prover(run, objective, bound_kind, record)
+    with run.phase("bound"):
+        bound = prover.default()
+    return _use_the_time(run, objective, clustering, bound, prover, None)[1]

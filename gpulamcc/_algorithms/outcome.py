@@ -1,0 +1,36 @@
+"""What every method returns."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+from gpulamcc._algorithms.clusterings import Clustering
+from gpulamcc._core.packing import Packing
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A lower bound, with the packing that proves it unless only a solver vouches for it."""
+
+    value: Fraction
+    source: str  # "stars", "wedges", "lp", "solver" or "none"
+    packing: Packing | None
+
+    @classmethod
+    def of(cls, packing: Packing, source: str) -> "Bound":
+        return cls(packing.bound, source, packing)
+
+
+NO_BOUND = Bound(Fraction(0), "none", None)
+
+
+def strongest(*bounds: Bound) -> Bound:
+    """The first of those with the greatest value."""
+    return max(bounds, key=lambda bound: bound.value)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    clustering: Clustering
+    bound: Bound
+    guarantee: float | None = None
+    solves_canonical_lp: bool | None = None

@@ -1,0 +1,63 @@
+"""What is left of the capacities while a packing is built."""
+
+from typing import Any
+
+import numpy as np
+
+from gpulamcc._algorithms.run import Run
+from gpulamcc._core.objective import Objective
+
+
+class EdgeResiduals:
+    """Each edge's remaining capacity, on both its slots, in as few bytes as will hold it."""
+
+    def __init__(self, run: Run, objective: Objective) -> None:
+        dtype = self.dtype(objective)
+        self.values = run.device.full(2 * run.graph.m, objective.edge_capacity, dtype)
+        self.arguments = {"residuals": self.values.view(np.uint8), "width": dtype.itemsize}
+
+    @staticmethod
+    def dtype(objective: Objective) -> np.dtype:
+        return np.min_scalar_type(objective.edge_capacity)
+
+    @classmethod
+    def byte_count(cls, run: Run, objective: Objective) -> int:
+        return 2 * run.graph.m * cls.dtype(objective).itemsize
+
+
+class PairFilter:
+    """The pairs that stars may not use: see kernels/pair_filter.cuh."""
+
+    _MOST_USES = 3
+    _DENSITY_BITS = 16
+    _SPARE_WORDS = 16  # the last region's overlap, and its prefetch
+
+    def __init__(self, run: Run, objective: Objective, word_count: int) -> None:
+        self._run = run
+        graph = run.graph
+        self.share = min(objective.pair_capacity, objective.edge_capacity)
+        # Vertices of low degree are leaves most often, and of the largest stars.
+        padding = graph.m // max(graph.n, 1) + 1
+        density = (word_count << self._DENSITY_BITS) // max(2 * graph.m + padding * graph.n, 1)
+        self.arguments: dict[str, Any] = {
+            "filter_words": run.device.empty(word_count + self._SPARE_WORDS, np.uint64),
+            "filter_density": density,
+            "filter_padding": padding,
+            "filter_uses": min(objective.pair_capacity // self.share, self._MOST_USES),
+        }
+
+    def reset(self, salt: int) -> None:
+        """Leave only the edges in it. A new salt moves the false positives."""
+        run = self._run
+        self.arguments["filter_salt"] = salt
+        run.device.fill(self.arguments["filter_words"], 0)
+        run.launch_on_rows(run.device.kernel("enter_edges", **run.rows, **self.arguments))
+
+
+NO_PAIR_FILTER = {
+    "filter_words": None,
+    "filter_density": 0,
+    "filter_padding": 0,
+    "filter_uses": 0,
+    "filter_salt": 0,
+}

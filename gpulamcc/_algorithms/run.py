@@ -1,0 +1,124 @@
+"""What one call's algorithms share: the devices, the graph on them, the seed and the clock."""
+
+import copy
+import math
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+from gpulamcc._core.arrays import blocks
+from gpulamcc._core.graph import Graph
+from gpulamcc._core.hashing import salt
+from gpulamcc._devices import open_device
+from gpulamcc._devices.base import DeviceArray, Kernel
+from gpulamcc._devices.cpu import CpuDevice
+
+# Short enough for Ctrl-C and the clock to be heard between launches.
+SLOTS_PER_LAUNCH = 1 << 23
+_QUIET_SECONDS = 2
+
+
+class Run:
+    def __init__(
+        self,
+        graph: Graph,
+        *,
+        seed: int = 0,
+        device: str = "auto",
+        threads: int | None = None,
+        time_limit: float | None = None,
+    ) -> None:
+        self.graph = graph
+        self.seed = seed
+        self.restart_clock(time_limit)
+        self.host = CpuDevice(threads)
+        self.device = open_device(device, self.host)
+        self._bars: list[Any] = []
+
+    def restart_clock(self, time_limit: float | None) -> None:
+        self.started = time.monotonic()
+        self.deadline = math.inf if time_limit is None else self.started + time_limit
+        self.seconds: dict[str, float] = {}
+
+    @cached_property
+    def rows(self) -> dict[str, DeviceArray]:
+        """The graph on the device, as kernel arguments. It is copied there once."""
+        graph = self.graph
+        self.reserve_with_graph(0, "the graph")
+        return {
+            "offsets": self.device.upload(graph.offsets),
+            "indices": self.device.upload(graph.indices),
+        }
+
+    def reserve_with_graph(self, byte_count: int, purpose: str) -> None:
+        """Reserve this much beside the graph, before either is allocated."""
+        graph = self.graph
+        uploaded = 0 if "rows" in self.__dict__ else graph.offsets.nbytes + graph.indices.nbytes
+        self.device.reserve(byte_count, purpose, uploaded=uploaded)
+
+    def on(self, graph: Graph) -> "Run":
+        """The same devices, seed and clock for another graph."""
+        other = copy.copy(self)
+        other.graph = graph
+        other.__dict__.pop("rows", None)
+        return other
+
+    def salt(self, *purpose: int | str) -> int:
+        return salt(self.seed, *purpose)
+
+    def launch_on_rows(self, kernel: Kernel) -> None:
+        for first, end in blocks(self.graph.offsets, SLOTS_PER_LAUNCH):
+            kernel(end - first, first_row=first)
+
+    @property
+    def has_time_limit(self) -> bool:
+        return self.deadline < math.inf
+
+    def time_left(self) -> float:
+        return self.deadline - time.monotonic()
+
+    def out_of_time(self) -> bool:
+        return time.monotonic() >= self.deadline
+
+    @contextmanager
+    def time_share(self, share: float) -> Iterator[None]:
+        """Move the deadline up to this share of the time left."""
+        deadline = self.deadline
+        self.deadline = min(deadline, time.monotonic() + share * self.time_left())
+        try:
+            yield
+        finally:
+            self.deadline = deadline
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        """Time a phase, and on a terminal show its progress once the call has become long."""
+        started = time.monotonic()
+        bar = None
+        if sys.stderr is not None and sys.stderr.isatty():
+            from tqdm import tqdm
+
+            bar = tqdm(
+                desc=name,
+                total=1.0,
+                leave=False,
+                delay=max(0.0, self.started + _QUIET_SECONDS - started),
+                miniters=0,
+                bar_format="{desc} {percentage:3.0f}%|{bar}| {elapsed}",
+            )
+        self._bars.append(bar)
+        try:
+            yield
+        finally:
+            self._bars.pop()
+            if bar is not None:
+                bar.close()
+            self.seconds[name] = self.seconds.get(name, 0.0) + time.monotonic() - started
+
+    def progress(self, done: float) -> None:
+        """Report how much of the current phase is done, from 0 to 1."""
+        if self._bars and (bar := self._bars[-1]) is not None:
+            bar.update(min(done, 1.0) - bar.n)

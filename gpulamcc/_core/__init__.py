@@ -1,0 +1,1 @@
+"""What every layer shares: the graph, the objective, errors and limits."""

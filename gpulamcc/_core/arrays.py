@@ -1,0 +1,71 @@
+"""Small array idioms that several layers use."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+
+def running_sums(counts: np.ndarray) -> np.ndarray:
+    """0, counts[0], counts[0] + counts[1], ... as int64."""
+    sums = np.zeros(len(counts) + 1, np.int64)
+    np.cumsum(counts, out=sums[1:])
+    return sums
+
+
+def blocks(sums: np.ndarray, most: int) -> Iterator[tuple[int, int]]:
+    """Cut the items behind running sums into ranges of at most `most`, or of one larger item."""
+    first, count = 0, len(sums) - 1
+    while first < count:
+        end = max(first + 1, int(np.searchsorted(sums, sums[first] + most, "right")) - 1)
+        yield first, end
+        first = end
+
+
+def slices(count: int, most: int) -> Iterator[tuple[int, int]]:
+    for first in range(0, count, most):
+        yield first, min(first + most, count)
+
+
+def pair_keys(high: np.ndarray, low: np.ndarray) -> np.ndarray:
+    """One int64 per pair of positions, which sorts as the pairs do."""
+    keys = high.astype(np.int64)
+    keys <<= 32
+    keys |= low
+    return keys
+
+
+def unordered_keys(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return pair_keys(np.minimum(a, b), np.maximum(a, b))
+
+
+def split_keys(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return (keys >> 32).astype(np.int32), keys.astype(np.int32)
+
+
+def run_starts(ordered: np.ndarray) -> np.ndarray:
+    """A mask of the first of each run of equal values."""
+    starts = np.ones(len(ordered), bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=starts[1:])
+    return starts
+
+
+def sorted_distinct(values: np.ndarray) -> np.ndarray:
+    """np.unique, but by an in-place sort, which is several times faster on integers."""
+    values.sort()
+    return values[run_starts(values)]
+
+
+def find(ordered: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each wanted value stands in a sorted array, and whether it is there."""
+    if len(ordered) == 0:
+        return np.zeros(wanted.shape, np.int64), np.zeros(wanted.shape, bool)
+    places = np.minimum(np.searchsorted(ordered, wanted), len(ordered) - 1)
+    return places, ordered[places] == wanted
+
+
+def clamp(value: int, least: int, most: int) -> int:
+    return max(least, min(value, most))
+
+
+def power_of_two(at_least: int) -> int:
+    return 1 << max(at_least - 1, 0).bit_length()

@@ -1,0 +1,61 @@
+"""The errors and the warning that a user can meet."""
+
+import importlib
+import os
+import warnings
+from types import ModuleType
+
+_PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__))
+
+
+class Error(Exception):
+    """The base of every error that gpulamcc raises on purpose."""
+
+
+class InputError(Error, ValueError):
+    """A graph, file, clustering or option cannot be used as given."""
+
+
+class CertificateError(InputError):
+    """A certificate is malformed, or does not prove its bound for this graph."""
+
+
+class DeviceError(Error, RuntimeError):
+    """The device asked for is missing or does not work."""
+
+
+class TooLargeError(Error, MemoryError):
+    """The work does not fit the memory, the disk or the chosen method."""
+
+
+class MissingExtraError(Error, ImportError):
+    """An optional library is not installed."""
+
+
+class GraphWarning(UserWarning):
+    """Part of the input was ignored or changed, or a result is probably not what was wanted."""
+
+
+def warn(message: str) -> None:
+    """Warn at the line of the caller's own code."""
+    import inspect
+
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, GraphWarning, stacklevel=level)
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{purpose} needs {module.partition('.')[0]}: pip install 'gpulamcc[{extra}]'"
+        ) from error
+
+
+def first_line(error: BaseException, longest: int = 200) -> str:
+    """Another library's message, cut to fit into one of ours."""
+    lines = str(error).strip().splitlines()
+    return lines[0][:longest] if lines else type(error).__name__

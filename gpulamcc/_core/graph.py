@@ -1,0 +1,113 @@
+"""The graph that every algorithm works on."""
+
+import hashlib
+from functools import cached_property
+
+import numpy as np
+
+from gpulamcc._core.arrays import pair_keys, slices, sorted_distinct
+
+
+class Graph:
+    """An undirected simple graph, as symmetric CSR arrays. `read_graph` makes one.
+
+    The neighbours of the vertex at position v are `indices[offsets[v]:offsets[v + 1]]`, in
+    ascending order, and its id in your data is `ids[v]`. The arrays are read-only.
+    """
+
+    _offsets: np.ndarray
+    _indices: np.ndarray
+    _ids: np.ndarray | range
+
+    def __init__(self, *_: object, **__: object) -> None:
+        raise TypeError("make a Graph with gpulamcc.read_graph(), from a file or an object")
+
+    @property
+    def n(self) -> int:
+        """The number of vertices."""
+        return len(self._offsets) - 1
+
+    @property
+    def m(self) -> int:
+        """The number of edges."""
+        return len(self._indices) // 2
+
+    @property
+    def offsets(self) -> np.ndarray:
+        return self._offsets
+
+    @property
+    def indices(self) -> np.ndarray:
+        return self._indices
+
+    @property
+    def ids(self) -> np.ndarray:
+        return self._id_array
+
+    @cached_property
+    def _id_array(self) -> np.ndarray:
+        ids = self._ids
+        return _read_only(np.arange(ids.start, ids.stop) if isinstance(ids, range) else ids)
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        """SHA-256 of the offsets and then the indices, little-endian. Ids play no part."""
+        digest = hashlib.sha256()
+        for array, dtype in ((self._offsets, "<i8"), (self._indices, "<i4")):
+            for first, end in slices(len(array), 1 << 24):
+                digest.update(array[first:end].astype(dtype, copy=False).data)
+        return digest.hexdigest()
+
+    def __repr__(self) -> str:
+        return f"Graph(n={self.n:,}, m={self.m:,})"
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    view = array.view(np.ndarray)
+    view.flags.writeable = False
+    return view
+
+
+def from_csr(
+    offsets: np.ndarray, indices: np.ndarray, ids: np.ndarray | range | None = None
+) -> Graph:
+    """Wrap arrays that are known to be sound: kernels trust them."""
+    graph = object.__new__(Graph)
+    graph._offsets = _read_only(np.ascontiguousarray(offsets, np.int64))
+    graph._indices = _read_only(np.ascontiguousarray(indices, np.int32))
+    graph._ids = range(len(offsets) - 1) if ids is None else ids
+    return graph
+
+
+def from_slot_keys(keys: np.ndarray, n: int, ids: np.ndarray | range | None = None) -> Graph:
+    """From the sorted pair keys of all slots."""
+    offsets = np.searchsorted(keys, np.arange(n + 1, dtype=np.int64) << 32)
+    return from_csr(offsets, keys.astype(np.int32), ids)
+
+
+def both_directions(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
+    """The slot keys of some edges, unsorted and without loops."""
+    proper = sources != targets
+    if not proper.all():
+        sources, targets = sources[proper], targets[proper]
+    return pair_keys(np.concatenate([sources, targets]), np.concatenate([targets, sources]))
+
+
+def from_pairs(
+    sources: np.ndarray, targets: np.ndarray, n: int, ids: np.ndarray | range | None = None
+) -> Graph:
+    """From edges between positions below n. Loops, repeats and direction are dropped."""
+    return from_slot_keys(sorted_distinct(both_directions(sources, targets)), n, ids)
+
+
+def slot_rows(graph: Graph, first: int = 0, end: int | None = None) -> np.ndarray:
+    """The row of each slot of the rows [first, end)."""
+    end = graph.n if end is None else end
+    return np.repeat(np.arange(first, end, dtype=np.int32), np.diff(graph.offsets[first : end + 1]))
+
+
+def edge_ends(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
+    """Each edge once, lower position first, in sorted order."""
+    rows = slot_rows(graph)
+    upper = rows < graph.indices
+    return rows[upper], graph.indices[upper]

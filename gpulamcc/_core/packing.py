@@ -1,0 +1,44 @@
+"""Star packings: the lower bounds, and the stars behind them."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Stars(NamedTuple):
+    """Stars in vertex positions. Star s has the next sizes[s] entries of `leaves`."""
+
+    centers: np.ndarray
+    sizes: np.ndarray
+    leaves: np.ndarray
+    edge_share: np.ndarray
+    pair_share: np.ndarray
+
+
+def wedges_as_stars(wedges: np.ndarray, amounts: np.ndarray) -> Stars:
+    """From rows (i, centre, k)."""
+    sizes = np.full(len(wedges), 2, np.int32)
+    return Stars(wedges[:, 1].copy(), sizes, wedges[:, ::2].ravel(), amounts, amounts)
+
+
+@dataclass(frozen=True)
+class Packing:
+    """A lower bound. `stars` holds its proof if that was asked for, and is empty otherwise."""
+
+    value: int
+    scale: int
+    stars: tuple[Stars, ...] = ()
+
+    @property
+    def bound(self) -> Fraction:
+        return Fraction(self.value, self.scale)
+
+
+def added(packings: Iterable[Packing], scale: int) -> Packing:
+    """The sum of packings that together overload no pair."""
+    parts = list(packings)
+    stars = tuple(chunk for part in parts for chunk in part.stars)
+    return Packing(sum(part.value for part in parts), scale, stars)

@@ -1,0 +1,127 @@
+"""What an algorithm knows of a device: allocate, copy, launch."""
+
+import operator
+from abc import ABC, abstractmethod
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from gpulamcc._devices.source import Parameter, Signature
+
+# A NumPy array on the CPU and a CuPy array on a GPU. Algorithms only slice it and view it.
+DeviceArray = Any
+
+
+class Kernel(ABC):
+    """A kernel and its arguments, which are named as in the source and stay set between launches.
+
+    Neither CuPy nor ctypes checks a launch, so each argument is checked here when it is set.
+    """
+
+    def __init__(self, signature: Signature) -> None:
+        self._signature = signature
+        self._unset = set(signature.parameters)
+        self._arrays: dict[str, DeviceArray] = {}  # keeps them alive
+
+    def set(self, **arguments: Any) -> Self:
+        for name, value in arguments.items():
+            parameter = self._signature.parameters.get(name)
+            if parameter is None:
+                raise self._mismatch(name, "is not one of its parameters")
+            if parameter.numbers is None:
+                self._check_array(name, parameter, value)
+                self._arrays[name] = value
+                self._store_array(parameter.position, value)
+            elif (number := operator.index(value)) in parameter.numbers:
+                self._store_number(parameter.position, number, parameter.dtype)
+            else:
+                raise self._mismatch(name, f"does not fit {parameter.dtype}: {number}")
+        if self._unset:
+            self._unset.difference_update(arguments)
+        return self
+
+    def _check_array(self, name: str, parameter: Parameter, value: DeviceArray | None) -> None:
+        if value is None:
+            return
+        if not self._is_device_array(value):
+            raise self._mismatch(name, "is not an array on this device")
+        if value.dtype != parameter.dtype:
+            raise self._mismatch(name, f"must be {parameter.dtype}, not {value.dtype}")
+        if not value.flags.c_contiguous:
+            raise self._mismatch(name, "is not contiguous")
+        if parameter.is_written and not getattr(value.flags, "writeable", True):
+            raise self._mismatch(name, "is read-only")
+
+    def __call__(self, item_count: int, **arguments: Any) -> None:
+        if arguments:
+            self.set(**arguments)
+        if self._unset:
+            raise self._mismatch(min(self._unset), "is not set")
+        if item_count > 0:  # CuPy would launch an empty grid as one block
+            self._launch(int(item_count))
+
+    def _mismatch(self, name: str, problem: str) -> TypeError:
+        return TypeError(f"kernel {self._signature.name}: argument {name} {problem}")
+
+    @abstractmethod
+    def _is_device_array(self, value: object) -> bool: ...
+
+    @abstractmethod
+    def _store_number(self, position: int, number: int, dtype: np.dtype) -> None: ...
+
+    @abstractmethod
+    def _store_array(self, position: int, array: DeviceArray | None) -> None: ...
+
+    @abstractmethod
+    def _launch(self, item_count: int) -> None: ...
+
+
+class Device(ABC):
+    name: str
+
+    @abstractmethod
+    def describe(self) -> str: ...
+
+    @abstractmethod
+    def reserve(self, byte_count: int, purpose: str, *, uploaded: int = 0) -> None:
+        """Make sure that this much can be allocated, and `uploaded` bytes copied in, or refuse."""
+
+    @abstractmethod
+    def empty(self, length: int, dtype: DTypeLike) -> DeviceArray: ...
+
+    @abstractmethod
+    def upload(self, array: np.ndarray) -> DeviceArray:
+        """The array on the device. It may share memory with the original."""
+
+    @abstractmethod
+    def download(self, array: DeviceArray) -> np.ndarray:
+        """The array on the host. It may share memory with the original."""
+
+    @abstractmethod
+    def _new_kernel(self, name: str) -> Kernel: ...
+
+    def kernel(self, name: str, /, **arguments: Any) -> Kernel:
+        return self._new_kernel(name).set(**arguments)
+
+    def launch(self, name: str, item_count: int, /, **arguments: Any) -> None:
+        self._new_kernel(name)(item_count, **arguments)
+
+    def fill(self, array: DeviceArray, value: int) -> None:
+        array.fill(value)
+
+    def full(self, length: int, value: int, dtype: DTypeLike) -> DeviceArray:
+        array = self.empty(length, dtype)
+        self.fill(array, value)
+        return array
+
+    def copy(self, array: DeviceArray) -> DeviceArray:
+        duplicate = self.empty(len(array), array.dtype)
+        duplicate[...] = array
+        return duplicate
+
+    def take_counts(self, counters: DeviceArray) -> list[int]:
+        """Read some counters and set them back to zero."""
+        counts: list[int] = self.download(counters).tolist()
+        self.fill(counters, 0)
+        return counts

@@ -1,0 +1,82 @@
+// Hashes, searches in CSR rows, and edge residuals.
+
+constexpr i64 LARGEST_I64 = 0x7fffffffffffffffLL;
+
+template <class T> DEVICE T lesser(T a, T b) { return a < b ? a : b; }
+template <class T> DEVICE T greater(T a, T b) { return a < b ? b : a; }
+
+// A bijection whose high bits are well mixed. Python has its twin in _hashing.py.
+DEVICE u64 mix(u64 x) {
+  x *= 0x9e3779b97f4a7c15ULL;
+  x ^= x >> 32;
+  return x * 0xd6e8feb86659fd93ULL;
+}
+
+DEVICE u64 pair_key(i32 a, i32 b) { return (u64)lesser(a, b) << 32 | (u32)greater(a, b); }
+
+// Maps a hash to [0, size), for a size of at most 2^32.
+DEVICE i64 scaled(u64 hash, i64 size) { return (i64)((hash >> 32) * (u64)size >> 32); }
+
+// The first position in [begin, end) whose value is at least `wanted`, or `end`.
+template <class T> DEVICE i64 lower_bound(const T* sorted, i64 begin, i64 end, T wanted) {
+  i64 length = end - begin;
+  if (length == 0) return begin;
+  while (length > 1) {
+    i64 half = length / 2;
+    begin += sorted[begin + half - 1] < wanted ? half : 0;
+    length -= half;
+  }
+  return begin + (sorted[begin] < wanted);
+}
+
+// The row in [first_row, end_row) that holds `slot`.
+DEVICE i32 row_of(const i64* offsets, i64 first_row, i64 end_row, i64 slot) {
+  return (i32)(lower_bound(offsets, first_row + 1, end_row, slot + 1) - 1);
+}
+
+struct Rows {
+  const i64* offsets;
+  const i32* indices;
+
+  // The slot of the edge (row -> neighbour), which must exist.
+  DEVICE i64 slot(i32 row, i32 neighbour) const {
+    i64 begin = offsets[row], end = offsets[row + 1];
+    return lower_bound(indices, begin, end - (end > begin), neighbour);
+  }
+
+  DEVICE bool adjacent(i32 row, i32 other) const {
+    return offsets[row] < offsets[row + 1] && indices[slot(row, other)] == other;
+  }
+
+  // Asks for what slot() will read, and for the same part of an array of `width` bytes per slot.
+  DEVICE void prefetch_row(i32 row, const u8* per_slot, i64 width) const {
+    i64 begin = offsets[row], end = offsets[row + 1], middle = (begin + end) / 2;
+    prefetch(indices + begin);
+    prefetch(indices + middle);
+    prefetch(indices + end - (end > 0));
+    prefetch(per_slot + middle * width);
+  }
+};
+
+// What is left of each edge's capacity, kept on both of its slots in 1, 2 or 4 bytes.
+struct Residuals {
+  u8* bytes;
+  i64 width;
+
+  DEVICE i64 operator[](i64 slot) const {
+    if (width == 1) return bytes[slot];
+    return width == 2 ? ((const u16*)bytes)[slot] : ((const u32*)bytes)[slot];
+  }
+
+  DEVICE void set(i64 slot, i64 value) const {
+    if (width == 1) bytes[slot] = (u8)value;
+    else if (width == 2) ((u16*)bytes)[slot] = (u16)value;
+    else ((u32*)bytes)[slot] = (u32)value;
+  }
+};
+
+// Adds the lanes' shares to a total with one atomic.
+DEVICE void add_to_total(i64* total, i64 share) {
+  share = warp_sum(share);
+  if (lane() == 0 && share) atomic_add(total, share);
+}

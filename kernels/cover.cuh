@@ -1,0 +1,256 @@
+// The local-ratio steps of CoverLabel (Bengali and Veldt, Algorithm 1), made parallel by
+// deterministic reservations (Blelloch et al., 2012), on one block of CSR rows.
+//
+// Each live slot (i -> j) has a walker that visits the open wedges i - j - k with k > i. In a
+// pass, every walker reserves the three pairs of its next unpaid wedge, and those that hold all
+// three subtract. Walkers live in tiles; one warp takes one tile and keeps it compact.
+
+constexpr int TILE = 128;
+constexpr int STEPS_PER_PASS = 1024;  // so that no thread walks a hub's row in one launch
+constexpr int CLOSED_PER_OPEN = 16;   // closed wedges that take as long as an open one
+constexpr u64 NO_PAIR = 0;
+
+struct Walker {
+  i64 cursor;  // the slot (j -> k) to look at next
+  i64 mirror;  // the slot (j -> i)
+  i32 left;    // slots of row j from the cursor on
+  i32 slot;    // (i -> j), counted from the block's first slot
+  i32 row;     // i
+  i32 far;     // k while a wedge is reserved, else -1
+};
+
+// What the block's wedges have taken from each non-edge: open addressing, never over half full.
+struct PairLedger {
+  u64* keys;
+  u32* taken;
+  i64 size;
+
+  DEVICE i64 home(u64 key) const { return scaled(mix(key), size); }
+
+  DEVICE i64 taken_from(u64 key) const {
+    for (i64 at = home(key); keys[at] != NO_PAIR; at = (at + 1) & (size - 1))
+      if (keys[at] == key) return taken[at];
+    return 0;
+  }
+
+  // Only the holder of `key` may call this.
+  DEVICE u32& entry(u64 key) const {
+    for (i64 at = home(key);; at = (at + 1) & (size - 1)) {
+      u64 seen = atomic_swap_if(keys + at, NO_PAIR, key);
+      if (seen == NO_PAIR) taken[at] = 0;
+      if (seen == NO_PAIR || seen == key) return taken[at];
+    }
+  }
+};
+
+// One hashed array for all pairs: a collision only delays a walker.
+struct Reservations {
+  u32* cells;
+  i64 size;
+  i64 slot_bits;
+  u64 stamp;  // falls with every pass, so old tickets lose and the cells need no clearing
+  u64 salt;
+
+  DEVICE u32* cell(i32 a, i32 b) const { return cells + scaled(mix(pair_key(a, b)), size); }
+
+  // Unique within a pass, since each step is a bijection on slot_bits bits.
+  DEVICE u32 ticket(i32 slot) const {
+    u32 mask = (1u << slot_bits) - 1, x = ((u32)slot * 0x9e3779b1u + (u32)salt) & mask;
+    x ^= x >> (slot_bits + 1) / 2;
+    return (u32)(stamp << slot_bits) | (x * 0x85ebca6bu & mask);
+  }
+};
+
+// What stars have left of a non-edge's capacity.
+DEVICE i64 capacity_after_stars(const PairFilter& filter, i32 i, i32 k, i64 capacity, i64 share) {
+  return filter.words ? capacity - share * filter.times_used(filter.place(i, k)) : capacity;
+}
+
+WARP_KERNEL(start_walkers, const i64* offsets, const i32* indices, u8* residuals, i64 width,
+            i64 first_row, i64 end_row, i64* walker_words, i32* tile_lengths) {
+  Rows rows{offsets, indices};
+  Residuals residual{residuals, width};
+  i64 first_slot = offsets[first_row], end_slot = offsets[end_row];
+  EACH_WARP(tile) {
+    Walker* walkers = (Walker*)walker_words + tile * TILE;
+    i64 begin = first_slot + tile * TILE, end = lesser(begin + TILE, end_slot);
+    i32 row = row_of(offsets, first_row, end_row, begin);
+    int length = 0;
+    EACH_LANE_IN_STEP(i64, slot, begin, end) {
+      bool live = slot < end && residual[slot] > 0;
+      int at = warp_append(live, length);
+      if (!live) continue;
+      if (offsets[row + 1] <= slot) ++row;
+      if (offsets[row + 1] <= slot) row = row_of(offsets, row, end_row, slot);
+      walkers[at].slot = (i32)(slot - first_slot);
+      walkers[at].row = row;
+      prefetch(offsets + indices[slot]);
+    }
+    warp_sync();
+    if (PREFETCHES)
+      for (int at = 0; at < length; ++at)
+        rows.prefetch_row(indices[first_slot + walkers[at].slot], residuals, width);
+    EACH_LANE(int, at, 0, length) {
+      Walker& walker = walkers[at];
+      i32 centre = indices[first_slot + walker.slot];
+      walker.mirror = rows.slot(centre, walker.row);
+      walker.cursor = walker.mirror + 1;
+      walker.left = (i32)(offsets[centre + 1] - walker.cursor);
+    }
+    if (lane() == 0) tile_lengths[tile] = length;
+  }
+}
+
+// Moves each walker to its next wedge with three positive residuals and reserves its pairs.
+// Finished walkers leave their tile; totals[0] grows by those that stay, and totals[3] by the work.
+WARP_KERNEL(reserve_wedges, const i64* offsets, const i32* indices, u8* residuals, i64 width,
+            i64 first_slot, i64* walker_words, i32* tile_lengths, u64* ledger_keys,
+            u32* ledger_taken, i64 ledger_size, i64 pair_capacity, FILTER_PARAMETERS,
+            i64 star_share, u32* cells,
+            i64 cell_count, i64 slot_bits, u64 pass_count, u64 salt, i64* totals) {
+  Residuals residual{residuals, width};
+  PairLedger ledger{ledger_keys, ledger_taken, ledger_size};
+  PairFilter filter FILTER;
+  Reservations reservations{cells, cell_count, slot_bits, ~pass_count, mix(salt + pass_count) >> 32};
+  i64 staying = 0, work = 0;
+  EACH_WARP(tile) {
+    Walker* walkers = (Walker*)walker_words + tile * TILE;
+    int length = tile_lengths[tile], kept = 0;
+    if (PREFETCHES)
+      for (int at = 0; at < length; ++at) {
+        prefetch(indices + walkers[at].cursor);
+        prefetch(residuals + walkers[at].cursor * width);
+      }
+    EACH_LANE_IN_STEP(int, at, 0, length) {
+      Walker walker = at < length ? walkers[at] : Walker{0, 0, 0, 0, 0, 0};
+      if (walker.left && residual[first_slot + walker.slot] == 0) walker.left = 0;
+      walker.far = -1;
+      i64 own = offsets[walker.row], own_end = offsets[walker.row + 1];
+      for (int step = 0; walker.left && step < STEPS_PER_PASS;
+           ++step, ++walker.cursor, --walker.left) {
+        if (residual[walker.cursor] == 0) continue;
+        ++work;
+        i32 k = indices[walker.cursor];
+        // In a dense group the two rows advance in step, and no search is needed.
+        if (own == own_end || indices[own] != k) own = lower_bound(indices, own, own_end, k);
+        if (own < own_end && indices[own] == k) {
+          ++own;
+          continue;
+        }
+        work += CLOSED_PER_OPEN - 1;
+        if (ledger.taken_from(pair_key(walker.row, k)) >=
+            capacity_after_stars(filter, walker.row, k, pair_capacity, star_share))
+          continue;
+        walker.far = k;
+        break;
+      }
+      int place = warp_append(walker.left > 0, kept);
+      if (walker.left == 0) continue;
+      walkers[place] = walker;
+      if (PREFETCHES && walker.far >= 0) {
+        i32 centre = indices[first_slot + walker.slot];
+        prefetch(reservations.cell(walker.row, centre));
+        prefetch(reservations.cell(centre, walker.far));
+        prefetch(reservations.cell(walker.row, walker.far));
+      }
+    }
+    warp_sync();
+    EACH_LANE(int, at, 0, kept) {
+      const Walker& walker = walkers[at];
+      ++staying;
+      if (walker.far < 0) continue;
+      i32 centre = indices[first_slot + walker.slot];
+      u32 ticket = reservations.ticket(walker.slot);
+      atomic_min(reservations.cell(walker.row, centre), ticket);
+      atomic_min(reservations.cell(centre, walker.far), ticket);
+      atomic_min(reservations.cell(walker.row, walker.far), ticket);
+    }
+    if (lane() == 0 && length) tile_lengths[tile] = kept;
+  }
+  add_to_total(totals, staying);
+  add_to_total(totals + 3, work);
+}
+
+// Walkers that hold all three pairs subtract the least residual. totals[1] grows by the number of
+// wedges and totals[2] by their amounts. With a log, each appends (i, j, k, amount), in any order.
+WARP_KERNEL(commit_wedges, const i64* offsets, const i32* indices, u8* residuals, i64 width,
+            i64 first_slot, i64* walker_words, const i32* tile_lengths, u64* ledger_keys,
+            u32* ledger_taken, i64 ledger_size, i64 pair_capacity, FILTER_PARAMETERS,
+            i64 star_share, u32* cells,
+            i64 cell_count, i64 slot_bits, u64 pass_count, u64 salt, i64* totals, i32* log,
+            i64* log_length) {
+  Rows rows{offsets, indices};
+  Residuals residual{residuals, width};
+  PairLedger ledger{ledger_keys, ledger_taken, ledger_size};
+  PairFilter filter FILTER;
+  Reservations reservations{cells, cell_count, slot_bits, ~pass_count, mix(salt + pass_count) >> 32};
+  i64 wedges = 0, packed = 0;
+  EACH_WARP(tile) {
+    Walker* walkers = (Walker*)walker_words + tile * TILE;
+    int length = tile_lengths[tile];
+    EACH_LANE(int, at, 0, length) {
+      Walker& walker = walkers[at];
+      if (walker.far < 0) continue;
+      i32 centre = indices[first_slot + walker.slot];
+      u32 ticket = reservations.ticket(walker.slot);
+      bool holds = (*reservations.cell(walker.row, centre) == ticket) &
+                   (*reservations.cell(centre, walker.far) == ticket) &
+                   (*reservations.cell(walker.row, walker.far) == ticket);
+      prefetch(offsets + walker.far);
+      walker.far = holds ? walker.far : -1;
+    }
+    if (PREFETCHES)
+      for (int at = 0; at < length; ++at) {
+        const Walker& walker = walkers[at];
+        if (walker.far < 0) continue;
+        rows.prefetch_row(walker.far, residuals, width);
+        prefetch(residuals + walker.cursor * width);
+        prefetch(ledger_keys + ledger.home(pair_key(walker.row, walker.far)));
+        prefetch(ledger_taken + ledger.home(pair_key(walker.row, walker.far)));
+      }
+    // The atomics come first: on a CPU each would wait for the scattered stores before it.
+    i64 amounts[TILE / LANES];
+    EACH_LANE(int, at, 0, length) {
+      const Walker& walker = walkers[at];
+      if (walker.far < 0) continue;
+      u32& taken = ledger.entry(pair_key(walker.row, walker.far));
+      i64 amount = lesser(
+          lesser(residual[first_slot + walker.slot], residual[walker.cursor]),
+          capacity_after_stars(filter, walker.row, walker.far, pair_capacity, star_share) - taken);
+      taken += (u32)amount;
+      amounts[at / LANES] = amount;
+    }
+    EACH_LANE(int, at, 0, length) {
+      Walker& walker = walkers[at];
+      if (walker.far < 0) continue;
+      i64 slot = first_slot + walker.slot, amount = amounts[at / LANES];
+      i64 near_left = residual[slot] - amount, far_left = residual[walker.cursor] - amount;
+      residual.set(slot, near_left);
+      residual.set(walker.mirror, near_left);
+      residual.set(walker.cursor, far_left);
+      residual.set(rows.slot(walker.far, indices[slot]), far_left);
+      ++walker.cursor;
+      walker.left = near_left ? walker.left - 1 : 0;
+      ++wedges;
+      packed += amount;
+      if (log) {
+        i32* entry = log + 4 * atomic_add(log_length, 1LL);
+        entry[0] = walker.row;
+        entry[1] = indices[slot];
+        entry[2] = walker.far;
+        entry[3] = (i32)amount;
+      }
+    }
+  }
+  add_to_total(totals + 1, wedges);
+  add_to_total(totals + 2, packed);
+}
+
+// One thread carries one cell of a ledger over into a larger one.
+THREAD_KERNEL(grow_ledger, const u64* old_keys, const u32* old_taken, u64* ledger_keys,
+              u32* ledger_taken, i64 ledger_size) {
+  PairLedger ledger{ledger_keys, ledger_taken, ledger_size};
+  EACH_THREAD(at) {
+    if (old_keys[at] != NO_PAIR) ledger.entry(old_keys[at]) = old_taken[at];
+  }
+}

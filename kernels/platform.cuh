@@ -1,0 +1,165 @@
+// The one place where CUDA and the host compiler differ.
+//
+// A kernel handles `item_count` items. A THREAD_KERNEL gives each item a thread, and a WARP_KERNEL
+// gives each item LANES lanes: 32 on a GPU and one on a CPU. All lanes must reach every warp_*
+// call together. Parameters are pointers to the integer types below, i64 or u64; Python reads
+// them from this text to check each launch.
+//
+// The contract of every kernel: its result does not depend on the order in which items run.
+
+typedef unsigned char u8;
+typedef unsigned short u16;
+typedef int i32;
+typedef unsigned int u32;
+typedef long long i64;
+typedef unsigned long long u64;
+
+#ifdef __CUDACC__
+
+constexpr int LANES = 32;
+constexpr int BLOCK_THREADS = 128;
+constexpr u32 ALL_LANES = 0xffffffffu;
+
+#define DEVICE __device__ __forceinline__
+#define THREAD_KERNEL(name, ...) extern "C" __global__ void name(i64 item_count, __VA_ARGS__)
+#define WARP_KERNEL THREAD_KERNEL
+#define EACH_OF(item, width)                                                   \
+  for (i64 item = ((i64)blockIdx.x * blockDim.x + threadIdx.x) / (width);      \
+       item < item_count; item += (i64)gridDim.x * blockDim.x / (width))
+#define EACH_THREAD(item) EACH_OF(item, 1)
+#define EACH_WARP(item) EACH_OF(item, LANES)
+#define WARP_LOCAL(type, name)                          \
+  __shared__ type name##_of_warp[BLOCK_THREADS / LANES]; \
+  type& name = name##_of_warp[threadIdx.x / LANES]
+
+DEVICE int lane() { return threadIdx.x % LANES; }
+DEVICE void warp_sync() { __syncwarp(); }
+
+DEVICE i64 warp_sum(i64 value) {
+  for (int step = LANES / 2; step; step /= 2) value += __shfl_xor_sync(ALL_LANES, value, step);
+  return value;
+}
+
+DEVICE i64 warp_max(i64 value) {
+  for (int step = LANES / 2; step; step /= 2) {
+    i64 other = __shfl_xor_sync(ALL_LANES, value, step);
+    if (other > value) value = other;
+  }
+  return value;
+}
+
+// Where this lane's element goes in a list of `length` elements, which grows by the kept ones.
+// It is a barrier, so a list may be compacted in place.
+DEVICE int warp_append(bool keep, int& length) {
+  __syncwarp();
+  u32 keepers = __ballot_sync(ALL_LANES, keep);
+  int position = length + __popc(keepers & ((1u << lane()) - 1));
+  length += __popc(keepers);
+  return position;
+}
+
+// Those bits of `mask` whose position passes the test.
+template <class Test> DEVICE u32 warp_filter(u32 mask, Test test) {
+  return __ballot_sync(ALL_LANES, (mask >> lane() & 1) && test(lane()));
+}
+
+DEVICE i32 atomic_add(i32* cell, i32 value) { return atomicAdd(cell, value); }
+DEVICE i64 atomic_add(i64* cell, i64 value) { return (i64)atomicAdd((u64*)cell, (u64)value); }
+DEVICE void atomic_or(u64* cell, u64 bits) { atomicOr(cell, bits); }
+template <class T> DEVICE void atomic_min(T* cell, T value) { atomicMin(cell, value); }
+template <class T> DEVICE T atomic_swap_if(T* cell, T expected, T value) {
+  return atomicCAS(cell, expected, value);
+}
+template <class T> DEVICE T atomic_load(const T* cell) { return *(const volatile T*)cell; }
+template <class T> DEVICE void atomic_store(T* cell, T value) { *(volatile T*)cell = value; }
+
+// For memory that only the lanes of one warp share.
+DEVICE i32 lane_add(i32* cell, i32 value) { return atomicAdd(cell, value); }
+DEVICE i32 lane_swap_if(i32* cell, i32 expected, i32 value) {
+  return atomicCAS(cell, expected, value);
+}
+
+DEVICE int leading_zeros(u32 value) { return __clz((int)value); }
+DEVICE int lowest_bit(u32 value) { return __ffs((int)value) - 1; }
+DEVICE void prefetch(const void*) {}
+constexpr bool PREFETCHES = false;
+
+#else
+
+constexpr int LANES = 1;
+
+#define DEVICE inline __attribute__((always_inline))
+#define THREAD_KERNEL(name, ...)                                      \
+  static void name(i64 first_item, i64 end_item, __VA_ARGS__);        \
+  EXPORT void run_##name(i64 first, i64 end, const u64* arguments) {  \
+    call_with_words(name, first, end, arguments);                     \
+  }                                                                   \
+  static void name(i64 first_item, i64 end_item, __VA_ARGS__)
+#define WARP_KERNEL THREAD_KERNEL
+#define EACH_THREAD(item) for (i64 item = first_item; item < end_item; ++item)
+#define EACH_WARP EACH_THREAD
+#define WARP_LOCAL(type, name) type name
+
+DEVICE int lane() { return 0; }
+DEVICE void warp_sync() {}
+DEVICE i64 warp_sum(i64 value) { return value; }
+DEVICE i64 warp_max(i64 value) { return value; }
+DEVICE int warp_append(bool keep, int& length) {
+  int position = length;
+  length += keep;
+  return position;
+}
+
+template <class Test> DEVICE u32 warp_filter(u32 mask, Test test) {
+  u32 passed = 0;
+  for (; mask; mask &= mask - 1) passed |= mask & -mask & -(u32)test(__builtin_ctz(mask));
+  return passed;
+}
+
+template <class T> DEVICE T atomic_load(const T* cell) {
+  return __atomic_load_n(cell, __ATOMIC_RELAXED);
+}
+template <class T> DEVICE void atomic_store(T* cell, T value) {
+  __atomic_store_n(cell, value, __ATOMIC_RELAXED);
+}
+template <class T> DEVICE T atomic_add(T* cell, T value) {
+  return __atomic_fetch_add(cell, value, __ATOMIC_RELAXED);
+}
+DEVICE void atomic_or(u64* cell, u64 bits) { __atomic_fetch_or(cell, bits, __ATOMIC_RELAXED); }
+template <class T> DEVICE T atomic_swap_if(T* cell, T expected, T value) {
+  __atomic_compare_exchange_n(cell, &expected, value, false, __ATOMIC_RELAXED, __ATOMIC_RELAXED);
+  return expected;
+}
+template <class T> DEVICE void atomic_min(T* cell, T value) {
+  T seen = atomic_load(cell);
+  while (value < seen &&
+         !__atomic_compare_exchange_n(cell, &seen, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {
+  }
+}
+
+DEVICE i32 lane_add(i32* cell, i32 value) {
+  i32 seen = *cell;
+  *cell = seen + value;
+  return seen;
+}
+DEVICE i32 lane_swap_if(i32* cell, i32 expected, i32 value) {
+  i32 seen = *cell;
+  *cell = seen == expected ? value : seen;
+  return seen;
+}
+
+DEVICE int leading_zeros(u32 value) { return __builtin_clz(value); }
+DEVICE int lowest_bit(u32 value) { return __builtin_ctz(value); }
+DEVICE void prefetch(const void* address) { __builtin_prefetch(address); }
+constexpr bool PREFETCHES = true;
+
+#endif
+
+// The lanes share the range [begin, end).
+#define EACH_LANE(type, index, begin, end) \
+  for (type index = (begin) + lane(); index < (end); index += LANES)
+
+// The same, but every lane makes every turn, so the body may hold warp_* calls. On the last turn
+// `index` can be past `end`.
+#define EACH_LANE_IN_STEP(type, index, begin, end) \
+  for (type index = (begin) + lane(); index - lane() < (end); index += LANES)

@@ -1,0 +1,165 @@
+// How a star packing is held while it is built, and what is done with a finished one.
+//
+// Each slot (centre -> leaf) has a state byte: FREE; a colour from 1 to 127, which names a star of
+// this centre; or HELD plus the size of the star that has the edge at its other end.
+// Long rows are cut into parts of bounded length, and a star stays within one part. A task is one
+// part, and one warp takes one task.
+
+constexpr int LONGEST_PART = 1024;
+constexpr int COLOURS = 128;
+constexpr u8 FREE = 0, HELD = 128;
+constexpr u8 BARRED = 255;  // while a part grows, for the vertices that may not be leaves
+
+DEVICE bool is_colour(u8 state) { return state != FREE && state < HELD; }
+
+struct Part {
+  i32 centre;
+  int length;
+  i64 first_slot;
+};
+
+struct Tasks {
+  const i64* offsets;
+  const i32* centres;
+  const i32* skips;  // slots of the row before the part
+  const i64* room;   // running sums of the parts' lengths
+
+  DEVICE Part operator[](i64 task) const {
+    return {centres[task], (int)(room[task + 1] - room[task]), offsets[centres[task]] + skips[task]};
+  }
+};
+
+// The positions of a part, sorted by colour: star c is members[starts[c] .. starts[c + 1]).
+struct Stars {
+  u16 starts[COLOURS + 2];
+  u16 members[LONGEST_PART];
+  int end_colour;
+
+  DEVICE void gather(const u8* states, int length) {
+    warp_sync();
+    if (lane() == 0) {
+      int end = 1;
+      for (int at = 0; at < length; ++at) end = greater(end, states[at] < HELD ? states[at] + 1 : 0);
+      for (int colour = 0; colour <= end + 1; ++colour) starts[colour] = 0;
+      for (int at = 0; at < length; ++at) ++starts[(states[at] < HELD ? states[at] : 0) + 2];
+      for (int colour = 1; colour <= end; ++colour) starts[colour] += starts[colour - 1];
+      for (int at = 0; at < length; ++at)
+        members[starts[(states[at] < HELD ? states[at] : 0) + 1]++] = (u16)at;
+      end_colour = end;
+    }
+    warp_sync();
+  }
+
+  DEVICE int size(int colour) const { return starts[colour + 1] - starts[colour]; }
+  DEVICE const u16* of(int colour) const { return members + starts[colour]; }
+};
+
+// Calls visit(a, b) for the positions a != b of each pair in a star, spread over the lanes.
+template <class Visit> DEVICE void each_pair(const u16* members, int size, Visit visit) {
+  for (int later = 1; later < size; ++later)
+    EACH_LANE(int, earlier, 0, later) visit(members[earlier], members[later]);
+}
+
+// On a CPU an atomic waits for its cache miss, so updates pass through a short prefetching queue.
+struct FilterWriter {
+  static constexpr int DEPTH = PREFETCHES ? 16 : 1;
+  const PairFilter& filter;
+  PairFilter::Place queue[DEPTH];
+  u64 count;
+
+  DEVICE explicit FilterWriter(const PairFilter& target) : filter(target), count(0) {}
+
+  DEVICE void use(i32 a, i32 b) {
+    PairFilter::Place& oldest = queue[count % DEPTH];
+    if (count++ >= DEPTH) filter.use(oldest);
+    oldest = filter.place(a, b);
+    prefetch(oldest.word);
+  }
+
+  DEVICE ~FilterWriter() {
+    for (u64 at = 0; at < lesser(count, (u64)DEPTH); ++at) filter.use(queue[at]);
+  }
+};
+
+// What any clustering pays out of a star's shares: the least (k - t) a + b t (t - 1) / 2.
+DEVICE i64 star_value(i64 leaves, i64 edge_share, i64 pair_share) {
+  i64 together = lesser(leaves, edge_share / pair_share + 1);
+  return (leaves - together) * edge_share + pair_share * together * (together - 1) / 2;
+}
+
+// Enters the pairs of every star of at least `fewest` leaves into the filter.
+WARP_KERNEL(enter_stars, const i64* offsets, const i32* indices, const i32* centres,
+            const i32* skips, const i64* room, i64 first_task, const u8* states, FILTER_PARAMETERS,
+            i64 fewest) {
+  Tasks tasks{offsets, centres, skips, room};
+  PairFilter filter FILTER;
+  FilterWriter writer(filter);
+  WARP_LOCAL(Stars, stars);
+  EACH_WARP(item) {
+    Part part = tasks[first_task + item];
+    const i32* leaves = indices + part.first_slot;
+    stars.gather(states + part.first_slot, part.length);
+    for (int colour = 1; colour < stars.end_colour; ++colour) {
+      int size = stars.size(colour);
+      if (size < fewest) continue;
+      each_pair(stars.of(colour), size, [&](int a, int b) { writer.use(leaves[a], leaves[b]); });
+    }
+  }
+}
+
+// Gives each star of at least `fewest` leaves the largest share of its edges that it has use for,
+// and subtracts it on the centre's side. `value` grows by the stars' worth. With `shares`, each
+// leaf's share is written there, at its place in `room` counted from the first task.
+WARP_KERNEL(spend_stars, const i64* offsets, const i32* centres, const i32* skips, const i64* room,
+            i64 first_task, const u8* states, u8* residuals, i64 width, i64 fewest,
+            i64 edge_capacity, i64 pair_share, i64* value, i32* shares, u8* colours) {
+  Tasks tasks{offsets, centres, skips, room};
+  Residuals residual{residuals, width};
+  WARP_LOCAL(Stars, stars);
+  i64 worth = 0;
+  EACH_WARP(item) {
+    Part part = tasks[first_task + item];
+    i64 place = room[first_task + item] - room[first_task];
+    stars.gather(states + part.first_slot, part.length);
+    for (int colour = 1; colour < stars.end_colour; ++colour) {
+      int size = stars.size(colour);
+      if (size < fewest) continue;
+      const u16* members = stars.of(colour);
+      i64 share = lesser((size - 1) * pair_share, edge_capacity);
+      EACH_LANE(int, at, 0, size) {
+        residual.set(part.first_slot + members[at], edge_capacity - share);
+        if (shares) {
+          shares[place + members[at]] = (i32)share;
+          colours[place + members[at]] = (u8)colour;
+        }
+      }
+      if (lane() == 0) worth += star_value(size, share, pair_share);
+    }
+  }
+  add_to_total(value, worth);
+}
+
+// One warp copies the residuals that a row's stars have lowered to the edges' other slots.
+WARP_KERNEL(mirror_residuals, const i64* offsets, const i32* indices, i64 first_row,
+            const u8* states, u8* residuals, i64 width) {
+  Rows rows{offsets, indices};
+  Residuals residual{residuals, width};
+  EACH_WARP(item) {
+    i32 row = (i32)(first_row + item);
+    EACH_LANE(i64, slot, offsets[row], offsets[row + 1]) {
+      // A star's other end already knows when the edge is used up: see clear_held.
+      if (is_colour(states[slot]) && residual[slot] > 0)
+        residual.set(rows.slot(indices[slot], row), residual[slot]);
+    }
+  }
+}
+
+// Zeroes the residual of every slot whose edge is in a star at its other end. That is right for
+// most of them, and mirror_residuals then corrects the rest, which saves a search per edge.
+THREAD_KERNEL(clear_held, i64 first_slot, const u8* states, u8* residuals, i64 width) {
+  Residuals residual{residuals, width};
+  EACH_THREAD(item) {
+    u8 state = states[first_slot + item];
+    if (state >= HELD) residual.set(first_slot + item, 0);
+  }
+}
