@@ -48,13 +48,49 @@ struct Rows {
     return offsets[row] < offsets[row + 1] && indices[slot(row, other)] == other;
   }
 
-  // Asks for what slot() will read, and for the same part of an array of `width` bytes per slot.
-  DEVICE void prefetch_row(i32 row, const u8* per_slot, i64 width) const {
-    i64 begin = offsets[row], end = offsets[row + 1], middle = (begin + end) / 2;
-    prefetch(indices + begin);
-    prefetch(indices + middle);
-    prefetch(indices + end - (end > 0));
-    prefetch(per_slot + middle * width);
+  DEVICE void prefetch_row(i32 row, const u8* per_slot) const {
+    prefetch(indices + offsets[row]);
+    prefetch(per_slot + offsets[row]);
+  }
+};
+
+// Warms a CPU's cache for some calls of Rows::slot, and for those slots in an array of `width`
+// bytes per slot. The searches take their steps in turn, so that their cache misses overlap.
+template <int MOST> struct SlotWarmer {
+  static constexpr int ROOM = PREFETCHES ? MOST : 1;
+  i64 begins[ROOM];
+  i32 lengths[ROOM], wanted[ROOM];
+  int count = 0;
+
+  DEVICE void add(const Rows& rows, i32 row, i32 neighbour) {
+    if (!PREFETCHES) return;
+    prefetch(rows.offsets + row);
+    begins[count] = row;
+    wanted[count++] = neighbour;
+  }
+
+  DEVICE void warm(const Rows& rows, const u8* per_slot, i64 width) {
+    for (int at = 0; at < count; ++at) {
+      lengths[at] = (i32)(rows.offsets[begins[at] + 1] - rows.offsets[begins[at]]);
+      begins[at] = rows.offsets[begins[at]];
+      prefetch(rows.indices + begins[at] + lengths[at] / 2);
+    }
+    while (count) {
+      int going = 0;
+      for (int at = 0; at < count; ++at) {
+        i32 half = lengths[at] / 2, length = lengths[at] - half, neighbour = wanted[at];
+        i64 begin = begins[at] + (rows.indices[begins[at] + half] <= neighbour ? half : 0);
+        bool is_close = length <= 16;
+        prefetch(rows.indices + begin + (is_close ? 0 : length / 2));
+        prefetch(is_close ? (const void*)(rows.indices + begin + length) : begins);
+        prefetch(is_close ? (const void*)(per_slot + (begin + length / 2) * width) : begins);
+        begins[going] = begin;
+        lengths[going] = length;
+        wanted[going] = neighbour;
+        going += !is_close;
+      }
+      count = going;
+    }
   }
 };
 

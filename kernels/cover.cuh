@@ -76,6 +76,7 @@ WARP_KERNEL(start_walkers, const i64* offsets, const i32* indices, u8* residuals
     i64 begin = first_slot + tile * TILE, end = lesser(begin + TILE, end_slot);
     i32 row = row_of(offsets, first_row, end_row, begin);
     int length = 0;
+    SlotWarmer<TILE> warmer;
     EACH_LANE_IN_STEP(i64, slot, begin, end) {
       bool live = slot < end && residual[slot] > 0;
       int at = warp_append(live, length);
@@ -84,12 +85,10 @@ WARP_KERNEL(start_walkers, const i64* offsets, const i32* indices, u8* residuals
       if (offsets[row + 1] <= slot) row = row_of(offsets, row, end_row, slot);
       walkers[at].slot = (i32)(slot - first_slot);
       walkers[at].row = row;
-      prefetch(offsets + indices[slot]);
+      warmer.add(rows, indices[slot], row);
     }
     warp_sync();
-    if (PREFETCHES)
-      for (int at = 0; at < length; ++at)
-        rows.prefetch_row(indices[first_slot + walkers[at].slot], residuals, width);
+    warmer.warm(rows, residuals, width);
     EACH_LANE(int, at, 0, length) {
       Walker& walker = walkers[at];
       i32 centre = indices[first_slot + walker.slot];
@@ -116,11 +115,19 @@ WARP_KERNEL(reserve_wedges, const i64* offsets, const i32* indices, u8* residual
   EACH_WARP(tile) {
     Walker* walkers = (Walker*)walker_words + tile * TILE;
     int length = tile_lengths[tile], kept = 0;
-    if (PREFETCHES)
+    if (PREFETCHES) {
       for (int at = 0; at < length; ++at) {
         prefetch(indices + walkers[at].cursor);
         prefetch(residuals + walkers[at].cursor * width);
       }
+      for (int at = 0; at < length; ++at) {
+        const Walker& walker = walkers[at];
+        if (walker.left == 0) continue;
+        i64 likely = walker.cursor, last = likely + lesser(walker.left, 16) - 1;
+        while (likely < last && residual[likely] == 0) ++likely;
+        prefetch(ledger_keys + ledger.home(pair_key(walker.row, indices[likely])));
+      }
+    }
     EACH_LANE_IN_STEP(int, at, 0, length) {
       Walker walker = at < length ? walkers[at] : Walker{0, 0, 0, 0, 0, 0};
       if (walker.left && residual[first_slot + walker.slot] == 0) walker.left = 0;
@@ -188,6 +195,15 @@ WARP_KERNEL(commit_wedges, const i64* offsets, const i32* indices, u8* residuals
   EACH_WARP(tile) {
     Walker* walkers = (Walker*)walker_words + tile * TILE;
     int length = tile_lengths[tile];
+    SlotWarmer<TILE> warmer;
+    if (PREFETCHES)
+      for (int at = 0; at < length; ++at) {
+        const Walker& walker = walkers[at];
+        i32 centre = indices[first_slot + walker.slot];
+        prefetch(reservations.cell(walker.row, centre));
+        prefetch(reservations.cell(centre, walker.far));
+        prefetch(reservations.cell(walker.row, walker.far));
+      }
     EACH_LANE(int, at, 0, length) {
       Walker& walker = walkers[at];
       if (walker.far < 0) continue;
@@ -196,18 +212,18 @@ WARP_KERNEL(commit_wedges, const i64* offsets, const i32* indices, u8* residuals
       bool holds = (*reservations.cell(walker.row, centre) == ticket) &
                    (*reservations.cell(centre, walker.far) == ticket) &
                    (*reservations.cell(walker.row, walker.far) == ticket);
-      prefetch(offsets + walker.far);
       walker.far = holds ? walker.far : -1;
     }
     if (PREFETCHES)
       for (int at = 0; at < length; ++at) {
         const Walker& walker = walkers[at];
         if (walker.far < 0) continue;
-        rows.prefetch_row(walker.far, residuals, width);
+        warmer.add(rows, walker.far, indices[first_slot + walker.slot]);
         prefetch(residuals + walker.cursor * width);
         prefetch(ledger_keys + ledger.home(pair_key(walker.row, walker.far)));
         prefetch(ledger_taken + ledger.home(pair_key(walker.row, walker.far)));
       }
+    warmer.warm(rows, residuals, width);
     // The atomics come first: on a CPU each would wait for the scattered stores before it.
     i64 amounts[TILE / LANES];
     EACH_LANE(int, at, 0, length) {

@@ -17,6 +17,14 @@ struct Nodes {
   const i32* member_starts;
   const i32* members;
 
+  DEVICE void prefetch_groups(i32 node) const {
+    const i32 *first = members + member_starts[node], *end = members + member_starts[node + 1];
+    for (const i32* at = first; at < end; ++at) prefetch(offsets + *at);
+    for (const i32* at = first; at < end; ++at) prefetch(indices + offsets[*at]);
+    for (const i32* at = first; at < end; ++at)
+      for (i64 slot = offsets[*at]; slot < offsets[*at + 1]; ++slot) prefetch(group_of + indices[slot]);
+  }
+
   // Calls visit(other) for each edge from `node` to another node, spread over the lanes.
   template <class Visit> DEVICE void each_neighbour(i32 node, Visit visit) const {
     if (!group_of) {
@@ -92,19 +100,27 @@ WARP_KERNEL(choose_moves, const i64* offsets, const i32* indices, const i32* gro
     small.counts[at] = 0;
   }
   const i64 most_pairs = LARGEST_I64 / 4 / pair_loss;
+  const bool is_large = PREFETCHES && node_count > 1 << 16;  // too large for a CPU's cache
   EACH_WARP(item) {
     i64 node = turn.node(item);
     if (lane() == 0) choices[item] = -1;
     if (node >= node_count) continue;
-    if (PREFETCHES && !awake && !group_of) {
-      i64 soon = turn.node(item + 4), next = turn.node(item + 2);
-      if (soon < node_count) prefetch(offsets + soon), prefetch(labels + soon);
-      if (next < node_count) {
-        prefetch(indices + offsets[next]);
-        prefetch(indices + (offsets[next] + offsets[next + 1]) / 2);
-        prefetch(indices + offsets[next + 1]);
-        prefetch(sizes + labels[next]);
+    if (PREFETCHES && !group_of) {
+      auto coming = [&](i64 ahead) {
+        i64 later = turn.node(item + ahead);
+        return later < node_count && !(awake && !atomic_load(awake + later)) ? later : -1;
+      };
+      i64 far = turn.node(item + 6), soon = coming(3), next = coming(1);
+      if (far < node_count) prefetch(offsets + far), prefetch(labels + far);
+      if (soon >= 0) {
+        prefetch(indices + offsets[soon]);
+        prefetch(indices + (offsets[soon] + offsets[soon + 1]) / 2);
+        prefetch(indices + offsets[soon + 1]);
+        prefetch(sizes + labels[soon]);
       }
+      if (next >= 0 && is_large)
+        for (i64 slot = offsets[next], end = lesser(offsets[next + 1], slot + 64); slot < end; ++slot)
+          prefetch(labels + indices[slot]);
     }
     if (awake && !awake[node]) continue;
     i32 current = labels[node];
@@ -115,15 +131,17 @@ WARP_KERNEL(choose_moves, const i64* offsets, const i32* indices, const i32* gro
     warp_sync();
     if (lane() == 0) {
       small.length = 0;
-      if (awake) awake[node] = 0;
+      if (awake) atomic_store(awake + node, (u8)0);
     }
     // A first walk counts edges by a hash of the cluster, which can only count too many.
     const int sketch_bits = lesser(SKETCH_BITS, 33 - leading_zeros((u32)degree | 1));
     auto sketch = [&](i32 label) { return small.sketch + ((u32)label * 0x9e3779b1u >> (32 - sketch_bits)); };
     EACH_LANE(int, at, 0, 1 << sketch_bits) small.sketch[at] = 0;
     warp_sync();
-    if (PREFETCHES && node_count > 1 << 17)
+    if (is_large && group_of) {
+      nodes.prefetch_groups((i32)node);
       nodes.each_neighbour((i32)node, [&](i32 other) { prefetch(labels + other); });
+    }
     i64 at_home = 0;
     nodes.each_neighbour((i32)node, [&](i32 other) {
       i32 label = labels[other];
@@ -158,6 +176,7 @@ WARP_KERNEL(choose_moves, const i64* offsets, const i32* indices, const i32* gro
       if (fences && fences[other] != fences[node]) return;
       i32 cell = tally.add(label);
       if (cell >= 0) tally.used[lane_add(&small.length, 1)] = cell;
+      if (is_large) prefetch(sizes + label);
     });
     warp_sync();
 

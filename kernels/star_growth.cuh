@@ -78,7 +78,7 @@ struct Growth {
 // number of claims to come.
 WARP_KERNEL(grow_stars, const i64* offsets, const i32* indices, const i32* centres,
             const i32* skips, const i64* room, i64 first_task, const u8* states, FILTER_PARAMETERS,
-            i64 first_leaf, i64 end_leaf,
+            i64 task_count, i64 first_leaf, i64 end_leaf,
             i64 fewest, i64 most, i64 steals, i64 heat, u64 salt, u8* proposals,
             u64* crowding_words, i64 crowding_size, i64* claim_count) {
   Tasks tasks{offsets, centres, skips, room};
@@ -94,6 +94,7 @@ WARP_KERNEL(grow_stars, const i64* offsets, const i32* indices, const i32* centr
     const int length = part.length, end_colour = lesser(COLOURS, length + 2);
     const i32* leaves = indices + part.first_slot;
     const u8* before = states + part.first_slot;
+    if (PREFETCHES) tasks.prefetch_after(first_task + item, task_count, indices, states);
     const u64 part_salt = mix(salt ^ (u64)part.first_slot);
 
     warp_sync();
@@ -317,6 +318,9 @@ WARP_KERNEL(settle_stars, const i64* offsets, const i32* indices, const i32* cen
     u8* proposal = proposals + place;
     auto drop = [&](int at) { proposal[at] = before[at] >= HELD ? before[at] : FREE; };
 
+    if (PREFETCHES)
+      for (int at = 0; at < part.length; ++at)
+        prefetch(offsets + (is_colour(proposal[at]) ? leaves[at] : 0));
     stars.gather(proposal, part.length);
     if (*crowding.word(part.centre) & 3 * Crowding::once(part.centre))
       EACH_LANE(int, at, 0, part.length)
@@ -366,12 +370,11 @@ WARP_KERNEL(tell_leaves, const i64* offsets, const i32* indices, const i32* cent
     i64 place = room[first_task + item] - room[first_task];
     for (int from = 0; from < part.length; from += WINDOW) {
       int end = lesser(from + WINDOW, part.length);
-      if (PREFETCHES) {
+      SlotWarmer<WINDOW> warmer;
+      if (PREFETCHES)
         for (int at = from; at < end; ++at)
-          if (news[place + at]) prefetch(offsets + leaves[at]);
-        for (int at = from; at < end; ++at)
-          if (news[place + at]) rows.prefetch_row(leaves[at], states, 1);
-      }
+          if (news[place + at]) warmer.add(rows, leaves[at], part.centre);
+      warmer.warm(rows, states, 1);
       EACH_LANE(int, at, from, end) {
         u8 what = news[place + at];
         if (what == NOTHING_NEW) continue;

@@ -27,6 +27,15 @@ struct Tasks {
   DEVICE Part operator[](i64 task) const {
     return {centres[task], (int)(room[task + 1] - room[task]), offsets[centres[task]] + skips[task]};
   }
+
+  DEVICE void prefetch_after(i64 task, i64 task_count, const i32* indices, const u8* states) const {
+    if (task + 2 >= task_count) return;
+    prefetch(offsets + centres[task + 2]);
+    Part next = (*this)[task + 1];
+    prefetch(states + next.first_slot);
+    prefetch(indices + next.first_slot);
+    prefetch(indices + next.first_slot + next.length - 1);
+  }
 };
 
 // The positions of a part, sorted by colour: star c is members[starts[c] .. starts[c + 1]).

@@ -15,6 +15,7 @@ import numpy as np
 from gpulamcc._algorithms.clusterings import Clustering, singletons
 from gpulamcc._algorithms.cover_label import Cover, cover_label
 from gpulamcc._algorithms.deterministic_pivot import Budgets, deterministic_pivot
+from gpulamcc._algorithms.outcome import Bound
 from gpulamcc._algorithms.pivot import random_pivot
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.wedges import list_paths
@@ -65,6 +66,20 @@ def labeling_from(run: Run, strong: np.ndarray) -> StcLabeling:
         require_memory(40 * count, "listing the missing pairs")
     weak = keys[~is_strong & (rows < graph.indices)]
     return StcLabeling(weak, sorted_distinct(np.concatenate(missing)))
+
+
+class LabelingOutcome(NamedTuple):
+    labeling: StcLabeling
+    bound: Bound
+    guarantee: float | None
+
+
+def cover_labeling(run: Run, objective: Objective, *, record: bool) -> LabelingOutcome:
+    with run.phase("cover"):
+        cover = cover_label(run, objective, record=record)
+    with run.phase("list"):
+        labeling = labeling_from(run, strong_slots(run, cover))
+    return LabelingOutcome(labeling, Bound.of(cover.packing, "wedges"), 3.0 if cover.is_complete else None)
 
 
 class Cfp(NamedTuple):

@@ -21,8 +21,6 @@ from gpulamcc._core.limits import require_memory
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing, Stars, wedges_as_stars
 
-import os
-def E(n,d): return type(d)(os.environ.get(n,d))
 # As in kernels/cover.cuh.
 _TILE = 128
 _WALKER_WORDS = 4
@@ -42,15 +40,14 @@ class Plan:
     def of(cls, graph: Graph, objective: Objective) -> "Plan":
         # Small blocks conflict less and stay in a CPU's cache; a GPU needs large ones. At small λ
         # a slot pays for many wedges, so a block must shrink for its ledger to stay small.
-        slots = clamp(graph.m // 32, 1 << 10, 1 << E('CH',17))
+        slots = clamp(graph.m // 32, 1 << 10, 1 << 17)
         slots = clamp((1 << 20) // objective.wedges_per_edge, 1 << 9, slots)
         ranges = list(blocks(graph.offsets, slots))
         lengths = (int(graph.offsets[end] - graph.offsets[first]) for first, end in ranges)
         return cls(slots, ranges, max(lengths, default=0))
 
-    @property
-    def cell_count(self) -> int:
-        return 8 * self.block_slots
+    def cell_count(self, slots: int) -> int:
+        return min(8 * max(slots, self.block_slots), 1 << 31)
 
     @property
     def slot_bits(self) -> int:
@@ -110,14 +107,14 @@ class _Passes:
         self._work = self._pass_count = 0
         device = run.device
         tiles = math.ceil(plan.most_slots / _TILE)
-        device.reserve(100 * plan.most_slots + 4 * plan.cell_count, "covering the wedges")
+        device.reserve(132 * plan.most_slots, "covering the wedges")
         walkers = {
             **run.rows,
             **residuals.arguments,
             "walker_words": device.empty(tiles * _TILE * _WALKER_WORDS, np.int64),
             "tile_lengths": device.empty(tiles, np.int32),
         }
-        self._cells = device.empty(plan.cell_count, np.uint32)
+        self._cells = device.empty(plan.cell_count(plan.most_slots), np.uint32)
         self._totals = device.full(4, 0, np.int64)
         self._log = device.empty(4 * plan.most_slots, np.int32) if record else None
         self._log_length = device.full(1, 0, np.int64)
@@ -127,7 +124,6 @@ class _Passes:
             "star_share": used_pairs.share if used_pairs else 0,
             "pair_capacity": objective.pair_capacity,
             "cells": self._cells,
-            "cell_count": plan.cell_count,
             "slot_bits": plan.slot_bits,
             "salt": run.salt("cover"),
             "totals": self._totals,
@@ -169,8 +165,8 @@ class _Passes:
         tiles = math.ceil((end_slot - first_slot) / _TILE)
         device.fill(self._ledger["ledger_keys"], 0)
         self._start(tiles, first_row=first_row, end_row=end_row)
-        self._reserve.set(first_slot=first_slot)
-        self._commit.set(first_slot=first_slot)
+        for kernel in (self._reserve, self._commit):
+            kernel.set(first_slot=first_slot, cell_count=self._plan.cell_count(end_slot - first_slot))
         stamp_count = 1 << (32 - self._plan.slot_bits)
         walkers, wedge_count, logged = end_slot - first_slot, 0, []
         while walkers and self._work <= work_limit and not run.out_of_time():
@@ -187,6 +183,8 @@ class _Passes:
             if self._log is not None and wedges:
                 device.fill(self._log_length, 0)
                 logged.append(device.download(self._log[: 4 * wedges]).reshape(-1, 4).copy())
+        if self._ledger["ledger_size"] > 16 * max(wedge_count, self._plan.block_slots):
+            self._open_ledger(power_of_two(2 * self._plan.block_slots))  # a hub had swollen it
         if logged:
             require_memory(100 * wedge_count, "the certificate")
             log = np.concatenate(logged)

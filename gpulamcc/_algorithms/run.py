@@ -33,14 +33,14 @@ class Run:
     ) -> None:
         self.graph = graph
         self.seed = seed
-        self.restart_clock(time_limit)
+        self.restart_timings()
+        self.deadline = math.inf if time_limit is None else self.started + time_limit
         self.host = CpuDevice(threads)
         self.device = open_device(device, self.host)
         self._bars: list[Any] = []
 
-    def restart_clock(self, time_limit: float | None) -> None:
+    def restart_timings(self) -> None:
         self.started = time.monotonic()
-        self.deadline = math.inf if time_limit is None else self.started + time_limit
         self.seconds: dict[str, float] = {}
 
     @cached_property

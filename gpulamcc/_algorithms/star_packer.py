@@ -108,6 +108,7 @@ class StarPacker:
             "grow_stars",
             **crowded,
             **self.used_pairs.arguments,
+            task_count=len(self._centres),
             first_leaf=self._leaf_range.start,
             end_leaf=self._leaf_range.stop,
             fewest=fewest,

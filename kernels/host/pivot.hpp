@@ -37,7 +37,7 @@ THREAD_KERNEL(pivot, const i64* offsets, const i32* indices, const u8* strong, i
     };
     for (i64 step = first_step; step < end_step; ++step) {
       if (step + 16 < end_step) prefetch(labels + order[step + 16]), prefetch(offsets + order[step + 16]);
-      if (strong && step + 8 < end_step) rows.prefetch_row(order[step + 8], strong, 1);
+      if (strong && step + 8 < end_step) rows.prefetch_row(order[step + 8], strong);
       i32 chosen = order[step];
       if (labels[chosen] >= 0) continue;
       labels[chosen] = chosen;

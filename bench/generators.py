@@ -1,0 +1,80 @@
+"""Seeded synthetic graphs, streamed in chunks so that a billion edges need little memory."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from gpulamcc import GraphWarning
+from gpulamcc._io.convert import write_edges
+
+Chunks = Iterator[tuple[np.ndarray, np.ndarray]]
+
+MEAN_DEGREE = 30
+_CHUNK = 1 << 22
+_GROUP_SIZES = np.arange(4, 61)
+_GROUP_DENSITY = 0.75
+# Repeats and loops are dropped, so a few more edges are drawn than are asked for.
+_SURPLUS = 1.002
+
+
+def power_law(edges: int, seed: int) -> tuple[int, Chunks]:
+    """Every vertex is in one planted group, of 4 to 60 vertices (size s with weight s^-2.5) and
+    density 0.75. The other edges, about two thirds, join vertices drawn with Chung-Lu weights of
+    exponent 2.5. Ids are shuffled, so that nothing is near in memory by luck."""
+    n = max(2 * edges // MEAN_DEGREE, 2)
+
+    def chunks() -> Chunks:
+        random = np.random.default_rng(seed)
+        weights = _GROUP_SIZES**-2.5
+        shuffled = random.permutation(np.arange(n, dtype=np.int32))
+        placed = planted = 0
+        while placed < n:
+            sizes = random.choice(_GROUP_SIZES, _CHUNK // 64, p=weights / weights.sum())
+            starts = placed + np.cumsum(sizes) - sizes
+            placed += int(sizes.sum())
+            ends = []
+            for size in _GROUP_SIZES:
+                pairs = np.stack(np.triu_indices(size, 1), axis=1)
+                ends.append((starts[sizes == size][:, None, None] + pairs).reshape(-1, 2))
+            pairs = np.concatenate(ends)
+            pairs = pairs[(pairs[:, 1] < n) & (random.random(len(pairs)) < _GROUP_DENSITY)]
+            planted += len(pairs)
+            yield shuffled[pairs[:, 0]], shuffled[pairs[:, 1]]
+        random.shuffle(shuffled)  # so that the hubs are not one group
+        for left in range(math.ceil(edges * _SURPLUS) - planted, 0, -_CHUNK):
+            uniform = random.random((2, min(left, _CHUNK)))
+            ranks = (n * uniform * uniform * uniform).astype(np.int32)
+            yield shuffled[ranks[0]], shuffled[ranks[1]]
+
+    return n, chunks()
+
+
+def grid(edges: int, seed: int) -> tuple[int, Chunks]:
+    """Like roads: a square lattice with 70% of its links and 5% of its diagonals, in row order."""
+    steps = ((0, 1, 0.7), (1, 0, 0.7), (1, 1, 0.05))
+    side = math.isqrt(int(edges / sum(chance for *_, chance in steps))) + 2
+
+    def chunks() -> Chunks:
+        random = np.random.default_rng(seed)
+        for first in range(0, side * side, _CHUNK):
+            vertices = np.arange(first, min(first + _CHUNK, side * side))
+            row, column = np.divmod(vertices, side)
+            for down, right, chance in steps:
+                fits = (row + down < side) & (column + right < side)
+                sources = vertices[fits & (random.random(len(vertices)) < chance)]
+                yield sources, sources + down * side + right
+
+    return side * side, chunks()
+
+
+GENERATORS = {"power-law": power_law, "grid": grid}
+
+
+def generate(kind: str, edges: int, seed: int, path: Path) -> None:
+    n, chunks = GENERATORS[kind](edges, seed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", GraphWarning)
+        write_edges(path, range(n), chunks)

@@ -1,0 +1,133 @@
+"""What we compare with. Each peer loads the graph its own way, and returns the call to be timed."""
+
+import ctypes
+import os
+import random
+import subprocess
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gpulamcc import Graph
+from gpulamcc._core.arrays import blocks
+from gpulamcc._core.errors import import_extra
+from gpulamcc._core.graph import edge_ends
+from gpulamcc._core.objective import Objective
+
+# Labels (or None), and a lower bound (or None).
+Call = Callable[[], tuple[Any, float | None]]
+
+LEIDEN_ITERATIONS = 2
+
+
+def _igraph(graph: Graph) -> Any:
+    """Through a file: building it from Python objects would count against igraph's memory."""
+    import pyarrow as pa
+    from pyarrow import csv
+
+    igraph = import_extra("igraph", "bench", "this peer")
+    with tempfile.NamedTemporaryFile() as file:
+        options = csv.WriteOptions(include_header=False, delimiter=" ")
+        csv.write_csv(pa.table(list(edge_ends(graph)), ["u", "v"]), file.name, options)
+        loaded = igraph.Graph.Read_Edgelist(file.name, directed=False)
+    loaded.add_vertices(graph.n - loaded.vcount())
+    return loaded
+
+
+def igraph_leiden(graph: Graph, lam: float, seed: int) -> Call:
+    loaded = _igraph(graph)
+
+    def call() -> tuple[Any, None]:
+        random.seed(seed)
+        found = loaded.community_leiden("CPM", resolution=lam, n_iterations=LEIDEN_ITERATIONS)
+        return found.membership, None
+
+    return call
+
+
+def leidenalg(graph: Graph, lam: float, seed: int) -> Call:
+    library, loaded = import_extra("leidenalg", "bench", "this peer"), _igraph(graph)
+    options = {"resolution_parameter": lam, "n_iterations": LEIDEN_ITERATIONS, "seed": seed}
+    return lambda: (library.find_partition(loaded, library.CPMVertexPartition, **options).membership, None)
+
+
+def cugraph_leiden(graph: Graph, lam: float, seed: int) -> Call:
+    """cuGraph has no CPM. Its resolution is set to what equals λ on a regular graph, and its
+    clustering is then scored by our objective like any other."""
+    cugraph = import_extra("cugraph", "cugraph-cu12", "this peer")
+    cudf = import_extra("cudf", "cugraph-cu12", "this peer")
+    sources, targets = edge_ends(graph)
+    loaded = cugraph.Graph()
+    loaded.from_cudf_edgelist(
+        cudf.DataFrame({"src": sources, "dst": targets}),
+        source="src",
+        destination="dst",
+        vertices=cudf.Series(np.arange(graph.n, dtype=np.int32)),
+    )
+    resolution = lam * graph.n**2 / (2 * graph.m)
+
+    def call() -> tuple[Any, None]:
+        table, _ = cugraph.leiden(loaded, resolution=resolution, random_state=seed)
+        return table.sort_values("vertex")["partition"].to_numpy(), None
+
+    return call
+
+
+def sequential_cfp(graph: Graph, lam: float, seed: int) -> Call:
+    source = Path(__file__).parent / "native" / "sequential_cover.cpp"
+    with tempfile.TemporaryDirectory() as folder:
+        built = f"{folder}/baseline.so"
+        compiler = os.environ.get("CXX", "c++")
+        subprocess.run([compiler, "-O3", "-std=c++17", "-shared", "-fPIC", source, "-o", built], check=True)
+        function = ctypes.CDLL(built).cover_flip_pivot
+    function.restype = ctypes.c_int64
+    objective = Objective.of(lam)
+
+    def call() -> tuple[Any, float]:
+        labels = np.empty(graph.n, np.int32)
+        bound = function(
+            ctypes.c_int64(graph.n),
+            graph.offsets.ctypes,
+            graph.indices.ctypes,
+            objective.edge_capacity,
+            objective.pair_capacity,
+            ctypes.c_uint64(seed),
+            labels.ctypes,
+        )
+        return labels, bound / objective.scale
+
+    return call
+
+
+def matrix_vector_product(graph: Graph, lam: float, seed: int) -> Call:
+    """The floor: one product of the adjacency matrix with a vector, by SciPy on one thread."""
+    from scipy.sparse import csr_array
+
+    ranges = list(blocks(graph.offsets, 1 << 24))
+    most = max((graph.offsets[end] - graph.offsets[first] for first, end in ranges), default=0)
+    ones, vector = np.ones(most, np.float32), np.ones(graph.n, np.float32)
+
+    def call() -> tuple[None, None]:
+        for first, end in ranges:
+            offsets = graph.offsets[first : end + 1]
+            # Setting the arrays avoids the constructor's copies.
+            rows = csr_array((end - first, graph.n), dtype=np.float32)
+            rows.indptr = (offsets - offsets[0]).astype(np.int32)
+            rows.indices = graph.indices[offsets[0] : offsets[-1]]
+            rows.data = ones[: len(rows.indices)]
+            rows @ vector
+        return None, None
+
+    return call
+
+
+PEERS = {
+    "igraph": igraph_leiden,
+    "leidenalg": leidenalg,
+    "cugraph": cugraph_leiden,
+    "sequential": sequential_cfp,
+    "spmv": matrix_vector_product,
+}

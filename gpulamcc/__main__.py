@@ -1,0 +1,3 @@
+from gpulamcc._cli.main import main
+
+raise SystemExit(main())

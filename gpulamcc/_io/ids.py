@@ -1,0 +1,154 @@
+"""From the ids in a user's columns to vertex positions.
+
+Ids are sorted, so that the order of rows does not matter. They are integers if all of them are
+written as such, and otherwise text: 007 and 7 are different vertices.
+"""
+
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gpulamcc._core.arrays import sorted_distinct
+from gpulamcc._core.errors import InputError, warn
+from gpulamcc._core.limits import check_size
+
+# Ids as int64 where all of a column's fit, and else as text.
+IdColumn = np.ndarray | pa.Array
+
+_INTEGER = r"^(0|-?[1-9]\d{0,19})$"
+# How NumPy, pandas and spreadsheets write an integer that has passed through a float.
+_WHOLE_FLOAT = r"^-?((0|[1-9]\d{0,19})(\.0+)?|\d(\.\d{1,30})?[eE]\+\d\d)$"
+_EXACT_IN_A_FLOAT = 2**53
+
+
+def plain_integers(text: pa.Array) -> np.ndarray | None:
+    """The values, if each text is exactly how Python would write one."""
+    try:
+        values = text.cast(pa.int64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    if len(values) and values.min() < 0:
+        return values if pa.array(values).cast(text.type).equals(text) else None
+    # Whatever else Arrow takes (007, 0x1F, -0) starts below "1", and so does only 0 itself.
+    odd = text.filter(pc.less(text, "1"))
+    return values if pc.all(pc.equal(odd, "0"), min_count=0).as_py() else None
+
+
+def id_column(values: pa.Array | pa.ChunkedArray) -> IdColumn:
+    """A column of a typed table."""
+    if isinstance(values, pa.ChunkedArray):
+        values = values.combine_chunks()
+    if pa.types.is_dictionary(values.type):
+        values = values.dictionary_decode()
+    missing = values.is_null(nan_is_null=True)
+    if missing.true_count:
+        raise InputError(f"an id is missing in row {pc.index(missing, True).as_py() + 1}")
+    try:
+        if pa.types.is_floating(values.type) or pa.types.is_null(values.type):
+            values = values.cast(pa.int64())
+        if pa.types.is_integer(values.type) and values.type != pa.uint64():
+            return values.cast(pa.int64()).to_numpy()
+        return values.cast(pa.large_string())
+    except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
+        raise InputError(f"ids must be whole numbers or text, not {values.type}") from error
+
+
+def text_column(text: pa.Array) -> IdColumn:
+    """A column of a text file."""
+    values = plain_integers(text)
+    return text.cast(pa.large_string()) if values is None else values
+
+
+def as_text(column: IdColumn) -> pa.Array:
+    return pa.array(column).cast(pa.large_string()) if isinstance(column, np.ndarray) else column
+
+
+def _is_dense(low: int, high: int, count: int) -> bool:
+    return high - low < 4 * count + 1024
+
+
+def _distinct(values: np.ndarray) -> np.ndarray:
+    if len(values) and _is_dense(low := int(values.min()), high := int(values.max()), len(values)):
+        present = np.zeros(high - low + 1, bool)
+        present[values - low] = True
+        return np.flatnonzero(present) + low
+    return sorted_distinct(values.copy())
+
+
+def whole_numbers(texts: pa.Array) -> np.ndarray | None:
+    """The integers behind texts such as 1.0, 1.000e+00 or 2**63 written out, if all are such."""
+    if not pc.all(pc.match_substring_regex(texts, _WHOLE_FLOAT), min_count=0).as_py():
+        return None
+    numbers = []
+    for text in texts.to_pylist():
+        number = Decimal(text)
+        if number != int(number):
+            return None
+        _, _, exponent = number.as_tuple()
+        if not re.match(_INTEGER, text) and (abs(number) > _EXACT_IN_A_FLOAT or int(exponent) > 5):
+            raise InputError(f"the id {text} has lost digits as a float: save the ids as text")
+        numbers.append(int(number))
+    for dtype in (np.int64, np.uint64):
+        limits = np.iinfo(dtype)
+        if all(limits.min <= number <= limits.max for number in numbers):
+            return np.array(numbers, dtype)
+    return None
+
+
+class IdIndex:
+    """The distinct ids of some columns, gathered in memory that follows their number.
+
+    With `keep_text`, text stays text even where it looks like numbers.
+    """
+
+    def __init__(self, columns: Iterable[IdColumn], *, keep_text: bool = False) -> None:
+        numbers, texts = [np.empty(0, np.int64)], [pa.array([], pa.large_string())]
+        for column in columns:
+            if isinstance(column, np.ndarray):
+                numbers.append(_distinct(column))
+                if sum(map(len, numbers)) > 4 * len(numbers[0]) + (1 << 22):
+                    numbers = [_distinct(np.concatenate(numbers))]
+            else:
+                texts.append(column.unique())
+                if sum(map(len, texts)) > 4 * len(texts[0]) + (1 << 22):
+                    texts = [pa.concat_arrays(texts).unique()]
+        self.ids = _distinct(np.concatenate(numbers))
+        self._spellings: pa.Array | None = None
+        self._table: np.ndarray | None = None  # by spelling, or by id less the least
+        if any(map(len, texts)):
+            self._index_text(pa.concat_arrays([*texts, as_text(self.ids)]).unique(), keep_text)
+        elif len(ids := self.ids) and _is_dense(int(ids[0]), int(ids[-1]), 2 * len(ids)):
+            self._table = np.empty(ids[-1] - ids[0] + 1, np.int32)
+            self._table[ids - ids[0]] = np.arange(len(ids))
+        check_size(len(self.ids))
+
+    def _index_text(self, spellings: pa.Array, keep_text: bool) -> None:
+        self._spellings = spellings = spellings.sort()
+        if not keep_text and (numbers := whole_numbers(spellings)) is not None:
+            self.ids, positions = np.unique(numbers, return_inverse=True)
+            self._table = positions.astype(np.int32)
+            return
+        self.ids = spellings.to_numpy(zero_copy_only=False)
+        self._table = np.arange(len(spellings), dtype=np.int32)
+        words = spellings.filter(pc.invert(pc.utf8_is_decimal(spellings)))
+        if not keep_text and 0 < len(words) <= 2 < len(spellings) - len(words):
+            warn(f"all ids are numbers except {' and '.join(map(repr, words.to_pylist()))}")
+
+    def positions(self, column: IdColumn) -> np.ndarray:
+        if len(column) == 0:
+            return np.empty(0, np.int32)
+        if self._table is None:
+            return np.searchsorted(self.ids, column).astype(np.int32)
+        if self._spellings is None:
+            return self._table[column - self.ids[0]]
+        return self._table[pc.index_in(as_text(column), self._spellings).to_numpy()]
+
+
+def joined(columns: list[IdColumn]) -> IdColumn:
+    if all(isinstance(column, np.ndarray) for column in columns):
+        return np.concatenate([np.empty(0, np.int64), *columns])
+    return pa.concat_arrays([as_text(column) for column in columns])

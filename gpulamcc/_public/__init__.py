@@ -1,0 +1,1 @@
+"""What the package exports: the calls, and the results that they return."""

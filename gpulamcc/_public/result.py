@@ -1,0 +1,113 @@
+"""What the calls return."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gpulamcc._io.atomic import PathLike
+from gpulamcc._io.tables_out import id_values, write_table
+from gpulamcc._proof.certificate import Certificate
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Bounded:
+    lam: float
+    method: str
+    seed: int
+    device: str
+    cost: float
+    lower_bound: float
+    optimal: bool
+    guarantee: float | None
+    bound_source: str
+    certificate: Certificate | None
+    seconds: dict[str, float]
+    _edge_count: int
+    _exact_bound: Fraction
+
+    @property
+    def ratio(self) -> float:
+        """cost / lower_bound: the answer is within this factor of the best possible."""
+        if self.lower_bound > 0:
+            return self.cost / self.lower_bound
+        return math.inf if self.cost > 0 else 1.0
+
+    def _figures(self) -> str:
+        return (
+            f"lam={self.lam:g}, cost={self.cost:.10g}, lower_bound={self.lower_bound:.10g}, "
+            f"ratio={self.ratio:.4f}"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result(Bounded):
+    """A clustering, its cost, and a lower bound on the cost of every clustering.
+
+    `labels` has one cluster number per vertex, in the order of `ids`. docs/api.md lists the rest.
+    """
+
+    labels: np.ndarray
+    solves_canonical_lp: bool | None
+    _ids: np.ndarray | range
+    _mistakes: tuple[int, int]  # cut edges, and non-edges inside clusters
+
+    @cached_property
+    def ids(self) -> np.ndarray:
+        ids = self._ids
+        return np.arange(ids.start, ids.stop) if isinstance(ids, range) else ids.copy()
+
+    @property
+    def n_clusters(self) -> int:
+        return int(self.labels.max(initial=-1)) + 1
+
+    def to_dict(self) -> dict[Any, int]:
+        """Each id's cluster."""
+        return dict(zip(self.ids.tolist(), self.labels.tolist(), strict=True))
+
+    def to_sets(self) -> list[set[Any]]:
+        """The ids of each cluster, as NetworkX's community functions take them."""
+        clusters: list[set[Any]] = [set() for _ in range(self.n_clusters)]
+        for vertex, label in self.to_dict().items():
+            clusters[label].add(vertex)
+        return clusters
+
+    def to_table(self) -> pa.Table:
+        """An Arrow table with the columns vertex and cluster."""
+        return pa.table({"vertex": id_values(self.ids), "cluster": self.labels})
+
+    def save(self, path: PathLike) -> None:
+        """Write the table as Parquet if the name ends in .parquet, and otherwise as CSV."""
+        write_table(self.to_table(), path)
+
+    def __repr__(self) -> str:
+        return f"Result({self.n_clusters:,} clusters of {len(self.labels):,} vertices, {self._figures()})"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Labeling(Bounded):
+    """A LambdaSTC labeling: every open wedge has a weak edge or a missing pair.
+
+    `weak` and `missing` are (k, 2) arrays of vertex ids.
+    """
+
+    weak: np.ndarray
+    missing: np.ndarray
+
+    def to_table(self) -> pa.Table:
+        """An Arrow table with the columns source, target and label ("weak" or "missing")."""
+        pairs = np.concatenate([self.weak, self.missing])
+        kinds = np.repeat([0, 1], [len(self.weak), len(self.missing)])
+        ends = {"source": id_values(pairs[:, 0]), "target": id_values(pairs[:, 1])}
+        return pa.table(ends | {"label": pa.array(["weak", "missing"]).take(kinds)})
+
+    def save(self, path: PathLike) -> None:
+        """Write the table as Parquet if the name ends in .parquet, and otherwise as CSV."""
+        write_table(self.to_table(), path)
+
+    def __repr__(self) -> str:
+        return f"Labeling({len(self.weak):,} weak, {len(self.missing):,} missing, {self._figures()})"

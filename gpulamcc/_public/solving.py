@@ -1,0 +1,133 @@
+"""From settings to a method, and from its outcome to a Result."""
+
+import time
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
+
+from gpulamcc._algorithms.auto import prove, search_and_prove
+from gpulamcc._algorithms.clusterings import Clustering, cheapest, numbered
+from gpulamcc._algorithms.cover_flip_pivot import cover_flip_pivot
+from gpulamcc._algorithms.outcome import NO_BOUND, Bound, Outcome, strongest
+from gpulamcc._algorithms.run import Run
+from gpulamcc._core.errors import InputError, warn
+from gpulamcc._core.graph import Graph
+from gpulamcc._core.objective import Objective
+from gpulamcc._core.settings import Settings
+from gpulamcc._proof.certificate import certificate_of
+from gpulamcc._public.result import Result
+
+
+def start_run(graph: Graph, settings: Settings) -> Run:
+    return Run(
+        graph,
+        seed=settings.seed,
+        device=settings.device,
+        threads=settings.threads,
+        time_limit=settings.time_limit,
+    )
+
+
+def objectives_of(lams: Any) -> list[Objective]:
+    if isinstance(lams, str) or not hasattr(lams, "__iter__"):
+        raise InputError(f"lams must be a list of numbers, not {lams!r}")
+    return [Objective.of(lam) for lam in lams]
+
+
+def solve(
+    run: Run, objective: Objective, settings: Settings, initial: Clustering | None = None
+) -> Outcome:
+    record, deterministic = settings.certificate, settings.pivot == "deterministic"
+    if settings.method in ("auto", "louvain"):
+        return search_and_prove(
+            run,
+            objective,
+            with_cfp=settings.method == "auto",
+            bound_kind=settings.bound or "stars",
+            record=record,
+            initial=initial,
+            deterministic_pivot=deterministic,
+        )
+    if settings.method == "cfp":
+        cfp = cover_flip_pivot(run, objective, deterministic=deterministic, record=record)
+        outcome = Outcome(cfp.clustering, Bound.of(cfp.packing, "wedges"), cfp.guarantee)
+    elif settings.method == "exact":
+        from gpulamcc._lp.exact import exact_clustering
+
+        outcome = exact_clustering(run, objective, initial, record=record)
+    else:
+        from gpulamcc._lp.rounding import solve_and_round
+
+        outcome = solve_and_round(run, objective, settings.method, settings.eps, deterministic)
+    if settings.bound == "none":
+        return replace(outcome, bound=NO_BOUND)
+    if settings.bound == "stars" and settings.method != "exact":
+        stars = prove(run, objective, outcome.clustering, bound_kind="stars", record=record)
+        return replace(outcome, bound=strongest(outcome.bound, stars))
+    return outcome
+
+
+def shared_fields(
+    run: Run, objective: Objective, settings: Settings, cost: Fraction, bound: Bound
+) -> dict[str, Any]:
+    """What a Result and a Labeling have in common, but for the method and its guarantee."""
+    certificate, lam = None, float(objective.lam)
+    if settings.certificate and bound.packing is None:
+        warn("this bound comes from the solver, and has no certificate")
+    elif settings.certificate and bound.packing is not None:
+        with run.phase("certificate"):
+            certificate = certificate_of(bound.packing, run.graph._fingerprint, lam)
+    return {
+        "lam": lam,
+        "seed": settings.seed,
+        "device": run.device.name,
+        "cost": float(cost),
+        "lower_bound": float(bound.value),
+        "optimal": objective.proves_optimal(cost, bound.value),
+        "bound_source": bound.source,
+        "certificate": certificate,
+        "seconds": run.seconds | {"total": time.monotonic() - run.started},
+        "_edge_count": run.graph.m,
+        "_exact_bound": bound.value,
+    }
+
+
+def result_of(run: Run, objective: Objective, settings: Settings, outcome: Outcome, method: str | None = None) -> Result:
+    labels = numbered(run, outcome.clustering.labels)
+    return Result(
+        **shared_fields(run, objective, settings, outcome.clustering.cost(objective), outcome.bound),
+        method=method or settings.method,
+        guarantee=outcome.guarantee,
+        labels=labels,
+        solves_canonical_lp=outcome.solves_canonical_lp,
+        _ids=run.graph._ids,
+        _mistakes=outcome.clustering[1:],
+    )
+
+
+def share_the_best(results: list[Result]) -> list[Result]:
+    """Give each λ of a sweep the cheapest of all its clusterings."""
+    clusterings = [Clustering(result.labels, *result._mistakes) for result in results]
+    shared = []
+    for result, own in zip(results, clusterings, strict=True):
+        objective = Objective.of(result.lam)
+        best = cheapest(objective, own, *clusterings)
+        if best is not own:
+            cost = best.cost(objective)
+            result = replace(
+                result,
+                labels=best.labels.copy(),
+                cost=float(cost),
+                optimal=objective.proves_optimal(cost, result._exact_bound),
+                _mistakes=best[1:],
+            )
+        shared.append(result)
+    return shared
+
+
+def warn_if_trivial(result: Result) -> None:
+    n = len(result.labels)
+    if result._edge_count and result.n_clusters == n:
+        warn(f"every vertex is alone at lam={result.lam:g}: try a smaller lam, or method 'auto'")
+    elif n > 1 and result.n_clusters == 1:
+        warn(f"all vertices are in one cluster at lam={result.lam:g}: try a larger lam")
