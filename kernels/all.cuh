@@ -9,3 +9,4 @@
 #include "moves.cuh"
 #include "star_rows.cuh"
 #include "star_growth.cuh"
+#include "relaxations.cuh"

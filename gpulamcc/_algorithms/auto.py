@@ -108,6 +108,7 @@ def search_and_prove(
     record: bool,
     initial: Clustering | None = None,
     deterministic_pivot: bool = False,
+    uses_spare_time: bool = True,
 ) -> Outcome:
     """Method "auto" with `with_cfp`, and "louvain" without."""
     prover = Prover(run, objective, bound_kind, record)
@@ -132,7 +133,8 @@ def search_and_prove(
             # That is rare, so the wedges are found again rather than always stored.
             wedges = cover_label(run, objective, record=True).packing if record else cfp.packing
             bound = strongest(bound, Bound.of(wedges, "wedges"))
-    clustering, bound = _use_the_time(run, objective, clustering, bound, prover, search)
+    if uses_spare_time:
+        clustering, bound = _use_the_time(run, objective, clustering, bound, prover, search)
     return Outcome(clustering, bound, cfp.guarantee if cfp else None)
 
 

@@ -80,6 +80,9 @@ class Kernel(ABC):
 class Device(ABC):
     name: str
 
+    def __init__(self) -> None:
+        self.kernels_used: set[str] = set()
+
     @abstractmethod
     def describe(self) -> str: ...
 
@@ -102,10 +105,11 @@ class Device(ABC):
     def _new_kernel(self, name: str) -> Kernel: ...
 
     def kernel(self, name: str, /, **arguments: Any) -> Kernel:
+        self.kernels_used.add(name)
         return self._new_kernel(name).set(**arguments)
 
     def launch(self, name: str, item_count: int, /, **arguments: Any) -> None:
-        self._new_kernel(name)(item_count, **arguments)
+        self.kernel(name, **arguments)(item_count)
 
     def fill(self, array: DeviceArray, value: int) -> None:
         array.fill(value)

@@ -49,6 +49,7 @@ class CpuDevice(Device):
     name = "cpu"
 
     def __init__(self, threads: int | None = None) -> None:
+        super().__init__()
         self.threads = min(threads or allowed_cores(), _MOST_THREADS)
         self.pool = None
         if self.threads > 1:

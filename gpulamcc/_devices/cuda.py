@@ -48,6 +48,7 @@ class CudaDevice(Device):
     name = "cuda"
 
     def __init__(self) -> None:
+        super().__init__()
         self._cupy = cupy = _import_cupy()
         try:
             count = cupy.cuda.runtime.getDeviceCount()

@@ -207,7 +207,7 @@ def label_edges(
     if method == "exact":
         from gpulamcc._lp.exact import exact_labeling
 
-        found = exact_labeling(run, objective, record=certificate)
+        found = exact_labeling(run, objective)
     else:
         found = cover_labeling(run, objective, record=certificate)
     weak, missing = (run.graph.ids[np.stack(split_keys(keys), axis=1)] for keys in found.labeling)

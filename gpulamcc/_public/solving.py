@@ -54,7 +54,7 @@ def solve(
     elif settings.method == "exact":
         from gpulamcc._lp.exact import exact_clustering
 
-        outcome = exact_clustering(run, objective, initial, record=record)
+        outcome = exact_clustering(run, objective, initial)
     else:
         from gpulamcc._lp.rounding import solve_and_round
 

@@ -1,0 +1,131 @@
+"""The command's arguments. This module loads no heavy library, so that --help is quick."""
+
+import argparse
+from typing import NoReturn
+
+from gpulamcc import __version__
+from gpulamcc._core.errors import InputError
+from gpulamcc._core.settings import BOUNDS, DEVICES, LABELING_METHODS, METHODS, PIVOTS
+
+DEFAULT_LAMS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 0.95)
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: object) -> None:
+        # An abbreviation that works today would break when a later flag shares its start.
+        super().__init__(allow_abbrev=False, **options)  # type: ignore[arg-type]
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see '{self.prog} --help')")
+
+
+def _number(text: str) -> float:
+    """0.55 or 11/20."""
+    try:
+        numerator, slash, denominator = text.partition("/")
+        return float(numerator) / float(denominator) if slash else float(text)
+    except (ValueError, ZeroDivisionError):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 0.5 or 1/3") from None
+
+
+def _numbers(text: str) -> list[float]:
+    return [_number(part) for part in text.split(",") if part.strip()]
+
+
+def _add_graph(command: argparse.ArgumentParser) -> None:
+    command.add_argument("graph", metavar="GRAPH", help="a graph file, or - for standard input")
+    add = command.add_argument_group("reading the graph").add_argument
+    add("--format", help="edges, parquet, binary, pace, mtx, metis, mat, npz, graphml, gml or pajek")
+    add("--source", metavar="COLUMN", help="the column of one end, by name or counted from 1")
+    add("--target", metavar="COLUMN", help="the column of the other end")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is a header")
+    add("--separator", metavar="CHAR", help="one character, or tab or space")
+    add("--comments", metavar="CHARS", help="characters that start a comment line; '' for none")
+    add("--encoding", metavar="NAME", help="the text's encoding, such as cp1250")
+    add("--variable", metavar="NAME", help="the matrix to take from a .mat or .npz file")
+
+
+def _add_work(command: argparse.ArgumentParser, *, one_lam: bool = True) -> None:
+    add = command.add_argument
+    if one_lam:
+        add("--lam", type=_number, default=0.5, help="resolution, between 0 and 1 (default 0.5)")
+        add("--certificate", metavar="FILE", help="save the proof of the bound (.npz)")
+    add("--seed", type=int, default=0, help="the same seed gives the same result (default 0)")
+    add("--device", choices=DEVICES, default="auto", help="default: a GPU if one works")
+    add("--threads", type=int, metavar="T", help="CPU threads (default: all allowed cores)")
+    add("--time-limit", type=float, metavar="SECONDS", help="keep improving for this long")
+
+
+def _add_bound_and_cluster(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--bound", choices=BOUNDS, help="default: stars, or the method's own")
+    add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+    add("--shards", type=int, metavar="S", help="with --scheduler: parts to cut the graph into")
+
+
+def _add_method(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--method", choices=METHODS, default="auto", help="default auto")
+    add("--pivot", choices=PIVOTS, default="random", help="deterministic: the factor always holds")
+    add("--eps", type=float, help="with --method lp: solve the LP to within 1 + EPS")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="gpulamcc", description="Cluster a graph, and prove how close to optimal that is."
+    )
+    parser.add_argument("--version", action="version", version=f"gpulamcc {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=summary)
+        if name != "doctor":
+            _add_graph(added)
+        added.add_argument("--json", action="store_true", help="print one JSON object")
+        return added
+
+    cluster = command("cluster", "cluster a graph and bound the optimum")
+    _add_work(cluster)
+    _add_method(cluster)
+    _add_bound_and_cluster(cluster)
+    cluster.add_argument("--initial", metavar="LABELS", help="start from this clustering")
+    cluster.add_argument("-o", "--output", metavar="FILE", help="save the labels (.csv or .parquet)")
+
+    label = command("label", "label edges weak and non-edges missing (LambdaSTC)")
+    _add_work(label)
+    label.add_argument("--method", choices=LABELING_METHODS, default="cover", help="default cover")
+    label.add_argument("-o", "--output", metavar="FILE", help="save the pairs (.csv or .parquet)")
+
+    certify = command("certify", "bound how far any tool's clustering is from optimal")
+    certify.add_argument("labels", metavar="LABELS", help="a table of vertex and cluster")
+    _add_work(certify)
+    _add_bound_and_cluster(certify)
+
+    verify = command("verify", "check a certificate and print the bound that it proves")
+    verify.add_argument("certificate", metavar="CERTIFICATE", help="a file from --certificate")
+
+    sweep = command("sweep", "cluster at many values of lam")
+    sweep.add_argument(
+        "--lams",
+        "--lam",
+        type=_numbers,
+        nargs="+",
+        metavar="LAM",
+        default=[DEFAULT_LAMS],
+        help=f"default {','.join(map(str, DEFAULT_LAMS))}",
+    )
+    _add_work(sweep, one_lam=False)
+    _add_method(sweep)
+    _add_bound_and_cluster(sweep)
+    sweep.add_argument("--plot", metavar="FILE", nargs="?", const="sweep.png", help="draw it (default sweep.png)")
+    sweep.add_argument("-o", "--output", metavar="FILE", help="save the labels, a column per lam")
+
+    info = command("info", "show how a graph is read, and its size")
+    info.add_argument("--wedges", action="store_true", help="also count open wedges and triangles")
+
+    convert = command("convert", "write a binary graph, which opens without parsing")
+    convert.add_argument("destination", metavar="OUTPUT", nargs="?", help="such as graph.lcc")
+    convert.add_argument("-o", "--output", metavar="OUTPUT", help="the same, as a flag")
+
+    command("doctor", "report the devices, and check every kernel on each")
+    return parser

@@ -1,0 +1,58 @@
+"""Results as text and as JSON."""
+
+import json
+import math
+from typing import Any
+
+from gpulamcc._public.result import Bounded, Labeling, Result
+
+Fields = dict[str, Any]
+
+
+def fields_of(result: Bounded, n: int) -> Fields:
+    counts: Fields = {}
+    if isinstance(result, Result):
+        counts = {"clusters": result.n_clusters}
+    elif isinstance(result, Labeling):
+        counts = {"weak": len(result.weak), "missing": len(result.missing)}
+    fields = {"n": n, "m": result._edge_count}
+    fields |= {name: getattr(result, name) for name in ("lam", "method", "seed", "device")} | counts
+    for name in ("cost", "lower_bound", "ratio", "optimal", "guarantee", "bound_source"):
+        fields[name] = getattr(result, name)
+    if isinstance(result, Result) and result.method.startswith("lp"):
+        fields["solves_canonical_lp"] = result.solves_canonical_lp
+    if math.isinf(fields["ratio"]):
+        fields["ratio"] = None  # JSON has no infinity
+    return fields | {"seconds": result.seconds}
+
+
+def _text(name: str, value: Any) -> str:
+    if value is None:
+        return "none"
+    if isinstance(value, bool):
+        return "yes" if value else "not proven" if name == "optimal" else "no"
+    if name == "ratio":
+        return f"{value:.4f}"
+    if name == "seconds":
+        phases = ", ".join(f"{phase} {took:.2f}" for phase, took in value.items() if phase != "total")
+        return f"{value['total']:.2f}" + f" ({phases})" * bool(phases)
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def show(fields: Fields, as_json: bool) -> None:
+    if as_json:
+        return print(json.dumps(fields))
+    width = max(map(len, fields))
+    for name, value in fields.items():
+        print(f"{name.replace('_', ' '):{width}}  {_text(name, value)}")
+
+
+def show_sweep(all_fields: list[Fields], as_json: bool) -> None:
+    if as_json:
+        return print(json.dumps({name: all_fields[0][name] for name in "nm"} | {"results": all_fields}))
+    names = ["lam", "clusters", "cost", "lower_bound", "ratio"]
+    rows = [[name.replace("_", " ") for name in names]]
+    rows += [[_text(name, fields[name]) for name in names] for fields in all_fields]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))

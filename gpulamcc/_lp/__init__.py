@@ -1,0 +1,1 @@
+"""The linear and integer programs of the paper, and their roundings."""

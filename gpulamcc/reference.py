@@ -1,0 +1,120 @@
+"""CoverLabel in NumPy: the kernels' passes as array code, with the same labeling bit for bit.
+
+It is slow, and is here to be read and to be compared with.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpulamcc._algorithms.cover_label import STEPS_PER_PASS, Plan
+from gpulamcc._core.arrays import find, pair_keys, running_sums, split_keys, unordered_keys
+from gpulamcc._core.graph import Graph, slot_rows
+from gpulamcc._core.hashing import mix, salt
+from gpulamcc._core.objective import Objective
+from gpulamcc._io.graphs import load_graph
+
+__all__ = ["label_edges"]
+
+
+class _Labeling(NamedTuple):
+    weak: np.ndarray
+    missing: np.ndarray
+    cost: float
+    lower_bound: float
+
+
+def label_edges(graph: Any, lam: float = 0.5, *, seed: int = 0) -> _Labeling:
+    """`.weak`, `.missing`, `.cost` and `.lower_bound`, as `gpulamcc.label_edges` gives them."""
+    objective, graph = Objective.of(lam), load_graph(graph)
+    cover = _Cover(graph, objective, seed)
+    for first, end in cover.plan.row_ranges:
+        cover.cover_block(np.arange(graph.offsets[first], graph.offsets[end]))
+    is_strong = cover.residual > 0
+    weak = cover.slots[~is_strong & (cover.rows < graph.indices)]
+
+    # A non-edge is missing if it closes two strong edges.
+    centres, ends = cover.rows[is_strong], graph.indices[is_strong]
+    later = np.searchsorted(centres, centres, "right") - np.arange(len(centres)) - 1
+    first_leg = np.repeat(np.arange(len(centres)), later)
+    second_leg = first_leg + 1 + np.arange(later.sum()) - running_sums(later)[first_leg]
+    missing = np.setdiff1d(pair_keys(ends[first_leg], ends[second_leg]), cover.slots)
+
+    pairs = (graph.ids[np.stack(split_keys(keys), axis=1)] for keys in (weak, missing))
+    cost = float(objective.cost(len(weak), len(missing)))
+    return _Labeling(next(pairs), next(pairs), cost, cover.packed / objective.scale)
+
+
+class _Cover:
+    def __init__(self, graph: Graph, objective: Objective, seed: int) -> None:
+        self.graph, self.plan = graph, Plan.of(graph, objective)
+        self.rows = slot_rows(graph)
+        self.slots = pair_keys(self.rows, graph.indices)
+        self.mirror = np.searchsorted(self.slots, pair_keys(graph.indices, self.rows))
+        self.residual = np.full(len(self.slots), objective.edge_capacity, np.int64)
+        self.packed = 0
+        self._pair_capacity, self._salt, self._pass_count = objective.pair_capacity, salt(seed, "cover"), 0
+
+    def cover_block(self, block: np.ndarray) -> None:
+        """Each walker is a slot (i → j) and a cursor, the slot (j → k)."""
+        if len(block) == 0:
+            return
+        indices, residual = self.graph.indices, self.residual
+        self._pairs, self._taken = np.empty(0, np.int64), np.empty(0, np.int64)
+        slot, cursor = block, self.mirror[block] + 1
+        while len(slot):
+            slot, cursor, has_wedge = self._advance(slot, cursor)
+            asking = np.flatnonzero(has_wedge)
+            winners = asking[self._reserve(slot[asking], cursor[asking], block)]
+            near, far = slot[winners], cursor[winners]
+            pairs = pair_keys(self.rows[near], indices[far])
+            amounts = np.minimum.reduce([residual[near], residual[far], self._pair_residual(pairs)])
+            for edge in (near, self.mirror[near], far, self.mirror[far]):
+                residual[edge] -= amounts
+            self._take(pairs, amounts)
+            self.packed += int(amounts.sum())
+            cursor[winners] += 1
+            self._pass_count += 1
+
+    def _advance(self, slot: np.ndarray, cursor: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The walkers that stay, and whether each is at an open wedge with three residuals."""
+        indices, residual = self.graph.indices, self.residual
+        end = np.where(residual[slot] > 0, self.graph.offsets[indices[slot] + 1], cursor)
+        has_wedge, walking = np.zeros(len(slot), bool), np.flatnonzero(cursor < end)
+        for _ in range(STEPS_PER_PASS):
+            if len(walking) == 0:
+                break
+            pairs = pair_keys(self.rows[slot[walking]], indices[cursor[walking]])
+            is_open = ~find(self.slots, pairs)[1]
+            stops = is_open & (residual[cursor[walking]] > 0) & (self._pair_residual(pairs) > 0)
+            has_wedge[walking[stops]] = True
+            walking = walking[~stops]
+            cursor[walking] += 1
+            walking = walking[cursor[walking] < end[walking]]
+        stays = cursor < end
+        return slot[stays], cursor[stays], has_wedge[stays]
+
+    def _reserve(self, slot: np.ndarray, cursor: np.ndarray, block: np.ndarray) -> np.ndarray:
+        """Which walkers hold the least ticket in all three of their cells."""
+        i, j, k = self.rows[slot], self.graph.indices[slot], self.graph.indices[cursor]
+        size, bits = self.plan.cell_count(len(block)), self.plan.slot_bits
+        hashes = mix(np.stack([unordered_keys(i, j), unordered_keys(j, k), unordered_keys(i, k)]))
+        cells = ((hashes >> 32) * size >> 32).astype(np.int64)
+        pass_salt = int(mix(np.array([(self._salt + self._pass_count) % 2**64], np.uint64))[0]) >> 32
+        tickets = ((slot - block[0]) * 0x9E3779B1 + pass_salt) % (1 << bits)
+        tickets = (tickets ^ tickets >> (bits + 1) // 2) * 0x85EBCA6B % (1 << bits)
+        least = np.full(size, 1 << bits)
+        np.minimum.at(least, cells.ravel(), np.tile(tickets, 3))
+        return (least[cells] == tickets).all(axis=0)
+
+    def _pair_residual(self, pairs: np.ndarray) -> np.ndarray:
+        places, is_known = find(self._pairs, pairs)
+        left = np.full(len(pairs), self._pair_capacity)
+        left[is_known] -= self._taken[places[is_known]]
+        return left
+
+    def _take(self, pairs: np.ndarray, amounts: np.ndarray) -> None:
+        self._pairs, places = np.unique(np.append(self._pairs, pairs), return_inverse=True)
+        taken = np.zeros(len(self._pairs), np.int64)
+        np.add.at(taken, places, np.append(self._taken, amounts))
+        self._taken = taken
