@@ -47,7 +47,7 @@ def label_edges(graph: Any, lam: float = 0.5, *, seed: int = 0) -> _Labeling:
 
 class _Cover:
     def __init__(self, graph: Graph, objective: Objective, seed: int) -> None:
-        self.graph, self.plan = graph, Plan.of(graph, objective)
+        self.graph, self.plan = graph, Plan.of(graph, objective, range(graph.n))
         self.rows = slot_rows(graph)
         self.slots = pair_keys(self.rows, graph.indices)
         self.mirror = np.searchsorted(self.slots, pair_keys(graph.indices, self.rows))

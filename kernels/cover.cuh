@@ -66,8 +66,9 @@ DEVICE i64 capacity_after_stars(const PairFilter& filter, i32 i, i32 k, i64 capa
   return filter.words ? capacity - share * filter.times_used(filter.place(i, k)) : capacity;
 }
 
+// A shard owns only the non-edges among its own rows: `end_leaf` is its end, and otherwise 0.
 WARP_KERNEL(start_walkers, const i64* offsets, const i32* indices, u8* residuals, i64 width,
-            i64 first_row, i64 end_row, i64* walker_words, i32* tile_lengths) {
+            i64 first_row, i64 end_row, i64 end_leaf, i64* walker_words, i32* tile_lengths) {
   Rows rows{offsets, indices};
   Residuals residual{residuals, width};
   i64 first_slot = offsets[first_row], end_slot = offsets[end_row];
@@ -94,7 +95,9 @@ WARP_KERNEL(start_walkers, const i64* offsets, const i32* indices, u8* residuals
       i32 centre = indices[first_slot + walker.slot];
       walker.mirror = rows.slot(centre, walker.row);
       walker.cursor = walker.mirror + 1;
-      walker.left = (i32)(offsets[centre + 1] - walker.cursor);
+      i64 end = offsets[centre + 1];
+      if (end_leaf) end = lower_bound(indices, walker.cursor, end, (i32)end_leaf);
+      walker.left = (i32)(end - walker.cursor);
     }
     if (lane() == 0) tile_lengths[tile] = length;
   }

@@ -122,7 +122,7 @@ def search_and_prove(
         search: Search | None = Search(run, objective)
         assert search is not None
         clustering = search.default(initial and _connected(run, initial))
-        clustering = cheapest(objective, clustering, singletons(run))
+        clustering = cheapest(objective, clustering, singletons(run.graph))
         if cfp is not None and cfp.clustering.cost(objective) < clustering.cost(objective):
             clustering = _connected(run, cfp.clustering)
     if not run.has_time_limit:

@@ -4,7 +4,7 @@ A clustering is an int32 array on the host, with labels below twice its length.
 """
 
 from fractions import Fraction
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -27,8 +27,16 @@ def cheapest(objective: Objective, *clusterings: Clustering) -> Clustering:
     return min(clusterings, key=lambda clustering: clustering.cost(objective))
 
 
-def singletons(run: Run) -> Clustering:
-    return Clustering(np.arange(run.graph.n, dtype=np.int32), run.graph.m, 0)
+class _Sized(Protocol):
+    @property
+    def n(self) -> int: ...
+
+    @property
+    def m(self) -> int: ...
+
+
+def singletons(graph: _Sized) -> Clustering:
+    return Clustering(np.arange(graph.n, dtype=np.int32), graph.m, 0)
 
 
 def _count_inner_edges(
@@ -53,10 +61,15 @@ def _count_inner_edges(
     return device.take_counts(total)[0], device.download(sizes)
 
 
-def evaluate(run: Run, labels: np.ndarray) -> Clustering:
+def count_inside(run: Run, labels: np.ndarray) -> tuple[int, int]:
+    """The edges of the run's rows, and all the pairs, that are inside clusters."""
     inner_edges, sizes = _count_inner_edges(run, labels)
     sizes = sizes[sizes > 1].astype(np.int64)
-    inner_pairs = int((sizes * (sizes - 1)).sum()) // 2
+    return inner_edges, int((sizes * (sizes - 1)).sum()) // 2
+
+
+def evaluate(run: Run, labels: np.ndarray) -> Clustering:
+    inner_edges, inner_pairs = count_inside(run, labels)
     return Clustering(labels, run.graph.m - inner_edges, inner_pairs - inner_edges)
 
 
@@ -91,6 +104,15 @@ def numbered(run: Run, labels: np.ndarray) -> np.ndarray:
     return ranks[leader]
 
 
+def united(run: Run, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The finest clustering that splits no cluster of either. All are labelled by leaders."""
+    device = run.device
+    parents = device.copy(device.upload(first))
+    device.launch("unite_pairs", len(first), partners=device.upload(second), parents=parents)
+    device.launch("flatten_sets", len(first), parents=parents)
+    return device.download(parents)
+
+
 def _savings(run: Run, objective: Objective, labels: np.ndarray) -> np.ndarray:
     """By label, what each cluster saves over leaving its vertices alone."""
     inner = run.device.full(len(labels), 0, np.int64)
@@ -103,13 +125,9 @@ def _savings(run: Run, objective: Objective, labels: np.ndarray) -> np.ndarray:
 def crossover(run: Run, objective: Objective, first: Clustering, second: Clustering) -> Clustering:
     """Wherever a set of vertices is a union of clusters in both, keep the better way to cluster
     it. On a tie keep the second's, so that a search can drift."""
-    device, n = run.device, run.graph.n
     old, new = leaders(run, first.labels), leaders(run, second.labels)
-    parents = device.copy(device.upload(old))
-    device.launch("unite_pairs", n, partners=device.upload(new), parents=parents)
-    device.launch("flatten_sets", n, parents=parents)
-    regions = device.download(parents)
+    regions = united(run, old, new)
     gains = _savings(run, objective, new) - _savings(run, objective, old)
-    better = np.bincount(regions, gains, n) >= -1e-9
+    better = np.bincount(regions, gains, len(regions)) >= -1e-9
     child = evaluate(run, np.where(better[regions], new, old))
     return cheapest(objective, child, second, first)

@@ -37,12 +37,15 @@ class Plan:
     most_slots: int  # a hub's row can be longer than block_slots
 
     @classmethod
-    def of(cls, graph: Graph, objective: Objective) -> "Plan":
+    def of(cls, graph: Graph, objective: Objective, rows: range) -> "Plan":
         # Small blocks conflict less and stay in a CPU's cache; a GPU needs large ones. At small λ
         # a slot pays for many wedges, so a block must shrink for its ledger to stay small.
         slots = clamp(graph.m // 32, 1 << 10, 1 << 17)
         slots = clamp((1 << 20) // objective.wedges_per_edge, 1 << 9, slots)
-        ranges = list(blocks(graph.offsets, slots))
+        ranges = [
+            (rows.start + first, rows.start + end)
+            for first, end in blocks(graph.offsets[rows.start : rows.stop + 1], slots)
+        ]
         lengths = (int(graph.offsets[end] - graph.offsets[first]) for first, end in ranges)
         return cls(slots, ranges, max(lengths, default=0))
 
@@ -76,7 +79,7 @@ def pack_wedges(
 ) -> Cover:
     """Local ratio on what `residuals` and `used_pairs` leave. Each block may look at
     `work_per_slot` wedges per slot, and passes on what it does not use."""
-    plan = Plan.of(run.graph, objective)
+    plan = Plan.of(run.graph, objective, run.own)
     passes = _Passes(run, objective, plan, residuals, used_pairs, record)
     offsets, is_complete = run.graph.offsets, True
     for first, end in plan.row_ranges:
@@ -128,7 +131,8 @@ class _Passes:
             "salt": run.salt("cover"),
             "totals": self._totals,
         }
-        self._start = device.kernel("start_walkers", **walkers)
+        end_leaf = run.own.stop if run.own.stop < run.graph.n else 0
+        self._start = device.kernel("start_walkers", **walkers, end_leaf=end_leaf)
         self._reserve = device.kernel("reserve_wedges", **tables)
         self._commit = device.kernel(
             "commit_wedges", **tables, log=self._log, log_length=self._log_length

@@ -39,17 +39,20 @@ class Level:
         }
         if group_of is None:
             self.count, room, work = graph.n, graph.offsets, graph.offsets
+            movers = run.own
             self.room = run.rows["offsets"]
         else:
             self.count = int(group_of.max(initial=-1)) + 1
+            movers = range(self.count)
             volumes = self._list_groups(group_of)
             room, work = running_sums(np.minimum(volumes, self.count)), running_sums(volumes)
             self.room = device.upload(room)
-        run_firsts = np.append(np.arange(0, self.count, 1 << RUN_BITS), self.count)
-        self.chunks = list(blocks(work[run_firsts], clamp(graph.m // 8, 1 << 21, 1 << 24)))
-        room_by_run = room[run_firsts]
-        most_room = max((room_by_run[end] - room_by_run[first] for first, end in self.chunks), default=0)
+        firsts = np.append(np.arange(movers.start, movers.stop, 1 << RUN_BITS), movers.stop)
+        chunks = list(blocks(work[firsts], clamp(graph.m // 8, 1 << 21, 1 << 24)))
+        most_room = max((room[firsts[end]] - room[firsts[first]] for first, end in chunks), default=0)
         self.scratch = device.empty(_SCRATCH_PER_ROOM * int(most_room), np.int32)
+        skipped = movers.start >> RUN_BITS
+        self.chunks = [(skipped + first, skipped + end) for first, end in chunks]
         most_runs = max((end - first for first, end in self.chunks), default=0)
         self.choices = device.empty(most_runs, np.int32)
 

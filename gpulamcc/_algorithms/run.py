@@ -30,9 +30,12 @@ class Run:
         device: str = "auto",
         threads: int | None = None,
         time_limit: float | None = None,
+        own: range | None = None,
     ) -> None:
         self.graph = graph
         self.seed = seed
+        # On a shard, the vertices that may move or be leaves. It starts at a whole run of moves.
+        self.own = range(graph.n) if own is None else own
         self.restart_timings()
         self.deadline = math.inf if time_limit is None else self.started + time_limit
         self.host = CpuDevice(threads)
@@ -62,7 +65,7 @@ class Run:
     def on(self, graph: Graph) -> "Run":
         """The same devices, seed and clock for another graph."""
         other = copy.copy(self)
-        other.graph = graph
+        other.graph, other.own = graph, range(graph.n)
         other.__dict__.pop("rows", None)
         return other
 

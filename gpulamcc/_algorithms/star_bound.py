@@ -58,12 +58,10 @@ class StarBound:
         *,
         record: bool,
         roomy: bool = False,
-        leaf_range: range | None = None,
     ) -> None:
         self._run, self._objective, self._record = run, objective, record
         self._plan = StarPlan.of(run.graph.m, objective, roomy=roomy)
-        self._packer = StarPacker(run, objective, self._plan.filter_words, leaf_range)
-        self._has_wedges = leaf_range is None  # a shard does not own all its wedges' non-edges
+        self._packer = StarPacker(run, objective, self._plan.filter_words)
         self._finishing_seconds = 0.0
 
     def default(self) -> Packing:
@@ -97,19 +95,15 @@ class StarBound:
     def _finish(self, work_per_slot: float) -> Packing:
         run, objective, started = self._run, self._objective, time.monotonic()
         residuals = EdgeResiduals(run, objective)
-        parts = [self._packer.spend(residuals, self._plan.fewest, self._record)]
-        is_complete = True
-        if self._has_wedges:
-            wedges = pack_wedges(
-                run,
-                objective,
-                residuals,
-                used_pairs=self._packer.used_pairs if parts[0].value else None,
-                work_per_slot=work_per_slot,
-                record=self._record,
-            )
-            parts.append(wedges.packing)
-            is_complete = wedges.is_complete
+        stars = self._packer.spend(residuals, self._plan.fewest, self._record)
+        wedges, _, is_complete = pack_wedges(
+            run,
+            objective,
+            residuals,
+            used_pairs=self._packer.used_pairs if stars.value else None,
+            work_per_slot=work_per_slot,
+            record=self._record,
+        )
         # Wedges that are cut short are worth more than better stars: they get all the time next.
         self._finishing_seconds = time.monotonic() - started if is_complete else math.inf
-        return added(parts, objective.scale)
+        return added([stars, wedges], objective.scale)

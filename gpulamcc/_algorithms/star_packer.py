@@ -36,17 +36,13 @@ def _tasks(run: Run) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 class StarPacker:
-    """`leaf_range` limits the leaves to one shard's vertices."""
-
     def __init__(
         self,
         run: Run,
         objective: Objective,
         filter_words: int,
-        leaf_range: range | None = None,
     ) -> None:
         self._run, self._objective = run, objective
-        self._leaf_range = leaf_range or range(run.graph.n)
         device, graph = run.device, run.graph
         self._centres, self._skips, self._room = _tasks(run)
         self.states = device.full(2 * graph.m, 0, np.uint8)
@@ -109,8 +105,8 @@ class StarPacker:
             **crowded,
             **self.used_pairs.arguments,
             task_count=len(self._centres),
-            first_leaf=self._leaf_range.start,
-            end_leaf=self._leaf_range.stop,
+            first_leaf=run.own.start,
+            end_leaf=run.own.stop,
             fewest=fewest,
             most=most,
             steals=steals,

@@ -1,11 +1,11 @@
 """The graph that every algorithm works on."""
 
-import hashlib
 from functools import cached_property
 
 import numpy as np
 
-from gpulamcc._core.arrays import pair_keys, slices, sorted_distinct
+from gpulamcc._core.arrays import blocks, pair_keys, sorted_distinct
+from gpulamcc._core.hashing import mix
 
 
 class Graph:
@@ -51,12 +51,7 @@ class Graph:
 
     @cached_property
     def _fingerprint(self) -> str:
-        """SHA-256 of the offsets and then the indices, little-endian. Ids play no part."""
-        digest = hashlib.sha256()
-        for array, dtype in ((self._offsets, "<i8"), (self._indices, "<i4")):
-            for first, end in slices(len(array), 1 << 24):
-                digest.update(array[first:end].astype(dtype, copy=False).data)
-        return digest.hexdigest()
+        return fingerprint(self.n, self.m, slot_hash(self))
 
     def __repr__(self) -> str:
         return f"Graph(n={self.n:,}, m={self.m:,})"
@@ -111,3 +106,17 @@ def edge_ends(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
     rows = slot_rows(graph)
     upper = rows < graph.indices
     return rows[upper], graph.indices[upper]
+
+
+def slot_hash(graph: Graph) -> int:
+    """A sum over the slots, so that shards can add theirs up. Ids play no part."""
+    total, offsets = 0, graph.offsets
+    for first, end in blocks(offsets, 1 << 18):
+        keys = pair_keys(slot_rows(graph, first, end), graph.indices[offsets[first] : offsets[end]])
+        total += int(mix(mix(keys)).sum())
+    return total
+
+
+def fingerprint(n: int, m: int, hashed_slots: int) -> str:
+    """It tells graphs apart. No proof rests on it: the checker reads the graph itself."""
+    return f"{n}-{m}-{hashed_slots % 2**64:016x}"

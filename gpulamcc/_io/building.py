@@ -53,7 +53,6 @@ def from_id_columns(
     chunks: Iterable[EdgeChunk],
     *,
     vertices: IdColumn | None = None,
-    keep_text: bool = False,
     directed: bool = False,
 ) -> Graph:
     """`vertices` lists ids to keep even if they have no edge."""
@@ -65,7 +64,7 @@ def from_id_columns(
         require_memory(56 * count, "this graph (see 'gpulamcc convert')")
     ends = joined(source_chunks + target_chunks)
     del source_chunks, target_chunks
-    index = IdIndex([ends] if vertices is None else [ends, vertices], keep_text=keep_text)
+    index = IdIndex([ends] if vertices is None else [ends, vertices])
     ends = index.positions(ends)
     return from_positions(ends[:count], ends[count:], len(index.ids), index.ids, directed=directed)
 

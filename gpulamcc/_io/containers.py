@@ -37,11 +37,11 @@ def parquet_columns(file: str, roles: Roles, options: ReadOptions) -> list[str]:
     return [names[at] for at in choose_columns(names, len(names), roles, options.source, options.target)]
 
 
-def parquet_batches(file: str, columns: list[str]) -> Iterator[list[pa.Array]]:
+def parquet_batches(file: str, columns: list[str], row_groups: list[int] | None = None) -> Iterator[list[pa.Array]]:
     from pyarrow import parquet
 
     with parquet.ParquetFile(file, pre_buffer=False, buffer_size=1 << 20) as table:
-        for batch in table.iter_batches(_PARQUET_BATCH, columns=columns):
+        for batch in table.iter_batches(_PARQUET_BATCH, row_groups, columns):
             yield [batch.column(name) for name in columns]
 
 

@@ -16,7 +16,8 @@ from gpulamcc._core.arrays import sorted_distinct
 from gpulamcc._core.errors import InputError, warn
 from gpulamcc._core.limits import check_size
 
-# Ids as int64 where all of a column's fit, and else as text.
+# Ids as int64 where all of a column's fit. Otherwise as Arrow text: large_string if it may still
+# turn out to be numbers, and large_binary if a typed table has said that it is text.
 IdColumn = np.ndarray | pa.Array
 
 _INTEGER = r"^(0|-?[1-9]\d{0,19})$"
@@ -52,7 +53,8 @@ def id_column(values: pa.Array | pa.ChunkedArray) -> IdColumn:
             values = values.cast(pa.int64())
         if pa.types.is_integer(values.type) and values.type != pa.uint64():
             return values.cast(pa.int64()).to_numpy()
-        return values.cast(pa.large_string())
+        text = values.cast(pa.large_string())
+        return text if values.type == pa.uint64() else text.cast(pa.large_binary())
     except (pa.ArrowInvalid, pa.ArrowNotImplementedError) as error:
         raise InputError(f"ids must be whole numbers or text, not {values.type}") from error
 
@@ -64,14 +66,20 @@ def text_column(text: pa.Array) -> IdColumn:
 
 
 def as_text(column: IdColumn) -> pa.Array:
-    return pa.array(column).cast(pa.large_string()) if isinstance(column, np.ndarray) else column
+    return (pa.array(column) if isinstance(column, np.ndarray) else column).cast(pa.large_string())
+
+
+def _is_typed_text(column: IdColumn) -> bool:
+    return isinstance(column, pa.Array) and column.type == pa.large_binary()
 
 
 def _is_dense(low: int, high: int, count: int) -> bool:
     return high - low < 4 * count + 1024
 
 
-def _distinct(values: np.ndarray) -> np.ndarray:
+def distinct(values: IdColumn) -> IdColumn:
+    if isinstance(values, pa.Array):
+        return values.unique()
     if len(values) and _is_dense(low := int(values.min()), high := int(values.max()), len(values)):
         present = np.zeros(high - low + 1, bool)
         present[values - low] = True
@@ -100,23 +108,22 @@ def whole_numbers(texts: pa.Array) -> np.ndarray | None:
 
 
 class IdIndex:
-    """The distinct ids of some columns, gathered in memory that follows their number.
+    """The distinct ids of some columns, gathered in memory that follows their number."""
 
-    With `keep_text`, text stays text even where it looks like numbers.
-    """
-
-    def __init__(self, columns: Iterable[IdColumn], *, keep_text: bool = False) -> None:
+    def __init__(self, columns: Iterable[IdColumn]) -> None:
         numbers, texts = [np.empty(0, np.int64)], [pa.array([], pa.large_string())]
+        keep_text = False
         for column in columns:
             if isinstance(column, np.ndarray):
-                numbers.append(_distinct(column))
+                numbers.append(distinct(column))
                 if sum(map(len, numbers)) > 4 * len(numbers[0]) + (1 << 22):
-                    numbers = [_distinct(np.concatenate(numbers))]
+                    numbers = [distinct(np.concatenate(numbers))]
             else:
-                texts.append(column.unique())
+                keep_text |= _is_typed_text(column)
+                texts.append(as_text(column).unique())
                 if sum(map(len, texts)) > 4 * len(texts[0]) + (1 << 22):
                     texts = [pa.concat_arrays(texts).unique()]
-        self.ids = _distinct(np.concatenate(numbers))
+        self.ids = distinct(np.concatenate(numbers))
         self._spellings: pa.Array | None = None
         self._table: np.ndarray | None = None  # by spelling, or by id less the least
         if any(map(len, texts)):
@@ -151,4 +158,5 @@ class IdIndex:
 def joined(columns: list[IdColumn]) -> IdColumn:
     if all(isinstance(column, np.ndarray) for column in columns):
         return np.concatenate([np.empty(0, np.int64), *columns])
-    return pa.concat_arrays([as_text(column) for column in columns])
+    text = pa.concat_arrays([as_text(column) for column in columns])
+    return text.cast(pa.large_binary()) if any(map(_is_typed_text, columns)) else text

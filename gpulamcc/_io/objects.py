@@ -35,24 +35,27 @@ def arrow_column(values: Any) -> pa.Array | pa.ChunkedArray:
         raise InputError(f"ids must be all numbers or all text: {first_line(error)}") from error
 
 
+def choose_labels(labels: list[Any], roles: Roles, options: ReadOptions) -> list[Any]:
+    """Two of a frame's column labels. Those can be numbers, and then a number means the label."""
+    wanted = [str(name) if name in labels else name for name in (options.source, options.target)]
+    is_unnamed = labels == list(range(len(labels))) and options.source is None
+    names = None if is_unnamed else list(map(str, labels))
+    chosen = [labels[at] for at in choose_columns(names, len(labels), roles, *wanted)]
+    for label in chosen:
+        if labels.count(label) > 1:
+            raise InputError(f"two columns are both named {label!r}")
+    return chosen
+
+
 def table_columns(table: Any, roles: Roles, options: ReadOptions) -> list[Any]:
-    is_arrow = isinstance(table, pa.Table | pa.RecordBatch)
-    labels = list(table.column_names if is_arrow else table.columns)
-    wanted = [options.source, options.target]
-    # A frame's columns can be named by numbers, and then a number means the name.
-    wanted = [str(name) if name in labels else name for name in wanted]
-    names = None if labels == list(range(len(labels))) and wanted[0] is None else list(map(str, labels))
-    chosen = choose_columns(names, len(labels), roles, *wanted)
-    return [arrow_column(table.column(at) if is_arrow else table[labels[at]]) for at in chosen]
+    labels = table.column_names if isinstance(table, pa.Table | pa.RecordBatch) else table.columns
+    return [arrow_column(table[label]) for label in choose_labels(list(labels), roles, options)]
 
 
 def _from_columns(sources: Any, targets: Any, vertices: Any = None, *, directed: bool = False) -> Graph:
-    given = [arrow_column(column) for column in (sources, targets, vertices) if column is not None]
-    columns: list[IdColumn] = [id_column(column) for column in given]
-    # Arrow has no wider integer, so large unsigned ids pass through text.
-    is_text = any(not pa.types.is_integer(a.type) and isinstance(b, pa.Array) for a, b in zip(given, columns, strict=True))
+    columns = [id_column(arrow_column(c)) for c in (sources, targets, vertices) if c is not None]
     listed = columns[2] if vertices is not None else None
-    return from_id_columns([(columns[0], columns[1])], vertices=listed, keep_text=is_text, directed=directed)
+    return from_id_columns([(columns[0], columns[1])], vertices=listed, directed=directed)
 
 
 def from_array(array: np.ndarray, options: ReadOptions) -> Graph:

@@ -44,6 +44,10 @@ class Source:
         suffixes = [suffix.lower() for suffix in Path(self.name).suffixes]
         return next((s for s in reversed(suffixes) if s not in _COMPRESSED_SUFFIXES), "")
 
+    @property
+    def is_spooled(self) -> bool:
+        return self.path != os.path.expanduser(self.name)
+
     def open(self) -> IO[bytes]:
         return self.decompress(self.path) if self.decompress else open(self.path, "rb")
 

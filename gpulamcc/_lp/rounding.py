@@ -76,5 +76,5 @@ def solve_and_round(
         else:
             clustering = random_pivot(run, objective, derived)
     if not is_solved:
-        return Outcome(cheapest(objective, clustering, singletons(run)), bound)
+        return Outcome(cheapest(objective, clustering, singletons(run.graph)), bound)
     return Outcome(clustering, bound, factor * (1 + (eps or 0)), is_canonical)

@@ -3,7 +3,10 @@
 import time
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from gpulamcc._algorithms.auto import prove, search_and_prove
 from gpulamcc._algorithms.clusterings import Clustering, cheapest, numbered
@@ -67,41 +70,57 @@ def solve(
     return outcome
 
 
+class Subject(NamedTuple):
+    """What a result tells of its graph, which may be spread over a cluster, and of the device."""
+
+    ids: np.ndarray | range
+    m: int
+    fingerprint: Callable[[], str]
+    device: str
+
+
+def _subject_of(run: Run) -> Subject:
+    graph = run.graph
+    return Subject(graph._ids, graph.m, lambda: graph._fingerprint, run.device.name)
+
+
 def shared_fields(
-    run: Run, objective: Objective, settings: Settings, cost: Fraction, bound: Bound
+    run: Run, objective: Objective, settings: Settings, cost: Fraction, bound: Bound, subject: Subject | None = None
 ) -> dict[str, Any]:
     """What a Result and a Labeling have in common, but for the method and its guarantee."""
-    certificate, lam = None, float(objective.lam)
+    subject, certificate, lam = subject or _subject_of(run), None, float(objective.lam)
     if settings.certificate and bound.packing is None:
         warn("this bound comes from the solver, and has no certificate")
     elif settings.certificate and bound.packing is not None:
         with run.phase("certificate"):
-            certificate = certificate_of(bound.packing, run.graph._fingerprint, lam)
+            certificate = certificate_of(bound.packing, subject.fingerprint(), lam)
     return {
         "lam": lam,
         "seed": settings.seed,
-        "device": run.device.name,
+        "device": subject.device,
         "cost": float(cost),
         "lower_bound": float(bound.value),
         "optimal": objective.proves_optimal(cost, bound.value),
         "bound_source": bound.source,
         "certificate": certificate,
         "seconds": run.seconds | {"total": time.monotonic() - run.started},
-        "_edge_count": run.graph.m,
+        "_edge_count": subject.m,
         "_exact_bound": bound.value,
     }
 
 
-def result_of(run: Run, objective: Objective, settings: Settings, outcome: Outcome, method: str | None = None) -> Result:
-    labels = numbered(run, outcome.clustering.labels)
+def result_of(
+    run: Run, objective: Objective, settings: Settings, outcome: Outcome, method: str | None = None, subject: Subject | None = None
+) -> Result:
+    subject, clustering = subject or _subject_of(run), outcome.clustering
     return Result(
-        **shared_fields(run, objective, settings, outcome.clustering.cost(objective), outcome.bound),
+        labels=numbered(run, clustering.labels),
+        **shared_fields(run, objective, settings, clustering.cost(objective), outcome.bound, subject),
         method=method or settings.method,
         guarantee=outcome.guarantee,
-        labels=labels,
         solves_canonical_lp=outcome.solves_canonical_lp,
-        _ids=run.graph._ids,
-        _mistakes=outcome.clustering[1:],
+        _ids=subject.ids,
+        _mistakes=clustering[1:],
     )
 
 
