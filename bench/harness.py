@@ -79,7 +79,14 @@ class Harness:
         **options: Any,
     ) -> Record:
         """`tool` is one of our methods, with `options` for it, or a peer."""
-        job = {"graph": graph, "tool": tool, "lam": lam, "seed": seed, "repeats": repeats, "options": options}
+        job = {
+            "graph": graph,
+            "tool": tool,
+            "lam": lam,
+            "seed": seed,
+            "repeats": repeats,
+            "options": options,
+        }
         argument = json.dumps(job | {"path": str(locate(graph).resolve())})
         done = subprocess.run(
             [sys.executable, "-m", worker, argument], capture_output=True, text=True, cwd=_ROOT

@@ -51,7 +51,10 @@ def igraph_leiden(graph: Graph, lam: float, seed: int) -> Call:
 def leidenalg(graph: Graph, lam: float, seed: int) -> Call:
     library, loaded = import_extra("leidenalg", "bench", "this peer"), _igraph(graph)
     options = {"resolution_parameter": lam, "n_iterations": LEIDEN_ITERATIONS, "seed": seed}
-    return lambda: (library.find_partition(loaded, library.CPMVertexPartition, **options).membership, None)
+    return lambda: (
+        library.find_partition(loaded, library.CPMVertexPartition, **options).membership,
+        None,
+    )
 
 
 def cugraph_leiden(graph: Graph, lam: float, seed: int) -> Call:
@@ -81,7 +84,9 @@ def sequential_cfp(graph: Graph, lam: float, seed: int) -> Call:
     with tempfile.TemporaryDirectory() as folder:
         built = f"{folder}/baseline.so"
         compiler = os.environ.get("CXX", "c++")
-        subprocess.run([compiler, "-O3", "-std=c++17", "-shared", "-fPIC", source, "-o", built], check=True)
+        subprocess.run(
+            [compiler, "-O3", "-std=c++17", "-shared", "-fPIC", source, "-o", built], check=True
+        )
         function = ctypes.CDLL(built).cover_flip_pivot
     function.restype = ctypes.c_int64
     objective = Objective.of(lam)

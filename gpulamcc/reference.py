@@ -53,7 +53,11 @@ class _Cover:
         self.mirror = np.searchsorted(self.slots, pair_keys(graph.indices, self.rows))
         self.residual = np.full(len(self.slots), objective.edge_capacity, np.int64)
         self.packed = 0
-        self._pair_capacity, self._salt, self._pass_count = objective.pair_capacity, salt(seed, "cover"), 0
+        self._pair_capacity, self._salt, self._pass_count = (
+            objective.pair_capacity,
+            salt(seed, "cover"),
+            0,
+        )
 
     def cover_block(self, block: np.ndarray) -> None:
         """Each walker is a slot (i → j) and a cursor, the slot (j → k)."""
@@ -100,7 +104,9 @@ class _Cover:
         size, bits = self.plan.cell_count(len(block)), self.plan.slot_bits
         hashes = mix(np.stack([unordered_keys(i, j), unordered_keys(j, k), unordered_keys(i, k)]))
         cells = ((hashes >> 32) * size >> 32).astype(np.int64)
-        pass_salt = int(mix(np.array([(self._salt + self._pass_count) % 2**64], np.uint64))[0]) >> 32
+        pass_salt = (
+            int(mix(np.array([(self._salt + self._pass_count) % 2**64], np.uint64))[0]) >> 32
+        )
         tickets = ((slot - block[0]) * 0x9E3779B1 + pass_salt) % (1 << bits)
         tickets = (tickets ^ tickets >> (bits + 1) // 2) * 0x85EBCA6B % (1 << bits)
         least = np.full(size, 1 << bits)

@@ -74,6 +74,15 @@ struct SmallTally {
   i32 sketch[1 << SKETCH_BITS];
 };
 
+// The mass that wants to join each cluster in one launch, by a hash of its label. Without it, all
+// of a hub's leaves would join the hub at once, each thinking that it is the only one.
+struct Queues {
+  i32* masses;
+  i64 size;
+
+  DEVICE i32* of(i32 label) const { return masses + scaled(mix(label), size); }
+};
+
 // About -log2 of a uniform number: exponential noise, as in a heat bath.
 DEVICE i64 noise(u64 hash) {
   u32 uniform = (u32)(hash >> 32) | 1u << (32 - NOISE_REACH);
@@ -82,6 +91,7 @@ DEVICE i64 noise(u64 hash) {
 }
 
 // One warp finds the best cluster for one node and writes it to choices[item], or -1 to stay.
+// leeways[item] is how much other mass may join too before the move stops paying.
 //
 // Joining a cluster gains edge_gain per edge into it and loses pair_loss per pair of vertices.
 // With `fences`, this is Leiden's refinement: only a node that is alone may move, and only within
@@ -91,7 +101,8 @@ WARP_KERNEL(choose_moves, const i64* offsets, const i32* indices, const i32* gro
             const i32* member_starts, const i32* members, const i32* mass, const i64* room,
             i64 node_count, const i32* labels, const i32* sizes, const i32* fences, u8* awake,
             i64 first_run, i64 run_bits, i64 phase, u64 salt, i64 edge_gain, i64 pair_loss,
-            i64 temperature, i32* scratch, i32* choices) {
+            i64 temperature, i32* scratch, i32* choices, i32* leeways, i32* queue_masses,
+            i64 queue_count) {
   Nodes nodes{offsets, indices, group_of, member_starts, members};
   Turn turn{first_run, run_bits, phase, salt};
   WARP_LOCAL(SmallTally, small);
@@ -203,18 +214,23 @@ WARP_KERNEL(choose_moves, const i64* offsets, const i32* indices, const i32* gro
       for (i64 label = lesser(first + (2 << run_bits), 2 * node_count) - 1; label >= first; --label)
         if (sizes[label] == 0) {
           best_label = label;
+          top_score = jolt(-1);
           break;
         }
     }
+    if (best_label < 0) continue;
     choices[item] = (i32)best_label;
+    leeways[item] = (i32)lesser((top_score - staying) / (pair_loss * weight), 1LL << 30);
+    atomic_add(Queues{queue_masses, queue_count}.of((i32)best_label), (i32)weight);
   }
 }
 
-// One warp carries out one choice and wakes the node's neighbours. `moved` grows by the moves.
+// One warp carries out one choice and wakes the node's neighbours. Where more mass is queueing
+// than the leeway allows, lots are drawn. `moved` grows by the nodes that chose to move.
 WARP_KERNEL(apply_moves, const i64* offsets, const i32* indices, const i32* group_of,
             const i32* member_starts, const i32* members, const i32* mass, i32* labels, i32* sizes,
             u8* awake, i64 first_run, i64 run_bits, i64 phase, u64 salt, const i32* choices,
-            i64* moved) {
+            const i32* leeways, i32* queue_masses, i64 queue_count, i64* moved) {
   Nodes nodes{offsets, indices, group_of, member_starts, members};
   Turn turn{first_run, run_bits, phase, salt};
   i64 moves = 0;
@@ -222,15 +238,19 @@ WARP_KERNEL(apply_moves, const i64* offsets, const i32* indices, const i32* grou
     i32 target = choices[item];
     if (target < 0) continue;
     i32 node = (i32)turn.node(item);
-    if (awake) nodes.each_neighbour(node, [&](i32 other) { atomic_store(awake + other, (u8)1); });
-    if (lane() != 0) continue;
-    // The mover looks again too, in case another node moved at the same time.
-    if (awake) atomic_store(awake + node, (u8)1);
     i32 weight = mass ? mass[node] : 1;
+    i64 lot = scaled(mix(mix(salt) ^ (u64)node), *Queues{queue_masses, queue_count}.of(target));
+    bool is_admitted = lot < leeways[item] + weight;
+    if (awake && is_admitted)
+      nodes.each_neighbour(node, [&](i32 other) { atomic_store(awake + other, (u8)1); });
+    if (lane() != 0) continue;
+    ++moves;
+    // It looks again in any case, since other nodes may have moved at the same time.
+    if (awake) atomic_store(awake + node, (u8)1);
+    if (!is_admitted) continue;
     atomic_add(sizes + labels[node], -weight);
     atomic_add(sizes + target, weight);
     labels[node] = target;
-    ++moves;
   }
   add_to_total(moved, moves);
 }

@@ -87,7 +87,10 @@ def _use_the_time(
     for share in _rounds(run, shortest=2 * (time.monotonic() - run.started)):
         with run.time_share(share):
             if search is not None and not is_settled():
-                with run.phase("search"), run.time_share(_SEARCH_SHARE if prover.can_improve else 1):
+                with (
+                    run.phase("search"),
+                    run.time_share(_SEARCH_SHARE if prover.can_improve else 1),
+                ):
                     clustering = search.improve(clustering)
             if prover.can_improve and not is_settled() and not run.out_of_time():
                 with run.phase("bound"):

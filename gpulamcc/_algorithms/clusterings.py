@@ -79,7 +79,9 @@ def connected_parts(run: Run, labels: np.ndarray) -> np.ndarray:
     device = run.device
     parents = device.upload(np.arange(len(labels), dtype=np.int32))
     run.launch_on_rows(
-        device.kernel("unite_inner_edges", **run.rows, labels=device.upload(labels), parents=parents)
+        device.kernel(
+            "unite_inner_edges", **run.rows, labels=device.upload(labels), parents=parents
+        )
     )
     device.launch("flatten_sets", len(labels), parents=parents)
     return device.download(parents)

@@ -79,7 +79,9 @@ def cover_labeling(run: Run, objective: Objective, *, record: bool) -> LabelingO
         cover = cover_label(run, objective, record=record)
     with run.phase("list"):
         labeling = labeling_from(run, strong_slots(run, cover))
-    return LabelingOutcome(labeling, Bound.of(cover.packing, "wedges"), 3.0 if cover.is_complete else None)
+    return LabelingOutcome(
+        labeling, Bound.of(cover.packing, "wedges"), 3.0 if cover.is_complete else None
+    )
 
 
 class Cfp(NamedTuple):
@@ -101,7 +103,9 @@ def cover_flip_pivot(
             clustering, is_complete = _flip_and_pivot_by_budget(run, objective, strong)
         else:
             clustering, is_complete = random_pivot(run, objective, run.graph, strong), True
-    return Cfp(clustering, cover.packing, FACTOR if objective.at_least_half and is_complete else None)
+    return Cfp(
+        clustering, cover.packing, FACTOR if objective.at_least_half and is_complete else None
+    )
 
 
 def _flip_and_pivot_by_budget(

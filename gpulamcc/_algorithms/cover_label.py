@@ -89,7 +89,9 @@ def pack_wedges(
         run.progress(offsets[end] / offsets[-1])
         if not is_complete and run.out_of_time():
             break
-    return Cover(Packing(passes.value, objective.scale, tuple(passes.stars)), residuals, is_complete)
+    return Cover(
+        Packing(passes.value, objective.scale, tuple(passes.stars)), residuals, is_complete
+    )
 
 
 class _Passes:
@@ -170,7 +172,9 @@ class _Passes:
         device.fill(self._ledger["ledger_keys"], 0)
         self._start(tiles, first_row=first_row, end_row=end_row)
         for kernel in (self._reserve, self._commit):
-            kernel.set(first_slot=first_slot, cell_count=self._plan.cell_count(end_slot - first_slot))
+            kernel.set(
+                first_slot=first_slot, cell_count=self._plan.cell_count(end_slot - first_slot)
+            )
         stamp_count = 1 << (32 - self._plan.slot_bits)
         walkers, wedge_count, logged = end_slot - first_slot, 0, []
         while walkers and self._work <= work_limit and not run.out_of_time():

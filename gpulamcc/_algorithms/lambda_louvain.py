@@ -147,13 +147,13 @@ class Search:
         """Use all the time left: on fresh starts, which undo early mistakes in dense parts, and
         then on slow cooling. Each result is crossed with the best so far."""
         run, usual = self._run, self.effort.vertices
-        with run.time_share(0.3):
+        with run.time_share(0.25):
             while not run.out_of_time():
                 best = crossover(run, self._objective, best, self.default())
-        for runs_left, heat in ((3, 1.5), (2, 1.1), (1, 0.8)):
+        for runs_left, heat in ((2, 1.8), (1, 2.5)):
             with run.time_share(1 / runs_left):
                 if not run.out_of_time():
-                    slow = Cooling(heat * usual.hottest, usual.coldest, math.inf)
+                    slow = Cooling(min(heat * usual.hottest, 0.45), 2.2 * usual.coldest, math.inf)
                     found = self._finished(self.cycle(best.labels, slow, self.effort.levels + 2))
                     best = crossover(run, self._objective, best, found)
         return best

@@ -49,12 +49,20 @@ class Level:
             self.room = device.upload(room)
         firsts = np.append(np.arange(movers.start, movers.stop, 1 << RUN_BITS), movers.stop)
         chunks = list(blocks(work[firsts], clamp(graph.m // 8, 1 << 21, 1 << 24)))
-        most_room = max((room[firsts[end]] - room[firsts[first]] for first, end in chunks), default=0)
+        most_room = max(
+            (room[firsts[end]] - room[firsts[first]] for first, end in chunks), default=0
+        )
         self.scratch = device.empty(_SCRATCH_PER_ROOM * int(most_room), np.int32)
         skipped = movers.start >> RUN_BITS
         self.chunks = [(skipped + first, skipped + end) for first, end in chunks]
         most_runs = max((end - first for first, end in self.chunks), default=0)
-        self.choices = device.empty(most_runs, np.int32)
+        self.queues = device.empty(8 * most_runs + 64, np.int32)
+        self.choices = {
+            "choices": device.empty(most_runs, np.int32),
+            "leeways": device.empty(most_runs, np.int32),
+            "queue_masses": self.queues,
+            "queue_count": len(self.queues),
+        }
 
     def _list_groups(self, group_of: np.ndarray) -> np.ndarray:
         """Fill in the groups' members and masses, and return their sums of degrees."""
@@ -77,7 +85,12 @@ class Level:
             members=members,
             volumes=volumes,
         )
-        self.nodes |= {"group_of": groups, "member_starts": starts, "members": members, "mass": mass}
+        self.nodes |= {
+            "group_of": groups,
+            "member_starts": starts,
+            "members": members,
+            "mass": mass,
+        }
         return device.download(volumes)
 
 
@@ -110,7 +123,7 @@ class Moves:
             "sizes": sizes,
             "awake": None,
             "run_bits": RUN_BITS,
-            "choices": level.choices,
+            **level.choices,
         }
         self._choose = device.kernel(
             "choose_moves",
@@ -136,6 +149,7 @@ class Moves:
             self._choose.set(first_run=first)
             self._apply.set(first_run=first)
             for phase in phases or range(1 << RUN_BITS):
+                self._device.fill(self._level.queues, 0)
                 self._choose(end - first, phase=phase)
                 self._apply(end - first, phase=phase)
         return self._device.take_counts(self._moved)[0]

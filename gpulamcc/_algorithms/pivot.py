@@ -1,6 +1,6 @@
 """Pivot (Ailon, Charikar and Newman, 2008), with pivots in random order.
 
-    while a vertex is left:  pick one, and cluster it with its remaining neighbours
+while a vertex is left:  pick one, and cluster it with its remaining neighbours
 """
 
 import numpy as np

@@ -35,7 +35,9 @@ def _numbers(text: str) -> list[float]:
 def _add_graph(command: argparse.ArgumentParser) -> None:
     command.add_argument("graph", metavar="GRAPH", help="a graph file, or - for standard input")
     add = command.add_argument_group("reading the graph").add_argument
-    add("--format", help="edges, parquet, binary, pace, mtx, metis, mat, npz, graphml, gml or pajek")
+    add(
+        "--format", help="edges, parquet, binary, pace, mtx, metis, mat, npz, graphml, gml or pajek"
+    )
     add("--source", metavar="COLUMN", help="the column of one end, by name or counted from 1")
     add("--target", metavar="COLUMN", help="the column of the other end")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is a header")
@@ -89,7 +91,9 @@ def build_parser() -> argparse.ArgumentParser:
     _add_method(cluster)
     _add_bound_and_cluster(cluster)
     cluster.add_argument("--initial", metavar="LABELS", help="start from this clustering")
-    cluster.add_argument("-o", "--output", metavar="FILE", help="save the labels (.csv or .parquet)")
+    cluster.add_argument(
+        "-o", "--output", metavar="FILE", help="save the labels (.csv or .parquet)"
+    )
 
     label = command("label", "label edges weak and non-edges missing (LambdaSTC)")
     _add_work(label)
@@ -117,7 +121,9 @@ def build_parser() -> argparse.ArgumentParser:
     _add_work(sweep, one_lam=False)
     _add_method(sweep)
     _add_bound_and_cluster(sweep)
-    sweep.add_argument("--plot", metavar="FILE", nargs="?", const="sweep.png", help="draw it (default sweep.png)")
+    sweep.add_argument(
+        "--plot", metavar="FILE", nargs="?", const="sweep.png", help="draw it (default sweep.png)"
+    )
     sweep.add_argument("-o", "--output", metavar="FILE", help="save the labels, a column per lam")
 
     info = command("info", "show how a graph is read, and its size")

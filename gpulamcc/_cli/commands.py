@@ -91,7 +91,11 @@ class Command:
             elif value is not None:
                 raise InputError(f"--{name} does not go with --scheduler: convert the graph first")
         with connect(self._given["scheduler"]) as client:
-            yield distributed, self._given["graph"], options | {"client": client, "shards": self._given["shards"]}
+            yield (
+                distributed,
+                self._given["graph"],
+                options | {"client": client, "shards": self._given["shards"]},
+            )
 
     def _finish(self, result: Result | Labeling, n: int) -> None:
         if self._given.get("output") is not None:
@@ -102,7 +106,11 @@ class Command:
         show(fields | {"seconds": self._read_seconds | fields["seconds"]}, self._json)
 
     def _cluster(self) -> None:
-        with self._placed(self._options() | {"initial": self._given["initial"]}) as (module, graph, options):
+        with self._placed(self._options() | {"initial": self._given["initial"]}) as (
+            module,
+            graph,
+            options,
+        ):
             result = module.cluster(graph, self._given["lam"], **options)
         self._finish(result, len(result.labels))
 
@@ -119,7 +127,10 @@ class Command:
         certificate = Certificate.load(self._given["certificate"])
         bound = calls.verify(self._read(), certificate)
         stars = len(certificate.centers)
-        show({"valid": True, "lam": certificate.lam, "stars": stars, "lower_bound": bound}, self._json)
+        show(
+            {"valid": True, "lam": certificate.lam, "stars": stars, "lower_bound": bound},
+            self._json,
+        )
 
     def _sweep(self) -> None:
         lams = list(dict.fromkeys(lam for group in self._given["lams"] for lam in group))
@@ -131,7 +142,9 @@ class Command:
             results: list[Result] = module.sweep(graph, lams, **options)
         if self._given["output"] is not None:
             columns = {f"cluster_{result.lam!r}": result.labels for result in results}
-            write_table(pa.table({"vertex": id_values(results[0].ids)} | columns), self._given["output"])
+            write_table(
+                pa.table({"vertex": id_values(results[0].ids)} | columns), self._given["output"]
+            )
         if self._given["plot"] is not None:
             plot.draw_sweep(results, os.path.basename(self._given["graph"]), self._given["plot"])
         show_sweep([fields_of(result, len(result.labels)) for result in results], self._json)
@@ -147,7 +160,10 @@ class Command:
             "max_degree": int(degrees.max(initial=0)),
             "first_ids": np.asarray(graph._ids[:5]).tolist(),
         }
-        show(fields | (calls.count_wedges(graph)._asdict() if self._given["wedges"] else {}), self._json)
+        show(
+            fields | (calls.count_wedges(graph)._asdict() if self._given["wedges"] else {}),
+            self._json,
+        )
 
     def _convert(self) -> None:
         paths = [self._given[name] for name in ("destination", "output") if self._given[name]]

@@ -40,14 +40,20 @@ def exercise(run: Run) -> dict[str, str]:
         parts = (certificate.centers, certificate.leaves, certificate.edge_share, *arrays)
         return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
-    digests = {"wedges": digest(Packing(0, 1), 0.5, *list_paths(run), *list_paths(run, closed=True))}
+    digests = {
+        "wedges": digest(Packing(0, 1), 0.5, *list_paths(run), *list_paths(run, closed=True))
+    }
     for lam in (0.02, 0.5001):
         cfp = cover_flip_pivot(run, Objective.of(lam), record=True)
         digests[f"cover at {lam}"] = digest(cfp.packing, lam, cfp.clustering.labels)
     for lam in (0.2, 0.75):
-        found = search_and_prove(run, Objective.of(lam), with_cfp=False, bound_kind="stars", record=True)
+        found = search_and_prove(
+            run, Objective.of(lam), with_cfp=False, bound_kind="stars", record=True
+        )
         assert found.bound.packing is not None
-        digests[f"search and stars at {lam}"] = digest(found.bound.packing, lam, found.clustering.labels)
+        digests[f"search and stars at {lam}"] = digest(
+            found.bound.packing, lam, found.clustering.labels
+        )
     bracket = bracket_optimum(run, Objective.of(0.4), eps=1e-4, most_rounds=2)
     return digests | {"LP steps": digest(bracket.packing, 0.4, bracket.point.z)}
 

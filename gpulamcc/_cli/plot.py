@@ -19,7 +19,9 @@ def check_can_draw(path: str) -> None:
     import_extra("matplotlib.figure", "plot", "drawing")
 
 
-def new_figure(rows: int, columns: int, size: tuple[float, float], **options: Any) -> tuple[Any, Any]:
+def new_figure(
+    rows: int, columns: int, size: tuple[float, float], **options: Any
+) -> tuple[Any, Any]:
     """A figure that needs no screen, and its axes as a flat array."""
     figure = import_extra("matplotlib.figure", "plot", "drawing").Figure(size, layout="constrained")
     axes = figure.subplots(rows, columns, squeeze=False, **options).ravel()
@@ -41,7 +43,9 @@ def draw_sweep(results: list[Result], title: str, path: str) -> None:
     n, m = len(results[0].labels), results[0]._edge_count
     figure.suptitle(f"{title}: {n:,} vertices, {m:,} edges", parse_math=False)
 
-    upper, lower = ([getattr(result, name) for result in results] for name in ("cost", "lower_bound"))
+    upper, lower = (
+        [getattr(result, name) for result in results] for name in ("cost", "lower_bound")
+    )
     costs.plot(lams, upper, "o-", color=_BLUE, label="cost (with its ratio)")
     costs.plot(lams, lower, "s--", color=_ORANGE, markersize=4, label="lower bound")
     costs.fill_between(lams, lower, upper, color=_BLUE, alpha=0.1, label="the optimum is in here")
@@ -53,13 +57,22 @@ def draw_sweep(results: list[Result], title: str, path: str) -> None:
 
     sizes = [np.bincount(result.labels) for result in results]
     counts.plot(lams, [len(s) for s in sizes], "o-", color=_BLUE, label="all clusters")
-    counts.plot(lams, [np.sum(s > 1) for s in sizes], "s--", color=_GREY, markersize=4, label="with two or more vertices")
+    counts.plot(
+        lams,
+        [np.sum(s > 1) for s in sizes],
+        "s--",
+        color=_GREY,
+        markersize=4,
+        label="with two or more vertices",
+    )
     counts.set(ylabel="clusters", ylim=(0, None))
 
     inside = [100 * (1 - result._mistakes[0] / max(m, 1)) for result in results]
     largest = [100 * s.max(initial=0) / max(n, 1) for s in sizes]
     shares.plot(lams, inside, "o-", color=_BLUE, label="edges inside clusters")
-    shares.plot(lams, largest, "s--", color=_GREY, markersize=4, label="vertices in the largest cluster")
+    shares.plot(
+        lams, largest, "s--", color=_GREY, markersize=4, label="vertices in the largest cluster"
+    )
     shares.set(ylabel="percent", xlabel="λ", ylim=(-2, 102))
 
     if lams[-1] > 20 * lams[0]:

@@ -34,7 +34,9 @@ def _text(name: str, value: Any) -> str:
     if name == "ratio":
         return f"{value:.4f}"
     if name == "seconds":
-        phases = ", ".join(f"{phase} {took:.2f}" for phase, took in value.items() if phase != "total")
+        phases = ", ".join(
+            f"{phase} {took:.2f}" for phase, took in value.items() if phase != "total"
+        )
         return f"{value['total']:.2f}" + f" ({phases})" * bool(phases)
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
@@ -49,7 +51,9 @@ def show(fields: Fields, as_json: bool) -> None:
 
 def show_sweep(all_fields: list[Fields], as_json: bool) -> None:
     if as_json:
-        return print(json.dumps({name: all_fields[0][name] for name in "nm"} | {"results": all_fields}))
+        return print(
+            json.dumps({name: all_fields[0][name] for name in "nm"} | {"results": all_fields})
+        )
     names = ["lam", "clusters", "cost", "lower_bound", "ratio"]
     rows = [[name.replace("_", " ") for name in names]]
     rows += [[_text(name, fields[name]) for name in names] for fields in all_fields]

@@ -49,7 +49,9 @@ class Settings:
         if self.threads is not None:
             object.__setattr__(self, "threads", checked_integer("threads", self.threads, 1))
         if self.time_limit is not None and not _is_between(self.time_limit, math.ulp(0), 1e9):
-            raise InputError(f"time_limit must be a positive number of seconds, not {self.time_limit!r}")
+            raise InputError(
+                f"time_limit must be a positive number of seconds, not {self.time_limit!r}"
+            )
         if self.bound is not None:
             check_choice("bound", self.bound, BOUNDS)
         if self.certificate and self.bound == "none":

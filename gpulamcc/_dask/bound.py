@@ -4,8 +4,6 @@ Each edge between two shards goes to one end as its leaf. A shard packs only sta
 its own, so it alone owns each pair that it touches.
 """
 
-import functools
-
 import numpy as np
 
 from gpulamcc._algorithms.auto import Prover
@@ -15,7 +13,7 @@ from gpulamcc._core.graph import Graph, from_slot_keys, slot_rows
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing, added
 from gpulamcc._core.settings import Settings
-from gpulamcc._dask.connection import dask, gather
+from gpulamcc._dask.connection import gather
 from gpulamcc._dask.loading import ShardedGraph
 from gpulamcc._dask.shard import Shard, worker_run
 
@@ -25,11 +23,19 @@ def _owned_edges(shard: Shard, degrees: np.ndarray) -> Graph:
     graph, own = shard.graph(), shard.rows
     keys, filled = np.empty(2 * len(shard.indices), np.int64), 0  # what stays unused stays unmapped
     for first, end in blocks(graph.offsets, 1 << 20):
-        rows, others = slot_rows(graph, first, end), graph.indices[graph.offsets[first] : graph.offsets[end]]
+        rows, others = (
+            slot_rows(graph, first, end),
+            graph.indices[graph.offsets[first] : graph.offsets[end]],
+        )
         is_inside = (others >= own.start) & (others < own.stop)
-        is_given = ~is_inside & (pair_keys(degrees[rows], rows) < pair_keys(degrees[others], others))
+        is_given = ~is_inside & (
+            pair_keys(degrees[rows], rows) < pair_keys(degrees[others], others)
+        )
         kept = is_inside | is_given
-        for piece in (pair_keys(rows[kept], others[kept]), pair_keys(others[is_given], rows[is_given])):
+        for piece in (
+            pair_keys(rows[kept], others[kept]),
+            pair_keys(others[is_given], rows[is_given]),
+        ):
             keys[filled : filled + len(piece)] = piece
             filled += len(piece)
     del graph
@@ -39,7 +45,9 @@ def _owned_edges(shard: Shard, degrees: np.ndarray) -> Graph:
 
 def _pack(shard: Shard, degrees: np.ndarray, objective: Objective, settings: Settings) -> Packing:
     run = worker_run(_owned_edges(shard, degrees), settings, shard.rows)
-    packing = Prover(run, objective, settings.bound or "stars", settings.certificate).default().packing
+    packing = (
+        Prover(run, objective, settings.bound or "stars", settings.certificate).default().packing
+    )
     assert packing is not None
     return packing
 
@@ -47,6 +55,9 @@ def _pack(shard: Shard, degrees: np.ndarray, objective: Objective, settings: Set
 def sharded_bound(graph: ShardedGraph, objective: Objective, settings: Settings) -> Bound:
     if settings.bound == "none":
         return NO_BOUND
-    degrees = dask.delayed(np.concatenate)(graph.each(lambda shard: np.diff(shard.offsets).astype(np.int32)))
-    packings = graph.each(functools.partial(_pack, objective=objective, settings=settings), degrees)
-    return Bound.of(added(gather(graph.client, packings), objective.scale), settings.bound or "stars")
+    by_shard = graph.each(lambda shard: np.diff(shard.offsets).astype(np.int32))
+    degrees = graph.submit(np.concatenate, by_shard)
+    packings = graph.each(_pack, degrees, objective=objective, settings=settings)
+    return Bound.of(
+        added(gather(graph.client, packings), objective.scale), settings.bound or "stars"
+    )

@@ -1,6 +1,5 @@
 """The functions of gpulamcc.distributed."""
 
-import functools
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -14,7 +13,7 @@ from gpulamcc._core.graph import Graph, from_csr
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.settings import Settings, checked_integer
 from gpulamcc._dask.bound import sharded_bound
-from gpulamcc._dask.connection import dask, gather, ready_client
+from gpulamcc._dask.connection import gather, ready_client
 from gpulamcc._dask.loading import ShardedGraph, load_shards
 from gpulamcc._dask.search import ShardedSearch, evaluated
 from gpulamcc._dask.shard import worker_run
@@ -37,7 +36,9 @@ _BYTES_PER_EDGE, _BYTES_PER_VERTEX = 60, 200
 class _Job:
     """A graph on the workers, and the client's side of the work: O(n) labels and the clock."""
 
-    def __init__(self, given: Any, client: Any, shards: int | None, settings: Settings, options: ReadOptions) -> None:
+    def __init__(
+        self, given: Any, client: Any, shards: int | None, settings: Settings, options: ReadOptions
+    ) -> None:
         count = None if shards is None else checked_integer("shards", shards, 1)
         self.settings = settings
         self.clock = Run(from_csr(np.zeros(1, np.int64), np.empty(0, np.int32)), device="cpu")
@@ -47,7 +48,9 @@ class _Job:
     def search(self, objective: Objective) -> Clustering:
         graph = self.graph
         with self.clock.phase("search"):
-            return cheapest(objective, ShardedSearch(graph, objective, self.settings).run(), singletons(graph))
+            return cheapest(
+                objective, ShardedSearch(graph, objective, self.settings).run(), singletons(graph)
+            )
 
     def result(self, objective: Objective, clustering: Clustering, method: str) -> Result:
         graph, settings = self.graph, self.settings
@@ -110,7 +113,7 @@ def certify(
     settings = Settings("auto", seed, device, threads, None, bound, certificate)
     job = _Job(graph, client, shards, settings, ReadOptions(source=source, target=target))
     # Part of the task graph and not scattered, so that it outlives any worker.
-    positions = dask.delayed(load_labels(labels, job.graph.ids), traverse=False)
+    positions = job.graph.submit(np.asarray, load_labels(labels, job.graph.ids))
     clustering = gather(job.graph.client, evaluated(job.graph, positions, settings))
     return job.result(objective, clustering, "certify")
 
@@ -140,7 +143,14 @@ def sweep(
     settings = Settings("auto", seed, device, threads, None, bound, certificate)
     job = _Job(graph, client, shards, settings, ReadOptions(source=source, target=target))
     if shards is not None or not job.fits_one_worker():
-        return share_the_best([job.result(each, job.search(each), "louvain") for each in objectives])
+        return share_the_best(
+            [job.result(each, job.search(each), "louvain") for each in objectives]
+        )
     whole = job.graph.whole()
-    tasks = [dask.delayed(functools.partial(_solve_whole, objective=each, settings=settings))(whole) for each in objectives]
-    return share_the_best([replace(result, _ids=job.graph.ids) for result in gather(job.graph.client, tasks)])
+    tasks = [
+        job.graph.submit(_solve_whole, whole, objective=each, settings=settings)
+        for each in objectives
+    ]
+    return share_the_best(
+        [replace(result, _ids=job.graph.ids) for result in gather(job.graph.client, tasks)]
+    )

@@ -23,7 +23,9 @@ def connect(address: str) -> Iterator[Any]:
         try:
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except Exception as error:  # a bad address, a timeout, or something else that answers
-            raise DeviceError(f"cannot reach a Dask scheduler at {address}: {first_line(error)}") from error
+            raise DeviceError(
+                f"cannot reach a Dask scheduler at {address}: {first_line(error)}"
+            ) from error
         with client:
             yield client
     finally:
@@ -48,9 +50,9 @@ def ready_client(client: Any) -> Any:
     return client
 
 
-def gather(client: Any, tasks: Any) -> Any:
+def gather(client: Any, futures: Any) -> Any:
     try:
-        return client.compute(tasks, sync=True, optimize_graph=False)
+        return client.gather(futures)
     except distributed.KilledWorker as error:
         raise DeviceError("workers died again and again on one shard: try more shards") from error
     except distributed.client.FutureCancelledError as error:

@@ -1,12 +1,13 @@
 """Cuts a graph into shards on the workers. The client sees only O(n) of it."""
 
+import functools
 import itertools
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from gpulamcc._algorithms.level import RUN_BITS
 from gpulamcc._core.arrays import running_sums, sorted_distinct
@@ -34,35 +35,38 @@ class ShardedGraph:
     client: Any
     ids: np.ndarray | range
     m: int
-    shards: list[Any]  # delayed, and kept on the workers
+    shards: list[Any]  # futures
 
     @property
     def n(self) -> int:
         return len(self.ids)
 
-    def each(self, function: Any, *arguments: Any) -> list[Any]:
-        """Delayed calls of function(shard, *arguments)."""
-        return [dask.delayed(function)(shard, *arguments) for shard in self.shards]
+    def submit(self, function: Any, *arguments: Any, **options: Any) -> Any:
+        """Futures among the arguments, and in lists of them, arrive as their values."""
+        return self.client.submit(functools.partial(function, **options), *arguments, pure=False)
+
+    def each(self, function: Any, *arguments: Any, **options: Any) -> list[Any]:
+        """Submit function(shard, ...) for every shard."""
+        return [self.submit(function, shard, *arguments, **options) for shard in self.shards]
 
     def fingerprint(self) -> str:
         hashes = gather(self.client, self.each(lambda shard: slot_hash(shard.graph())))
         return fingerprint(self.n, self.m, sum(hashes))
 
     def whole(self) -> Any:
-        """The delayed Graph, for one that fits a worker."""
+        """The Graph's future, for one that fits a worker."""
 
         def assemble(shards: list[Shard]) -> Graph:
             offsets = running_sums(np.concatenate([np.diff(shard.offsets) for shard in shards]))
             return from_csr(offsets, np.concatenate([shard.indices for shard in shards]))
 
-        return dask.delayed(assemble)(self.shards)
+        return self.submit(assemble, self.shards)
 
 
-def reduced(function: Any, parts: list[Any]) -> Any:
-    """Apply function(list) in a tree, so that no task has more than a few parts."""
+def reduced(combine: Callable[[list[Any]], Any], parts: list[Any]) -> Any:
+    """Combine futures or delayed values in a tree, so that no task has more than a few."""
     while len(parts) > 1:
-        starts = range(0, len(parts), _FAN_IN)
-        parts = [dask.delayed(function)(parts[at : at + _FAN_IN]) for at in starts]
+        parts = [combine(parts[at : at + _FAN_IN]) for at in range(0, len(parts), _FAN_IN)]
     return parts[0]
 
 
@@ -71,7 +75,8 @@ def _row_ranges(offsets: np.ndarray, count: int | None) -> list[range]:
     n, slots = len(offsets) - 1, int(offsets[-1])
     count = count or max(_FEWEST_SHARDS, -(-slots // _SLOTS_PER_SHARD))
     shares = [-(-slots * part // count) for part in range(1, min(count, n + 1))]
-    cuts = sorted({0, *(np.searchsorted(offsets, shares) >> RUN_BITS << RUN_BITS).tolist()} - {n} | {0})
+    inner = np.searchsorted(offsets, np.array(shares, np.int64)) >> RUN_BITS << RUN_BITS
+    cuts = sorted({0, *inner[inner < n].tolist()})
     return list(itertools.starmap(range, itertools.pairwise([*cuts, n])))
 
 
@@ -79,13 +84,21 @@ def _read_shard(path: str, rows: range) -> Shard:
     with opened(path):
         file = BinaryFile.open(path)
         offsets = file.offsets[rows.start : rows.stop + 1] - file.offsets[rows.start]
-        return Shard(len(file.ids), rows, np.asarray(offsets), np.asarray(file.indices(rows.start, rows.stop)))
+        return Shard(
+            len(file.ids),
+            rows,
+            np.asarray(offsets),
+            np.asarray(file.indices(rows.start, rows.stop)),
+        )
 
 
 def _from_binary(client: Any, path: str, count: int | None) -> ShardedGraph:
     file = BinaryFile.open(path)
-    shards = [dask.delayed(_read_shard)(path, rows) for rows in _row_ranges(file.offsets, count)]
-    graph = ShardedGraph(client, file.ids, int(file.offsets[-1]) // 2, client.persist(shards))
+    shards = [
+        client.submit(_read_shard, path, rows, pure=False)
+        for rows in _row_ranges(file.offsets, count)
+    ]
+    graph = ShardedGraph(client, file.ids, int(file.offsets[-1]) // 2, shards)
     check_symmetry(sum(gather(client, graph.each(lambda shard: checked_balance(shard.graph())))))
     return graph
 
@@ -121,19 +134,25 @@ def _from_partitions(client: Any, partitions: list[Any], count: int | None) -> S
     """Each step reads the partitions again, so that they are never all in memory at once."""
     delayed = dask.delayed
     partitions = partitions or [delayed(np.empty(0, np.int64))]
-    seen = reduced(lambda parts: distinct(joined(parts)), [delayed(distinct)(p) for p in partitions])
-    [index] = client.persist([delayed(IdIndex)([seen])])
-    ids, row_counts = gather(client, [index.ids, [delayed(len)(p) for p in partitions]])
+    merge = delayed(lambda parts: distinct(joined(parts)))
+    seen = reduced(merge, [delayed(distinct)(partition) for partition in partitions])
+    index, ends = client.compute(
+        [delayed(IdIndex)([seen]), delayed(sum)([delayed(len)(p) for p in partitions])]
+    )
+    ids, end_count = gather(client, [client.submit(getattr, index, "ids"), ends])
     n, keys = len(ids), [delayed(_slot_keys)(partition, index) for partition in partitions]
     degrees = [delayed(lambda keys: np.bincount(keys >> 32, minlength=n))(part) for part in keys]
-    offsets = running_sums(gather(client, reduced(sum, degrees)))
+    offsets = running_sums(gather(client, client.compute(reduced(delayed(sum), degrees))))
     ranges = _row_ranges(offsets, count)
     pieces = [delayed(_split, nout=len(ranges))(part, ranges) for part in keys]
-    shards = client.persist(
-        [delayed(_build_shard)(n, rows, [split[at] for split in pieces]) for at, rows in enumerate(ranges)]
+    shards = client.compute(
+        [
+            delayed(_build_shard)(n, rows, [split[at] for split in pieces])
+            for at, rows in enumerate(ranges)
+        ]
     )
-    m = sum(gather(client, [shard.indices.size for shard in shards])) // 2
-    row_count = sum(row_counts[at] for at in range(len(partitions))) // 2
+    m = sum(gather(client, client.map(lambda shard: len(shard.indices), shards))) // 2
+    row_count = end_count // 2
     report_dropped(row_count, row_count - int(offsets[-1]) // 2, m)
     return ShardedGraph(client, ids, m, shards)
 
@@ -141,7 +160,9 @@ def _from_partitions(client: Any, partitions: list[Any], count: int | None) -> S
 def load_shards(client: Any, given: Any, count: int | None, options: ReadOptions) -> ShardedGraph:
     if comes_from(given, "dask", "dask_cudf") and hasattr(given, "columns"):
         frames = given[choose_labels(list(given.columns), EDGE_ENDS, options)].to_delayed()
-        return _from_partitions(client, [dask.delayed(_frame_ends)(frame) for frame in frames], count)
+        return _from_partitions(
+            client, [dask.delayed(_frame_ends)(frame) for frame in frames], count
+        )
     if not isinstance(given, str | os.PathLike):
         raise InputError(
             "a cluster reads a binary graph's path, a Parquet path or a Dask DataFrame, not a "
@@ -150,7 +171,9 @@ def load_shards(client: Any, given: Any, count: int | None, options: ReadOptions
     with opened(given) as source:
         kind, path = detect_format(source, options), os.path.abspath(source.path)
         if kind not in ("binary", "parquet") or source.decompress or source.is_spooled:
-            raise InputError("a cluster reads plain binary graphs and Parquet: run 'gpulamcc convert'")
+            raise InputError(
+                "a cluster reads plain binary graphs and Parquet: run 'gpulamcc convert'"
+            )
         if kind == "binary":
             return _from_binary(client, path, count)
         with parsing_as("Parquet"):
@@ -158,6 +181,10 @@ def load_shards(client: Any, given: Any, count: int | None, options: ReadOptions
 
             files = parquet_files(path)
             columns = parquet_columns(files[0], EDGE_ENDS, options)
-            groups = [(file, at) for file in files for at in range(parquet.read_metadata(file).num_row_groups)]
+            groups = [
+                (file, at)
+                for file in files
+                for at in range(parquet.read_metadata(file).num_row_groups)
+            ]
         partitions = [dask.delayed(_parquet_ends)(file, columns, at) for file, at in groups]
         return _from_partitions(client, partitions, count)

@@ -7,7 +7,7 @@ Every task is a pure function of its inputs, so Dask may run or rerun it anywher
 """
 
 import functools
-import operator
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,13 +19,13 @@ from gpulamcc._core.arrays import blocks, pair_keys, run_starts, split_keys
 from gpulamcc._core.graph import both_directions, from_slot_keys, slot_rows
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.settings import Settings
-from gpulamcc._dask.connection import dask, gather
+from gpulamcc._dask.connection import gather
 from gpulamcc._dask.loading import ShardedGraph, reduced
 from gpulamcc._dask.shard import Shard, worker_run
 
 # Shards do not see each other's moves within a round, so a sweep takes several.
 _ROUNDS_PER_SWEEP = 4
-_FEWEST_SWEEPS = 14
+_COOLING_SWEEPS = 14
 _SETTLING_SWEEPS = 2
 _MERGING_LEVELS = 16
 
@@ -36,22 +36,40 @@ class Round(NamedTuple):
     part: int
 
 
-def _after(labels: np.ndarray, moves: list[np.ndarray]) -> np.ndarray:
-    """Each shard's moves are a row of vertices and a row of their new labels."""
-    labels = labels.copy()
-    for vertices, targets in moves:
+@dataclass(frozen=True)
+class Step:
+    """One shard's copy of the labels before a round, and its moves in that round: a row of
+    vertices and a row of their new labels."""
+
+    labels: np.ndarray
+    moves: np.ndarray
+
+    def __sizeof__(self) -> int:
+        return self.labels.nbytes + self.moves.nbytes
+
+
+def _after(before: Step | np.ndarray, heard: list[np.ndarray]) -> np.ndarray:
+    labels = (before.labels if isinstance(before, Step) else before).copy()
+    for vertices, targets in heard:
         labels[vertices] = targets
     return labels
 
 
-def _move(shard: Shard, labels: np.ndarray, heard: list[np.ndarray], round_: Round, objective: Objective, settings: Settings) -> tuple[np.ndarray, np.ndarray]:
-    run, labels = shard.run(settings), _after(labels, heard)
+def _move(
+    shard: Shard,
+    before: Step | np.ndarray,
+    heard: list[np.ndarray],
+    round_: Round,
+    objective: Objective,
+    settings: Settings,
+) -> Step:
+    run, labels = shard.run(settings), _after(before, heard)
     moves = Moves(Level(run), objective, labels)
     phases = range(round_.part, 1 << RUN_BITS, _ROUNDS_PER_SWEEP)
     moves.sweep(run.salt("shards", round_.sweep), round_.temperature, phases)
     after = moves.labels()
     moved = np.flatnonzero(after != labels)
-    return labels, np.stack([moved, after[moved]], dtype=np.int32, casting="unsafe")
+    return Step(labels, np.stack([moved.astype(np.int32), after[moved]]))
 
 
 def _dense_links(shard: Shard, labels: np.ndarray, objective: Objective, most: int) -> np.ndarray:
@@ -79,7 +97,9 @@ def _dense_links(shard: Shard, labels: np.ndarray, objective: Objective, most: i
     return links
 
 
-def _merge_clusters(labels: np.ndarray, links: list[np.ndarray], objective: Objective, settings: Settings) -> np.ndarray:
+def _merge_clusters(
+    labels: np.ndarray, links: list[np.ndarray], objective: Objective, settings: Settings
+) -> np.ndarray:
     """The contracted graph keeps repeated edges, which stand for weights."""
     sizes = np.bincount(labels)
     numbers = (np.cumsum(sizes > 0) - 1).astype(np.int32)
@@ -98,55 +118,68 @@ def _merge_clusters(labels: np.ndarray, links: list[np.ndarray], objective: Obje
 class ShardedSearch:
     def __init__(self, graph: ShardedGraph, objective: Objective, settings: Settings) -> None:
         self._graph, self._objective, self._settings = graph, objective, settings
+        self._problem = {"objective": objective, "settings": settings}
         self._sweep_count = 0
         self._round_bytes: list[Any] = []
         self.bytes_by_round: list[int] = []  # of moves, which each other shard must hear
 
     def _sweeps(self, labels: Any, temperatures: list[float]) -> Any:
         """Each shard keeps its own copy of the labels, so that only moves travel."""
-        shards = self._graph.shards
-        states: list[Any] = [labels] * len(shards)
+        graph = self._graph
+        states: list[Any] = [labels] * len(graph.shards)
         heard: list[Any] = []
         for temperature in temperatures:
             self._sweep_count += 1
             for part in range(_ROUNDS_PER_SWEEP):
-                step = functools.partial(_move, round_=Round(self._sweep_count, temperature, part), objective=self._objective, settings=self._settings)
-                steps = [dask.delayed(step, nout=2)(shard, state, heard) for shard, state in zip(shards, states, strict=True)]
-                states, heard = ([pair[side] for pair in steps] for side in (0, 1))
-                self._round_bytes.append(dask.delayed(lambda moves: sum(part.nbytes for part in moves))(heard))
-        return dask.delayed(_after)(states[0], heard)
+                round_ = Round(self._sweep_count, temperature, part)
+                states = [
+                    graph.submit(_move, shard, state, heard, round_=round_, **self._problem)
+                    for shard, state in zip(graph.shards, states, strict=True)
+                ]
+                heard = [graph.submit(lambda step: step.moves, state) for state in states]
+                self._round_bytes.append(
+                    graph.submit(lambda moves: sum(m.nbytes for m in moves), heard)
+                )
+        return graph.submit(_after, states[0], heard)
 
     def run(self) -> Clustering:
         graph, objective, settings = self._graph, self._objective, self._settings
         effort, settling = Effort.default(graph.m, objective), [0.0] * _SETTLING_SWEEPS
-        sweeps = _FEWEST_SWEEPS if effort.cycles > 1 else max(_FEWEST_SWEEPS, min(int(effort.vertices.sweeps), 20))
-        cooling = [effort.vertices.temperature(sweep / (sweeps - 1)) for sweep in range(sweeps)]
+        cooling = [effort.vertices.temperature(done) for done in np.linspace(0, 1, _COOLING_SWEEPS)]
         # Together the links are no larger than one shard.
         most_links = graph.m // max(len(graph.shards), 2) ** 2 + 1
-        labels = dask.delayed(np.arange)(0, 2 * graph.n, 2, np.int32)
-        for temperatures in [settling, cooling + settling] if effort.cycles > 1 else [cooling + settling]:
+        labels = graph.submit(np.arange, 0, 2 * graph.n, 2, dtype=np.int32)
+        for temperatures in (
+            [settling, cooling + settling] if effort.cycles > 1 else [cooling + settling]
+        ):
             labels = self._sweeps(labels, temperatures)
-            links = graph.each(functools.partial(_dense_links, objective=objective, most=most_links), labels)
-            labels = dask.delayed(functools.partial(_merge_clusters, objective=objective, settings=settings))(labels, links)
+            links = graph.each(_dense_links, labels, objective=objective, most=most_links)
+            labels = graph.submit(_merge_clusters, labels, links, **self._problem)
+            del links
         labels = self._sweeps(labels, settling)
-        parts = graph.each(lambda shard, labels: connected_parts(shard.run(settings), labels), labels)
+        parts = graph.each(
+            lambda shard, labels: connected_parts(shard.run(settings), labels), labels
+        )
 
         def unite(parts: list[np.ndarray]) -> np.ndarray:
             run = worker_run(from_slot_keys(np.empty(0, np.int64), 0), settings)
             return functools.reduce(functools.partial(united, run), parts)
 
-        connected = evaluated(graph, reduced(unite, parts), settings)
-        clustering, self.bytes_by_round = gather(graph.client, [connected, dask.delayed(self._round_bytes)])
+        connected = evaluated(
+            graph, reduced(functools.partial(graph.submit, unite), parts), settings
+        )
+        del labels, parts
+        clustering, self.bytes_by_round = gather(graph.client, [connected, self._round_bytes])
         return clustering
 
 
 def evaluated(graph: ShardedGraph, labels: Any, settings: Settings) -> Any:
-    """The delayed Clustering for delayed labels."""
+    """The Clustering's future, for the labels' future."""
     m = graph.m
 
     def clustering(labels: np.ndarray, counts: list[tuple[int, int]]) -> Clustering:
-        inner_edges = sum(map(operator.itemgetter(0), counts))
+        inner_edges = sum(edges for edges, _ in counts)
         return Clustering(labels, m - inner_edges, counts[0][1] - inner_edges)
 
     counts = graph.each(lambda shard, labels: count_inside(shard.run(settings), labels), labels)
-    return dask.delayed(clustering)(labels, counts)
+    return graph.submit(clustering, labels, counts)

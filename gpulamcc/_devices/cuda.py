@@ -63,7 +63,9 @@ class CudaDevice(Device):
             self._module = cupy.RawModule(code=cuda_source(), options=COMPILER_OPTIONS)
             self._module.compile()
         except Exception as error:  # NVRTC, the driver and the loader each have their own
-            raise DeviceError(f"the kernels do not load on this GPU: {first_line(error)}") from error
+            raise DeviceError(
+                f"the kernels do not load on this GPU: {first_line(error)}"
+            ) from error
         self._managed = False
 
     def describe(self) -> str:

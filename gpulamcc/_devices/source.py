@@ -38,7 +38,9 @@ def installed_file(name: str) -> Path:
     try:
         return Path(str(resources.files("_gpulamcc_kernels").joinpath(name)))
     except ModuleNotFoundError as error:
-        raise DeviceError("the kernels are not built: run 'pip install .' in the checkout") from error
+        raise DeviceError(
+            "the kernels are not built: run 'pip install .' in the checkout"
+        ) from error
 
 
 @cache
@@ -54,7 +56,9 @@ def parse_signatures(source: str) -> dict[str, Signature]:
     signatures = {}
     for kind, name, declared in _KERNEL.findall(source):
         parameters = {
-            parameter: Parameter(position, np.dtype(_DTYPES[type_]), None if star else _NUMBERS[type_], not const)
+            parameter: Parameter(
+                position, np.dtype(_DTYPES[type_]), None if star else _NUMBERS[type_], not const
+            )
             for position, (const, type_, star, parameter) in enumerate(
                 _PARAMETER.findall(" ".join(declared.split()))
             )

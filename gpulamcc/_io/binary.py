@@ -35,7 +35,9 @@ def _encode_ids(ids: np.ndarray | range) -> tuple[int, int, bytes]:
     if ids.dtype == np.uint64:
         return _UNSIGNED, 0, ids.astype("<u8").tobytes()
     if ids.dtype.kind == "i":
-        if len(ids) == 0 or (int(ids[-1]) - int(ids[0]) == len(ids) - 1 and (np.diff(ids) == 1).all()):
+        if len(ids) == 0 or (
+            int(ids[-1]) - int(ids[0]) == len(ids) - 1 and (np.diff(ids) == 1).all()
+        ):
             return _CONSECUTIVE, int(ids[0]) if len(ids) else 0, b""
         return _SIGNED, 0, ids.astype("<i8").tobytes()
     if not all(isinstance(name, str) for name in ids):
@@ -95,7 +97,10 @@ class BinaryFile:
                 raise _damaged(f"it has {size:,} bytes, and its header promises {promised:,}")
             file.seek(size - id_size)
             id_bytes = file.read(id_size)
-        if _CHECKSUM.pack(zlib.crc32(id_bytes, zlib.crc32(head[: _HEADER.size]))) != head[_HEADER.size :]:
+        if (
+            _CHECKSUM.pack(zlib.crc32(id_bytes, zlib.crc32(head[: _HEADER.size])))
+            != head[_HEADER.size :]
+        ):
             raise _damaged("the checksum of its header and ids is wrong")
         offsets = np.memmap(path, "<i8", "r", _OFFSETS_AT, (n + 1,))
         if offsets[0] != 0 or offsets[-1] != 2 * m or (offsets[1:] < offsets[:-1]).any():
@@ -132,7 +137,11 @@ def checked_balance(graph: Graph) -> int:
     """Check the rows' order and range. The balances of a whole graph's rows add up to 0."""
     totals = np.zeros(2, np.uint64)
     check = CpuDevice().kernel(
-        "check_rows", offsets=graph.offsets, indices=graph.indices, vertex_count=graph.n, totals=totals
+        "check_rows",
+        offsets=graph.offsets,
+        indices=graph.indices,
+        vertex_count=graph.n,
+        totals=totals,
     )
     for first, end in blocks(graph.offsets, 1 << 24):
         check(end - first, first_row=first)

@@ -34,10 +34,14 @@ def parquet_columns(file: str, roles: Roles, options: ReadOptions) -> list[str]:
     from pyarrow import parquet
 
     names = parquet.read_schema(file).names
-    return [names[at] for at in choose_columns(names, len(names), roles, options.source, options.target)]
+    return [
+        names[at] for at in choose_columns(names, len(names), roles, options.source, options.target)
+    ]
 
 
-def parquet_batches(file: str, columns: list[str], row_groups: list[int] | None = None) -> Iterator[list[pa.Array]]:
+def parquet_batches(
+    file: str, columns: list[str], row_groups: list[int] | None = None
+) -> Iterator[list[pa.Array]]:
     from pyarrow import parquet
 
     with parquet.ParquetFile(file, pre_buffer=False, buffer_size=1 << 20) as table:

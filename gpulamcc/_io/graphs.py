@@ -47,13 +47,19 @@ _READERS: dict[str, Callable[[Source, ReadOptions], Graph]] = {
     "gml": read_gml,
     "pajek": read_pajek,
 }
-_BY_MAGIC = {MAGIC[:5]: "binary", b"PAR1": "parquet", b"MATLAB ": "mat", b"PK\x03\x04": "npz", b"\x93NUMPY": "npz"}
+_BY_MAGIC = {
+    MAGIC[:5]: "binary",
+    b"PAR1": "parquet",
+    b"MATLAB ": "mat",
+    b"PK\x03\x04": "npz",
+    b"\x93NUMPY": "npz",
+}
 _BY_OPENING = {
     r"%+matrixmarket": "mtx",
     r"(?:[c#%][^\n]*+\s*+)*+p[ \t]+[a-z]+[ \t]+\S+[ \t]+\S+[ \t]*(\n|$)": "pace",
     r"(?s)<.*<graphml|<graphml": "graphml",
     r"(?:%[^\n]*+\s*+)*+\*(network|vertices)\s": "pajek",
-    r'(?:(?:#|creator\s|version\s)[^\n]*+\s*+)*+graph\s*\[': "gml",
+    r"(?:(?:#|creator\s|version\s)[^\n]*+\s*+)*+graph\s*\[": "gml",
 }
 _BY_SUFFIX = {
     ".lcc": "binary",

@@ -59,7 +59,11 @@ def _choose_separator(lines: list[str]) -> str:
         numeric = sum(all(map(_is_number, filter(None, row[:2]))) for row in usable)
         widths = Counter(map(len, usable))
         # "1 2 0,5" has commas, but numbers come out only between the spaces.
-        return numeric if 2 * numeric >= len(rows) else 0, len(usable), max(widths.values(), default=0)
+        return (
+            numeric if 2 * numeric >= len(rows) else 0,
+            len(usable),
+            max(widths.values(), default=0),
+        )
 
     return max(_SEPARATORS, key=fit)
 
@@ -171,7 +175,11 @@ def sniff(text: str, roles: Roles, options: ReadOptions) -> tuple[Layout, int] |
         _question_first_row(body, text, len(lines) < SAMPLE_ROWS)
     used_width = len(names) if names else max(2, *(len(_filled(row)) for row in body))
     columns = choose_columns(
-        names, width if options.source else min(width, used_width), roles, options.source, options.target
+        names,
+        width if options.source else min(width, used_width),
+        roles,
+        options.source,
+        options.target,
     )
     has_names = not all(_is_number(row[columns[0]]) for row in body if row[columns[0] :])
     layout = Layout(

@@ -47,8 +47,12 @@ def _from_parsed(parsed: Any, *name_attributes: str) -> Graph:
             index = IdIndex([column])
             if len(index.ids) == n:
                 edges = index.positions(column)[edges]
-                return from_positions(edges[:, 0], edges[:, 1], n, index.ids, directed=parsed.is_directed())
-    return from_positions(edges[:, 0], edges[:, 1], n, range(1, n + 1), directed=parsed.is_directed())
+                return from_positions(
+                    edges[:, 0], edges[:, 1], n, index.ids, directed=parsed.is_directed()
+                )
+    return from_positions(
+        edges[:, 0], edges[:, 1], n, range(1, n + 1), directed=parsed.is_directed()
+    )
 
 
 def _as_text(name: Any) -> str:

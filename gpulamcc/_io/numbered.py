@@ -26,8 +26,12 @@ class _Heading(NamedTuple):
     body: Iterator[Block]
 
     def counts(self, fields: list[str], form: str, least: int) -> list[int]:
-        if len(fields) < least or not all(f.isascii() and f.isdigit() and len(f) < 40 for f in fields):
-            raise InputError(f"line {self.line} must be '{form}', not {' '.join(self.fields)[:60]!r}")
+        if len(fields) < least or not all(
+            f.isascii() and f.isdigit() and len(f) < 40 for f in fields
+        ):
+            raise InputError(
+                f"line {self.line} must be '{form}', not {' '.join(self.fields)[:60]!r}"
+            )
         return [int(field) for field in fields]
 
 

@@ -9,7 +9,7 @@ from gpulamcc._core.errors import InputError, first_line
 from gpulamcc._core.graph import Graph
 from gpulamcc._io.building import from_id_columns, from_matrix, from_positions
 from gpulamcc._io.columns import EDGE_ENDS, Roles, choose_columns, warn_of_weights
-from gpulamcc._io.ids import IdColumn, id_column
+from gpulamcc._io.ids import id_column
 from gpulamcc._io.options import ReadOptions
 
 
@@ -52,7 +52,9 @@ def table_columns(table: Any, roles: Roles, options: ReadOptions) -> list[Any]:
     return [arrow_column(table[label]) for label in choose_labels(list(labels), roles, options)]
 
 
-def _from_columns(sources: Any, targets: Any, vertices: Any = None, *, directed: bool = False) -> Graph:
+def _from_columns(
+    sources: Any, targets: Any, vertices: Any = None, *, directed: bool = False
+) -> Graph:
     columns = [id_column(arrow_column(c)) for c in (sources, targets, vertices) if c is not None]
     listed = columns[2] if vertices is not None else None
     return from_id_columns([(columns[0], columns[1])], vertices=listed, directed=directed)
@@ -64,7 +66,9 @@ def from_array(array: np.ndarray, options: ReadOptions) -> Graph:
     if array.size == 0 and array.ndim == 1:
         array = np.empty((0, 2), np.int64)
     if options.source is not None and array.ndim == 2:
-        array = array[:, choose_columns(None, array.shape[1], EDGE_ENDS, options.source, options.target)]
+        array = array[
+            :, choose_columns(None, array.shape[1], EDGE_ENDS, options.source, options.target)
+        ]
     elif array.shape == (2, 2) and array.dtype.kind in "biuf" and np.isin(array, (0, 1)).all():
         return from_matrix(array)
     if array.ndim == 2 and array.shape[1] == 2:
@@ -138,7 +142,9 @@ def from_object(thing: Any, options: ReadOptions) -> Graph:
         return from_array(thing, options)
     if isinstance(thing, list | tuple | set):
         if not all(isinstance(edge, list | tuple) and len(edge) == 2 for edge in thing):
-            raise InputError("a list must hold edges, each a pair of ids; pass a matrix as an array")
+            raise InputError(
+                "a list must hold edges, each a pair of ids; pass a matrix as an array"
+            )
         return _from_columns([edge[0] for edge in thing], [edge[1] for edge in thing])
     raise InputError(
         f"cannot make a graph of a {type(thing).__name__}: pass a path, an adjacency matrix, "

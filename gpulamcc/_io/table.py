@@ -33,7 +33,11 @@ def _read_csv(data: Any, layout: Layout, on_ragged: Any = None) -> list[pa.Array
     wanted = [names[column] for column in layout.columns]
     table = csv.read_csv(
         pa.BufferReader(data),
-        csv.ReadOptions(column_names=names, use_threads=on_ragged is None, block_size=1 << 20 if on_ragged is None else len(data) + 1),
+        csv.ReadOptions(
+            column_names=names,
+            use_threads=on_ragged is None,
+            block_size=1 << 20 if on_ragged is None else len(data) + 1,
+        ),
         csv.ParseOptions(
             delimiter=layout.separator,
             ignore_empty_lines=False,
@@ -41,7 +45,9 @@ def _read_csv(data: Any, layout: Layout, on_ragged: Any = None) -> list[pa.Array
             invalid_row_handler=on_ragged,
         ),
         csv.ConvertOptions(
-            column_types=dict.fromkeys(wanted, pa.string()), include_columns=wanted, check_utf8=False
+            column_types=dict.fromkeys(wanted, pa.string()),
+            include_columns=wanted,
+            check_utf8=False,
         ),
     )
     return [column.combine_chunks() for column in table.columns]
@@ -88,7 +94,11 @@ def _data_lines(block: Block, layout: Layout) -> tuple[pa.Array, np.ndarray]:
 def _doubt_comments(block: Block, layout: Layout, lines: pa.Array, is_comment: pa.Array) -> None:
     for at in np.flatnonzero(is_comment.to_numpy(zero_copy_only=False)):
         fields = split_row(lines[at].as_py(), layout.separator)
-        if len(fields) == layout.width and re.match(r"\W\w", fields[0]) and not EDGE_ENDS.find(fields):
+        if (
+            len(fields) == layout.width
+            and re.match(r"\W\w", fields[0])
+            and not EDGE_ENDS.find(fields)
+        ):
             raise InputError(
                 f"line {block.first_line + at} may be a comment or an edge of {fields[0]!r}: "
                 f"say --comments '{fields[0][0]}' for a comment, or --comments '' for an edge"

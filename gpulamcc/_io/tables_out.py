@@ -56,4 +56,6 @@ def write_table(table: pa.Table, path: PathLike) -> None:
                 csv.write_csv(piece, text := pa.BufferOutputStream(), options)
                 piece = text.getvalue()
             # Each of these formats allows its streams to be joined.
-            file.write(pa.compress(piece, _COMPRESSIONS[suffix]) if suffix in _COMPRESSIONS else piece)
+            file.write(
+                pa.compress(piece, _COMPRESSIONS[suffix]) if suffix in _COMPRESSIONS else piece
+            )

@@ -16,7 +16,9 @@ def _finer(objective: Objective) -> int:
 
 
 def _integers(program: Program, objective: Objective, y: np.ndarray) -> np.ndarray:
-    return (np.clip(np.nan_to_num(y), 0, 2 * program.capacities.max(initial=0)) * _finer(objective)).astype(np.int64)
+    return (
+        np.clip(np.nan_to_num(y), 0, 2 * program.capacities.max(initial=0)) * _finer(objective)
+    ).astype(np.int64)
 
 
 def packing_from(program: Program, objective: Objective, y: np.ndarray) -> Packing:
@@ -34,6 +36,8 @@ def packing_from(program: Program, objective: Objective, y: np.ndarray) -> Packi
 def lagrangian_bound(program: Program, objective: Objective, y: np.ndarray) -> Fraction:
     """Any y ≥ 0 gives a bound: an overloaded column is charged for z = 1."""
     finer, amounts = _finer(objective), _integers(program, objective, y)
-    overload = np.maximum(program.loads(program.signs * amounts[:, None]) - program.capacities * finer, 0)
+    overload = np.maximum(
+        program.loads(program.signs * amounts[:, None]) - program.capacities * finer, 0
+    )
     value = int(program.least @ amounts) - int(overload.sum())
     return Fraction(max(value, 0), objective.scale * finer)

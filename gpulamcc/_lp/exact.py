@@ -56,7 +56,9 @@ def _mistakes_of(labels: np.ndarray, edges: np.ndarray) -> np.ndarray:
 class _Component:
     """One component's program, in its own vertex numbers."""
 
-    def __init__(self, run: Run, objective: Objective, vertices: np.ndarray, edges: np.ndarray) -> None:
+    def __init__(
+        self, run: Run, objective: Objective, vertices: np.ndarray, edges: np.ndarray
+    ) -> None:
         self._objective, self._vertices = objective, vertices
         self._edges = self._local(edges)
         self._run = run.on(from_pairs(*split_keys(self._edges), len(vertices)))
@@ -90,7 +92,10 @@ class _Component:
             solution = solver.solve_integer(run, find(best, program.pairs)[1])
             if not solution.is_optimal or solution.z is None:
                 if 0 < solution.dual_bound < np.inf:
-                    bound = max(bound, Fraction(solution.dual_bound) / objective.scale * (1 - _SOLVER_TOLERANCE))
+                    bound = max(
+                        bound,
+                        Fraction(solution.dual_bound) / objective.scale * (1 - _SOLVER_TOLERANCE),
+                    )
                 break
             point = program.point(np.rint(solution.z))
             found = point.pairs[point.z > 0]
@@ -112,13 +117,21 @@ def _cost(objective: Objective, edges: np.ndarray, mistakes: np.ndarray) -> Frac
     return objective.cost(cut, len(mistakes) - cut)
 
 
-def _stars_by_component(packing: Packing, components: np.ndarray) -> tuple[dict[int, int], dict[int, list[np.ndarray]]]:
+def _stars_by_component(
+    packing: Packing, components: np.ndarray
+) -> tuple[dict[int, int], dict[int, list[np.ndarray]]]:
     """What each component's stars are worth, and those with more than two leaves."""
     values: dict[int, int] = {}
     stars: dict[int, list[np.ndarray]] = {}
     for chunk in packing.stars:
         leaves = np.split(chunk.leaves, running_sums(chunk.sizes)[1:-1])
-        for centre, own, a, b in zip(chunk.centers, leaves, chunk.edge_share.tolist(), chunk.pair_share.tolist(), strict=False):
+        for centre, own, a, b in zip(
+            chunk.centers,
+            leaves,
+            chunk.edge_share.tolist(),
+            chunk.pair_share.tolist(),
+            strict=False,
+        ):
             component, k = int(components[centre]), len(own)
             value = min((k - t) * a + b * t * (t - 1) // 2 for t in range(k + 1))
             values[component] = values.get(component, 0) + value
@@ -133,7 +146,15 @@ def _fewest_mistakes(
     """The edges, the mistakes, the bound, and the factor: 1 unless time ran out."""
     components, edges = _components(run), pair_keys(*edge_ends(run.graph))
     with run.time_share(0.5):
-        start = search_and_prove(run, objective, with_cfp=True, bound_kind="stars", record=True, initial=initial, uses_spare_time=False)
+        start = search_and_prove(
+            run,
+            objective,
+            with_cfp=True,
+            bound_kind="stars",
+            record=True,
+            initial=initial,
+            uses_spare_time=False,
+        )
     assert start.bound.packing is not None
     values, stars = _stars_by_component(start.bound.packing, components)
     mistakes = _mistakes_of(start.clustering.labels, edges)
@@ -156,7 +177,9 @@ def _fewest_mistakes(
 
 
 def exact_clustering(run: Run, objective: Objective, initial: Clustering | None) -> Outcome:
-    edges, mistakes, bound, guarantee = _fewest_mistakes(run, objective, Family.ALL_TRIPLES, initial)
+    edges, mistakes, bound, guarantee = _fewest_mistakes(
+        run, objective, Family.ALL_TRIPLES, initial
+    )
     cliques = run.on(from_pairs(*split_keys(np.setxor1d(edges, mistakes)), run.graph.n))
     labels = connected_parts(cliques, np.zeros(run.graph.n, np.int32))
     return Outcome(evaluate(run, labels), bound, guarantee)

@@ -54,7 +54,9 @@ def _steps(
         "step_columns",
         **shared,
         column_starts=device.upload(running_sums(np.bincount(flat, minlength=len(z)))),
-        column_rows=device.upload((np.sort(flat.astype(np.int64) << 32 | np.arange(len(flat)) // 3)).astype(np.int32)),
+        column_rows=device.upload(
+            (np.sort(flat.astype(np.int64) << 32 | np.arange(len(flat)) // 3)).astype(np.int32)
+        ),
         costs=device.upload(np.ceil(costs).astype(np.int64)),
         z=device.upload((z * ONE).astype(np.int32)),
         z_sums=z_sums,
@@ -84,13 +86,17 @@ def _cheaper_repair(
     run: Run, objective: Objective, best: Point, point: Point, eps: float, salt: int
 ) -> tuple[Point, np.ndarray]:
     """The cheaper of `best` and a feasible point near `point`, and rows that `point` violates."""
-    found = find_violations(run, point, Family.OPEN_WEDGES, tolerance=eps / 3, jitter=0.05, salt=salt)
+    found = find_violations(
+        run, point, Family.OPEN_WEDGES, tolerance=eps / 3, jitter=0.05, salt=salt
+    )
     repaired = point._replace(z=np.minimum(point.z + point.is_edge * found.worst / 2, 1))
     is_better = found.is_complete and repaired.cost(objective) < best.cost(objective)
     return repaired if is_better else best, found.rows
 
 
-def bracket_optimum(run: Run, objective: Objective, eps: float, most_rounds: int | None = None) -> Bracket:
+def bracket_optimum(
+    run: Run, objective: Objective, eps: float, most_rounds: int | None = None
+) -> Bracket:
     graph = run.graph
     packing = cover_label(run, objective, record=True).packing
     wedges = [np.insert(s.leaves.reshape(-1, 2), 1, s.centers, axis=1) for s in packing.stars]

@@ -42,7 +42,9 @@ class Solver:
         upper = np.full(count, 1.0 if bounded else highspy.kHighsInf)
         _check(highs.addVars(count, np.zeros(count), upper), "add columns")
         everything = np.arange(count, dtype=np.int32)
-        _check(highs.changeColsCost(count, everything, program.capacities / self._unit), "set costs")
+        _check(
+            highs.changeColsCost(count, everything, program.capacities / self._unit), "set costs"
+        )
         starts = np.arange(0, program.columns.size, 3)
         self.add_rows(starts, program.columns.ravel(), program.signs.ravel(), program.least)
 
@@ -50,7 +52,9 @@ class Solver:
         for name, value in options.items():
             _check(self._highs.setOptionValue(name, value), f"set {name}")
 
-    def add_rows(self, starts: np.ndarray, columns: np.ndarray, values: np.ndarray, least: np.ndarray) -> None:
+    def add_rows(
+        self, starts: np.ndarray, columns: np.ndarray, values: np.ndarray, least: np.ndarray
+    ) -> None:
         if len(columns) >= 2**31:  # HiGHS would wrap the indices without a word
             raise TooLargeError(f"{len(columns):,} coefficients are more than HiGHS can index")
         status = self._highs.addRows(

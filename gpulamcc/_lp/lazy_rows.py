@@ -1,8 +1,8 @@
 """Solves the three LPs to optimality, on the rows that matter.
 
-    solve the LambdaSTC LP by first-order steps, to a proven gap like a solver's tolerance
-    if that fails, or the solution violates a row of a larger LP, repeat:
-        solve with HiGHS, and add the rows that the solution violates
+solve the LambdaSTC LP by first-order steps, to a proven gap like a solver's tolerance
+if that fails, or the solution violates a row of a larger LP, repeat:
+    solve with HiGHS, and add the rows that the solution violates
 """
 
 import itertools
@@ -31,7 +31,9 @@ class Relaxed(NamedTuple):
     is_solved: bool
 
 
-def with_violated_rows(run: Run, rows: np.ndarray, point: Point, family: Family, salt: int) -> np.ndarray | None:
+def with_violated_rows(
+    run: Run, rows: np.ndarray, point: Point, family: Family, salt: int
+) -> np.ndarray | None:
     """More rows, the same if the point violates no other, or None if time ran out."""
     found = find_violations(run, point, family, tolerance=TOLERANCE, jitter=0.2, tries=2, salt=salt)
     rows = np.concatenate([rows, found.rows])
@@ -58,7 +60,9 @@ def solve_lp(run: Run, objective: Objective, family: Family) -> Relaxed:
         if solution.y is not None and is_covering:
             bound = strongest(Bound.of(packing_from(program, objective, solution.y), "lp"), bound)
         elif solution.y is not None:
-            bound = strongest(bound, Bound(lagrangian_bound(program, objective, solution.y), "solver", None))
+            bound = strongest(
+                bound, Bound(lagrangian_bound(program, objective, solution.y), "solver", None)
+            )
         if not solution.is_optimal or solution.z is None:
             if not run.out_of_time():
                 raise Error("HiGHS could not solve the LP: try method 'lp' with eps")

@@ -14,7 +14,6 @@ from gpulamcc._core.arrays import (
     find,
     pair_keys,
     run_starts,
-    sorted_distinct,
     unordered_keys,
 )
 from gpulamcc._core.graph import Graph, edge_ends
@@ -66,7 +65,11 @@ class Program:
     """`more_pairs` get a column even if no row has them."""
 
     def __init__(
-        self, graph: Graph, objective: Objective, rows: np.ndarray, more_pairs: np.ndarray | None = None
+        self,
+        graph: Graph,
+        objective: Objective,
+        rows: np.ndarray,
+        more_pairs: np.ndarray | None = None,
     ) -> None:
         self.rows = rows
         low, centre, high = rows.T

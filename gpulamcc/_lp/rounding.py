@@ -1,10 +1,10 @@
 """Rounds an LP solution into a clustering (Bengali and Veldt, Algorithms 3 and 4).
 
-    solve the LP;  join the pairs whose distance is below a threshold;  Pivot on that graph
+solve the LP;  join the pairs whose distance is below a threshold;  Pivot on that graph
 
-    λ < ½:                     all edges, and pairs below λ/(1 + λ)    factor 1 + 1/λ
-    λ ≥ ½:                     edges below 2λ/(7λ − 2)                 factor 7 − 2/λ
-    λ ≥ ½, triangles hold too: pairs below ⅓                           factor 3
+λ < ½:                     all edges, and pairs below λ/(1 + λ)    factor 1 + 1/λ
+λ ≥ ½:                     edges below 2λ/(7λ − 2)                 factor 7 − 2/λ
+λ ≥ ½, triangles hold too: pairs below ⅓                           factor 3
 """
 
 import numpy as np
@@ -23,9 +23,12 @@ from gpulamcc._core.objective import Objective
 from gpulamcc._lp.first_order import bracket_optimum
 from gpulamcc._lp.lazy_rows import Relaxed, is_feasible, solve_lp
 from gpulamcc._lp.program import Family, Point
-from gpulamcc._lp.separation import find_violations
 
-_FAMILIES = {"lp": Family.OPEN_WEDGES, "lp-triangle": Family.WEDGES_AND_TRIANGLES, "lp-full": Family.ALL_TRIPLES}
+_FAMILIES = {
+    "lp": Family.OPEN_WEDGES,
+    "lp-triangle": Family.WEDGES_AND_TRIANGLES,
+    "lp-full": Family.ALL_TRIPLES,
+}
 MOST_ROWS = 1_000_000
 MOST_ROWS_WITH_EPS = 200_000_000
 _BYTES_PER_ROW = 250
@@ -45,7 +48,9 @@ def _refuse_if_too_large(run: Run, objective: Objective, method: str, eps: float
     require_memory(_BYTES_PER_ROW * min(rows, max(4 * m, MOST_ROWS)), f"method {method!r}")
 
 
-def _joined_pairs(point: Point, objective: Objective, has_triangles: bool) -> tuple[np.ndarray, float]:
+def _joined_pairs(
+    point: Point, objective: Objective, has_triangles: bool
+) -> tuple[np.ndarray, float]:
     """Which pairs the derived graph joins, and the factor that this earns."""
     lam, x = float(objective.lam), point.distances
     if not objective.at_least_half:
@@ -65,14 +70,20 @@ def solve_and_round(
             point, bound, is_solved = solve_lp(run, objective, family)
         else:
             bracket = bracket_optimum(run, objective, eps)
-            point, bound, is_solved = Relaxed(bracket.point, Bound.of(bracket.packing, "lp"), bracket.is_within_eps)
+            point, bound, is_solved = Relaxed(
+                bracket.point, Bound.of(bracket.packing, "lp"), bracket.is_within_eps
+            )
         if is_solved:
             is_canonical = is_feasible(run, point, Family.ALL_TRIPLES)
     with run.phase("pivot"):
-        joined, factor = _joined_pairs(point, objective, bool(is_canonical) or family != Family.OPEN_WEDGES)
+        joined, factor = _joined_pairs(
+            point, objective, bool(is_canonical) or family != Family.OPEN_WEDGES
+        )
         derived = from_pairs(*split_keys(point.pairs[joined]), run.graph.n)
         if deterministic and is_solved:
-            clustering, is_solved = deterministic_pivot(run, objective, derived, Budgets(point.pairs, point.z))
+            clustering, is_solved = deterministic_pivot(
+                run, objective, derived, Budgets(point.pairs, point.z)
+            )
         else:
             clustering = random_pivot(run, objective, derived)
     if not is_solved:

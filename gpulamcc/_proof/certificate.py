@@ -39,7 +39,9 @@ class Certificate:
             for name in _NAMES:
                 # np.savez would stamp the time on it, and equal runs must give equal bytes.
                 with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
-                    np.lib.format.write_array(member, np.asarray(getattr(self, name)), allow_pickle=False)
+                    np.lib.format.write_array(
+                        member, np.asarray(getattr(self, name)), allow_pickle=False
+                    )
 
     @classmethod
     def load(cls, path: PathLike) -> "Certificate":

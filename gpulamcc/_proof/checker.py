@@ -54,7 +54,9 @@ def _check_form(graph: Graph, proof: Certificate) -> None:
     check_version(proof.version)
     _require(proof.fingerprint == graph._fingerprint, "the certificate is for a different graph")
     _require(isinstance(proof.lam, Real) and 0 < proof.lam < 1, "lam is not between 0 and 1")
-    _require(isinstance(proof.scale, Integral) and proof.scale > 0, "scale is not a positive integer")
+    _require(
+        isinstance(proof.scale, Integral) and proof.scale > 0, "scale is not a positive integer"
+    )
     for name in ("centers", "offsets", "leaves", "edge_share", "pair_share"):
         array = getattr(proof, name)
         is_integers = isinstance(array, np.ndarray) and array.ndim == 1 and array.dtype.kind in "iu"
@@ -69,14 +71,18 @@ def _check_form(graph: Graph, proof: Certificate) -> None:
     for vertices in (proof.centers, proof.leaves):
         _require(count == 0 or vertices.max() < graph.n, "a vertex is not in the graph")
     largest = max(int(shares.max(initial=0)) for shares in (proof.edge_share, proof.pair_share))
-    _require(largest * len(proof.leaves) < 2**62, "the shares are so large that sums would overflow")
+    _require(
+        largest * len(proof.leaves) < 2**62, "the shares are so large that sums would overflow"
+    )
 
 
 def _pieces(proof: Certificate) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
     """Some stars at a time, with the star and the vertex of each of their leaves."""
     first = 0
     while first < len(proof.centers):
-        end = max(first + 1, int(np.searchsorted(proof.offsets, int(proof.offsets[first]) + BLOCK)) - 1)
+        end = max(
+            first + 1, int(np.searchsorted(proof.offsets, int(proof.offsets[first]) + BLOCK)) - 1
+        )
         offsets = proof.offsets[first : end + 1].astype(np.int64)
         stars = np.repeat(np.arange(first, end, dtype=np.int64), np.diff(offsets))
         yield slice(first, end), stars, proof.leaves[offsets[0] : offsets[-1]]
@@ -111,7 +117,11 @@ def _check_rows(
         keys, loads = keys[heads], np.add.reduceat(shares[order].astype(np.int64), heads)
         is_edge = np.append(edges, -1)[np.searchsorted(edges, keys)] == keys
         limit = min(edge_limit if are_edges else pair_limit, 2**62)
-        wrong = "are a centre and its leaf, but not adjacent" if are_edges else "are adjacent leaves of one star"
+        wrong = (
+            "are a centre and its leaf, but not adjacent"
+            if are_edges
+            else "are adjacent leaves of one star"
+        )
         overloaded = f"are overloaded: their shares pass {limit}"
         for is_flawed, flaw in ((is_edge != are_edges, wrong), (loads > limit, overloaded)):
             if is_flawed.any():

@@ -211,7 +211,9 @@ def label_edges(
     else:
         found = cover_labeling(run, objective, record=certificate)
     weak, missing = (run.graph.ids[np.stack(split_keys(keys), axis=1)] for keys in found.labeling)
-    fields = shared_fields(run, objective, settings, objective.cost(len(weak), len(missing)), found.bound)
+    fields = shared_fields(
+        run, objective, settings, objective.cost(len(weak), len(missing)), found.bound
+    )
     return Labeling(**fields, method=method, guarantee=found.guarantee, weak=weak, missing=missing)
 
 
@@ -242,6 +244,9 @@ def open_wedges(
     >>> next(open_wedges([(1, 2), (2, 3)])).tolist()
     [[1, 2, 3]]
     """
-    most, settings = checked_integer("block_size", block_size, 1), Settings(device=device, threads=threads)
+    most, settings = (
+        checked_integer("block_size", block_size, 1),
+        Settings(device=device, threads=threads),
+    )
     run = start_run(load_graph(graph), settings)
     return (run.graph.ids[block] for block in wedges.list_paths(run, most=most))

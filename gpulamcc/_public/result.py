@@ -110,4 +110,6 @@ class Labeling(Bounded):
         write_table(self.to_table(), path)
 
     def __repr__(self) -> str:
-        return f"Labeling({len(self.weak):,} weak, {len(self.missing):,} missing, {self._figures()})"
+        return (
+            f"Labeling({len(self.weak):,} weak, {len(self.missing):,} missing, {self._figures()})"
+        )

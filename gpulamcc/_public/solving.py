@@ -1,9 +1,9 @@
 """From settings to a method, and from its outcome to a Result."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -85,7 +85,12 @@ def _subject_of(run: Run) -> Subject:
 
 
 def shared_fields(
-    run: Run, objective: Objective, settings: Settings, cost: Fraction, bound: Bound, subject: Subject | None = None
+    run: Run,
+    objective: Objective,
+    settings: Settings,
+    cost: Fraction,
+    bound: Bound,
+    subject: Subject | None = None,
 ) -> dict[str, Any]:
     """What a Result and a Labeling have in common, but for the method and its guarantee."""
     subject, certificate, lam = subject or _subject_of(run), None, float(objective.lam)
@@ -110,12 +115,19 @@ def shared_fields(
 
 
 def result_of(
-    run: Run, objective: Objective, settings: Settings, outcome: Outcome, method: str | None = None, subject: Subject | None = None
+    run: Run,
+    objective: Objective,
+    settings: Settings,
+    outcome: Outcome,
+    method: str | None = None,
+    subject: Subject | None = None,
 ) -> Result:
     subject, clustering = subject or _subject_of(run), outcome.clustering
     return Result(
         labels=numbered(run, clustering.labels),
-        **shared_fields(run, objective, settings, clustering.cost(objective), outcome.bound, subject),
+        **shared_fields(
+            run, objective, settings, clustering.cost(objective), outcome.bound, subject
+        ),
         method=method or settings.method,
         guarantee=outcome.guarantee,
         solves_canonical_lp=outcome.solves_canonical_lp,

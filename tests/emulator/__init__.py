@@ -36,7 +36,9 @@ def compile_library(source, *flags):
 @functools.cache
 def _emulated(code, flags):
     entries = "".join(f"EMULATED({name})\n" for _, name in KERNELS.findall(code))
-    library = ctypes.CDLL(str(compile_library(f'#include "cuda_shim.hpp"\n{code}\n{entries}', *flags)))
+    library = ctypes.CDLL(
+        str(compile_library(f'#include "cuda_shim.hpp"\n{code}\n{entries}', *flags))
+    )
     library.emulate.restype = ctypes.c_char_p
     return library
 
@@ -75,7 +77,10 @@ class ndarray:
         return self._memory.copy()
 
     def set(self, array):
-        if not isinstance(array, np.ndarray) or (array.dtype, array.shape) != (self.dtype, self._memory.shape):
+        if not isinstance(array, np.ndarray) or (array.dtype, array.shape) != (
+            self.dtype,
+            self._memory.shape,
+        ):
             raise TypeError("set() takes a NumPy array of the same dtype and shape")
         self._memory[...] = array
 
@@ -126,7 +131,9 @@ def stand_in(*, gpus=1, memory=1 << 34, can_page=True, seed=0, edit=str, flags=(
                 words = [_word(*pair) for pair in zip(arguments, declared, strict=True)]
                 log.launched.add(name)
                 packed = (ctypes.c_uint64 * len(words))(*words)
-                fault = self._library.emulate(entry, max(grid[0], 1), block[0], packed, self._per_warp[name], next(seeds))
+                fault = self._library.emulate(
+                    entry, max(grid[0], 1), block[0], packed, self._per_warp[name], next(seeds)
+                )
                 if fault:
                     raise CUDARuntimeError(f"{name}: {fault.decode()}")
 
@@ -152,7 +159,13 @@ def stand_in(*, gpus=1, memory=1 << 34, can_page=True, seed=0, edit=str, flags=(
         yield
         allocators.pop()
 
-    properties = {"name": b"Emulator", "major": 8, "minor": 0, "totalGlobalMem": memory, "concurrentManagedAccess": can_page}
+    properties = {
+        "name": b"Emulator",
+        "major": 8,
+        "minor": 0,
+        "totalGlobalMem": memory,
+        "concurrentManagedAccess": can_page,
+    }
     runtime = SimpleNamespace(
         CUDARuntimeError=CUDARuntimeError,
         getDeviceCount=count_devices,
@@ -161,7 +174,9 @@ def stand_in(*, gpus=1, memory=1 << 34, can_page=True, seed=0, edit=str, flags=(
         memGetInfo=lambda: (memory, memory),
     )
     cupy.ndarray, cupy.RawModule, cupy.empty = ndarray, RawModule, empty
-    cupy.get_default_memory_pool = lambda: SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: None)
+    cupy.get_default_memory_pool = lambda: SimpleNamespace(
+        free_bytes=lambda: 0, free_all_blocks=lambda: None
+    )
     cupy.cuda = SimpleNamespace(
         runtime=runtime,
         memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),

@@ -1,0 +1,49 @@
+import sys
+
+import emulator
+import pytest
+from hypothesis import HealthCheck, settings
+
+from gpulamcc._cli.main import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=40,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def fake_gpu(monkeypatch):
+    """Call it to put an emulated GPU behind "import cupy"."""
+
+    def install(**options):
+        monkeypatch.setitem(sys.modules, "cupy", cupy := emulator.stand_in(**options))
+        return cupy
+
+    return install
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write_file(name, contents):
+        path = tmp_path / name
+        path.write_bytes(contents if isinstance(contents, bytes) else contents.encode())
+        return path
+
+    return write_file
+
+
+@pytest.fixture
+def command(capsys):
+    """Runs the command in this process, and returns its status, stdout and stderr."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        return main([str(argument) for argument in arguments]), *capsys.readouterr()
+
+    return run

@@ -1,0 +1,159 @@
+"""The CUDA path: compiled by NVRTC, emulated, and run on hardware where there is some."""
+
+import re
+import sys
+
+import numpy as np
+import pytest
+from helpers import fingerprint_of, graph_of, planted
+
+import gpulamcc as lcc
+from gpulamcc._algorithms.run import Run
+from gpulamcc._cli.doctor import exercise, probe_graph
+from gpulamcc._devices.cuda import CudaDevice, NoCuPyError, NoGpuError
+from gpulamcc._devices.source import shared_signatures
+
+
+@pytest.fixture(params=["emulated", pytest.param("real", marks=pytest.mark.gpu)])
+def gpu(request, fake_gpu):
+    if request.param == "emulated":
+        return fake_gpu()
+    try:
+        return CudaDevice()
+    except (NoCuPyError, NoGpuError) as error:
+        pytest.skip(str(error))
+
+
+@pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_90", "sm_100"])
+def test_nvrtc_compiles_what_cupy_is_given(architecture, fake_gpu):
+    from cuda.bindings import nvrtc
+
+    cupy = fake_gpu()
+    CudaDevice()
+    _, program = nvrtc.nvrtcCreateProgram(cupy.log.code.encode(), b"kernels.cu", 0, [], [])
+    options = [*cupy.log.options, f"--gpu-architecture={architecture}", "--ptxas-options=-v"]
+    if nvrtc.nvrtcVersion()[1:] >= (12, 9):
+        options.append("--no-cache")  # a cached result has no report
+    [status] = nvrtc.nvrtcCompileProgram(
+        program, len(options), [option.encode() for option in options]
+    )
+    log = bytearray(nvrtc.nvrtcGetProgramLogSize(program)[1])
+    nvrtc.nvrtcGetProgramLog(program, log)
+    report = log.decode()
+    assert status == nvrtc.nvrtcResult.NVRTC_SUCCESS and "warning" not in report.lower(), report
+    assert set(re.findall(r"entry function '(\w+)'", report)) == set(shared_signatures())
+    assert set(re.findall(r"(\d+) bytes spill", report)) == {"0"}
+
+
+def test_every_kernel_equals_the_cpu(gpu):
+    graph = probe_graph(160)
+    run = Run(graph, device="cuda")
+    assert exercise(run) == exercise(Run(graph, device="cpu"))
+    assert run.device.kernels_used == set(shared_signatures())
+
+
+@pytest.mark.parametrize(
+    ("n", "edges", "options"),
+    [
+        (0, [], {}),
+        (3, [], {}),
+        (1100, [(7, leaf) for leaf in range(8, 1100)], {"method": "cfp", "bound": "stars"}),
+        (
+            12,
+            [(u, v) for u in range(12) for v in range(u) if (u * v) % 5],
+            {"lam": 0.3141592653589},
+        ),
+        (12, [(u, v) for u in range(12) for v in range(u) if (u * v) % 5], {"method": "lp-full"}),
+    ],
+)
+def test_awkward_graphs_equal_the_cpu(gpu, n, edges, options):
+    results = [lcc.cluster(graph_of(n, edges), device=name, **options) for name in ("auto", "cpu")]
+    assert [result.device for result in results] == ["cuda", "cpu"]
+    assert np.array_equal(results[0].labels, results[1].labels)
+    assert results[0].lower_bound == results[1].lower_bound
+
+
+def cover(device):
+    return fingerprint_of(lcc.cluster(planted(100), 0.55, "cfp", device=device, certificate=True))
+
+
+def test_a_grid_smaller_than_the_work(gpu, monkeypatch):
+    monkeypatch.setattr("gpulamcc._devices.cuda._MOST_BLOCKS", 1)
+    assert cover("cuda") == cover("cpu")
+
+
+def planting(old, new):
+    def edit(source):
+        assert old in source
+        return source.replace(old, new)
+
+    return edit
+
+
+def test_a_planted_race_is_caught(fake_gpu):
+    fake_gpu(edit=planting("{ atomicMin(cell, value); }", "{ *cell = value; }"))
+    assert cover("cuda") != cover("cpu")
+
+
+def test_a_planted_missing_barrier_is_caught(fake_gpu):
+    fake_gpu(
+        edit=planting(
+            "    closed = warp_sum(closed);", "    if (lane() < 5) closed = warp_sum(closed);"
+        )
+    )
+    with pytest.raises(RuntimeError, match="did not reach the same"):
+        lcc.count_wedges(planted(20), device="cuda")
+
+
+def test_a_planted_dtype_mismatch_is_caught(fake_gpu, monkeypatch):
+    fake_gpu()
+    monkeypatch.setattr(
+        "gpulamcc._algorithms.run.Run.rows",
+        property(
+            lambda run: {
+                name: run.device.upload(getattr(run.graph, name).astype(np.int64))
+                for name in ("offsets", "indices")
+            }
+        ),
+    )
+    with pytest.raises(TypeError, match="indices must be int32, not int64"):
+        cover("cuda")
+    monkeypatch.setattr("gpulamcc._devices.base.Kernel._check_array", lambda *_: None)
+    with pytest.raises(TypeError, match=r"int64 array was passed for \*i4"):
+        cover("cuda")
+
+
+def test_host_arrays_are_refused(gpu):
+    with pytest.raises(TypeError, match="not an array on this device"):
+        CudaDevice().launch("flatten_sets", 1, parents=np.zeros(1, np.int32))
+
+
+def test_a_large_graph_is_paged_with_the_same_result(fake_gpu):
+    cupy = fake_gpu(memory=5000)
+    assert cover("cuda") == cover("cpu") and cupy.log.managed
+
+
+def test_a_gpu_that_cannot_page_says_needed_and_free(fake_gpu):
+    fake_gpu(memory=5000, can_page=False)
+    with pytest.raises(lcc.TooLargeError, match=r"needs about .* on the GPU, and .* is free"):
+        cover("cuda")
+
+
+@pytest.mark.parametrize(
+    ("gpus", "missing"), [("no CuPy", r"gpulamcc\[cuda12\]"), (None, "driver"), (0, "no GPU")]
+)
+def test_no_quiet_fallback(gpus, missing, fake_gpu, monkeypatch):
+    fake_gpu(gpus=gpus)
+    if gpus == "no CuPy":
+        monkeypatch.setitem(sys.modules, "cupy", None)
+    with pytest.raises(lcc.DeviceError, match=missing):
+        lcc.cluster([(1, 2)], device="cuda")
+    assert lcc.cluster([(1, 2)]).device == "cpu"
+
+
+def test_a_broken_gpu_is_reported(fake_gpu, command):
+    fake_gpu(edit=lambda source: source.remove_everything())
+    with pytest.warns(lcc.GraphWarning, match="running on the CPU"):
+        assert lcc.count_wedges([(1, 2)]) == (0, 0)
+    status, out, _ = command("doctor")
+    assert status == 1 and re.search(r"cpu +ok.*\ncuda +FAILED", out)
