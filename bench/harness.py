@@ -50,11 +50,12 @@ class Harness:
         path.parent.mkdir(parents=True, exist_ok=True)
         self._path = path
         self.records: list[Record] = []
+        self.has_gpu = (machine := hardware())["gpu"] is not None
         self.document = {
             "version": 1,
             "suite": suite,
             "date": datetime.now(UTC).isoformat(timespec="seconds"),
-            "hardware": hardware(),
+            "hardware": machine,
             "versions": versions(),
             "records": self.records,
         }
@@ -76,10 +77,12 @@ class Harness:
         seed: int = 0,
         repeats: int = 1,
         worker: str = "bench.worker",
+        reference: Record | None = None,
         **options: Any,
     ) -> Record:
-        """`tool` is one of our methods, with `options` for it, or a peer."""
-        job = {
+        """`tool` is one of our methods, with `options` for it, or a peer. `reference` is
+        what to compare with."""
+        job: Record = {
             "graph": graph,
             "tool": tool,
             "lam": lam,
@@ -91,6 +94,7 @@ class Harness:
         done = subprocess.run(
             [sys.executable, "-m", worker, argument], capture_output=True, text=True, cwd=_ROOT
         )
+        job["reference"] = reference or {}
         if done.returncode:
             reason = done.stderr.strip().splitlines()[-1:] or [f"exit status {done.returncode}"]
             return self.add(job | {"error": reason[0]})

@@ -6,6 +6,7 @@ import statistics
 import sys
 import time
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -57,9 +58,14 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
     return record | {"seconds": statistics.median(times)}
 
 
-if __name__ == "__main__":
+def serve(measure_job: Callable[[dict[str, Any]], dict[str, Any]]) -> None:
+    """Take the job from the command line, and print its record."""
     warnings.simplefilter("ignore", lcc.GraphWarning)
     try:
-        print(json.dumps(measure(json.loads(sys.argv[1]))))
+        print(json.dumps(measure_job(json.loads(sys.argv[1]))))
     except lcc.Error as error:
         sys.exit(str(error))
+
+
+if __name__ == "__main__":
+    serve(measure)

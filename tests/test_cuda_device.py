@@ -9,9 +9,10 @@ from helpers import fingerprint_of, graph_of, planted
 
 import gpulamcc as lcc
 from gpulamcc._algorithms.run import Run
-from gpulamcc._cli.doctor import exercise, probe_graph
+from gpulamcc._cli.doctor import exercise
 from gpulamcc._devices.cuda import CudaDevice, NoCuPyError, NoGpuError
 from gpulamcc._devices.source import shared_signatures
+from gpulamcc._io.example import example_graph
 
 
 @pytest.fixture(params=["emulated", pytest.param("real", marks=pytest.mark.gpu)])
@@ -46,7 +47,7 @@ def test_nvrtc_compiles_what_cupy_is_given(architecture, fake_gpu):
 
 
 def test_every_kernel_equals_the_cpu(gpu):
-    graph = probe_graph(160)
+    graph = example_graph(160)
     run = Run(graph, device="cuda")
     assert exercise(run) == exercise(Run(graph, device="cpu"))
     assert run.device.kernels_used == set(shared_signatures())

@@ -16,7 +16,8 @@ import emulator, numpy as np
 from helpers import graph_of
 import gpulamcc as lcc
 from gpulamcc._algorithms.run import Run
-from gpulamcc._cli.doctor import exercise, probe_graph
+from gpulamcc._cli.doctor import exercise
+from gpulamcc._io.example import example_graph
 from gpulamcc._devices import cpu
 from gpulamcc._devices.source import host_signatures
 from gpulamcc._io.binary import checked_balance
@@ -28,16 +29,16 @@ if sys.argv[2] == "overflow":
     cpu.CpuDevice(1).launch("add_sizes", 1, labels=np.full(1, 2000, "i4"), mass=None, sizes=np.zeros(2000, "i4"))
 elif sys.argv[2] == "cuda":
     sys.modules["cupy"] = emulator.stand_in(flags=FLAGS)
-    exercise(Run(probe_graph(14), device="cuda"))
+    exercise(Run(example_graph(14), device="cuda"))
 else:
-    exercise(Run(probe_graph(300), device="cpu", threads=3))
+    exercise(Run(example_graph(300), device="cpu", threads=3))
     hub = graph_of(70_000, [(69_999, leaf) for leaf in range(0, 69_999, 20)] + [(0, 20), (1, 2)])
-    for graph in (graph_of(0, []), graph_of(2, []), probe_graph(50), hub):
+    for graph in (graph_of(0, []), graph_of(2, []), example_graph(50), hub):
         checked_balance(graph)
         for lam in (0.2, 0.5, 0.876543219876):
             lcc.cluster(graph, lam, device="cpu", threads=2)
     for method in ("cfp", "lp"):
-        lcc.cluster(probe_graph(50), 0.3, method, device="cpu", pivot="deterministic")
+        lcc.cluster(example_graph(50), 0.3, method, device="cpu", pivot="deterministic")
 print("clean")
 """
 

@@ -33,7 +33,7 @@ def _numbers(text: str) -> list[float]:
 
 
 def _add_graph(command: argparse.ArgumentParser) -> None:
-    command.add_argument("graph", metavar="GRAPH", help="a graph file, or - for standard input")
+    command.add_argument("graph", metavar="GRAPH", help="a file, - for standard input, or example:")
     add = command.add_argument_group("reading the graph").add_argument
     add(
         "--format", help="edges, parquet, binary, pace, mtx, metis, mat, npz, graphml, gml or pajek"

@@ -11,23 +11,16 @@ from gpulamcc._algorithms.cover_flip_pivot import cover_flip_pivot
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.wedges import list_paths
 from gpulamcc._core.errors import DeviceError, first_line
-from gpulamcc._core.graph import Graph, from_pairs
-from gpulamcc._core.hashing import mix
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing
 from gpulamcc._devices.cuda import NoCuPyError, NoGpuError
 from gpulamcc._devices.source import shared_signatures
+from gpulamcc._io.example import example_graph
 from gpulamcc._lp.first_order import bracket_optimum
 from gpulamcc._proof.certificate import certificate_of
 from gpulamcc._proof.checker import proven_bound
 
-
-def probe_graph(n: int) -> Graph:
-    """Dense groups, sparse noise and a hub."""
-    low, high = np.triu_indices(n, 1)
-    chance = np.select([low // 10 == high // 10, low == 0], [0.8, 0.9], 2 / n)
-    present = mix(np.arange(1, len(low) + 1)) < chance * 2.0**64
-    return from_pairs(low[present], high[present], n)
+_VERTICES = 400
 
 
 def exercise(run: Run) -> dict[str, str]:
@@ -58,9 +51,9 @@ def exercise(run: Run) -> dict[str, str]:
     return digests | {"LP steps": digest(bracket.packing, 0.4, bracket.point.z)}
 
 
-def examine_devices(n: int = 400) -> tuple[dict[str, Any], bool]:
+def examine_devices() -> tuple[dict[str, Any], bool]:
     """A line for each device, and whether all that are present work."""
-    graph = probe_graph(n)
+    graph = example_graph(_VERTICES)
     expected = exercise(Run(graph, device="cpu", threads=1))
     report, is_sound = {"version": __version__}, True
     for name in ("cpu", "cuda"):

@@ -33,7 +33,7 @@ from gpulamcc._public.solving import (
 _BYTES_PER_EDGE, _BYTES_PER_VERTEX = 60, 200
 
 
-class _Job:
+class Job:
     """A graph on the workers, and the client's side of the work: O(n) labels and the clock."""
 
     def __init__(
@@ -41,16 +41,16 @@ class _Job:
     ) -> None:
         count = None if shards is None else checked_integer("shards", shards, 1)
         self.settings = settings
+        self.move_bytes: list[int] = []  # by round of the last search, for bench/
         self.clock = Run(from_csr(np.zeros(1, np.int64), np.empty(0, np.int32)), device="cpu")
         with self.clock.phase("load"):
             self.graph: ShardedGraph = load_shards(ready_client(client), given, count, options)
 
     def search(self, objective: Objective) -> Clustering:
-        graph = self.graph
+        search = ShardedSearch(self.graph, objective, self.settings)
         with self.clock.phase("search"):
-            return cheapest(
-                objective, ShardedSearch(graph, objective, self.settings).run(), singletons(graph)
-            )
+            found, self.move_bytes = search.run()
+        return cheapest(objective, found, singletons(self.graph))
 
     def result(self, objective: Objective, clustering: Clustering, method: str) -> Result:
         graph, settings = self.graph, self.settings
@@ -87,7 +87,7 @@ def cluster(
     """Cluster a graph by local search over shards, with a bound and no a-priori factor."""
     objective = Objective.of(lam)
     settings = Settings("louvain", seed, device, threads, None, bound, certificate)
-    job = _Job(graph, client, shards, settings, ReadOptions(source=source, target=target))
+    job = Job(graph, client, shards, settings, ReadOptions(source=source, target=target))
     result = job.result(objective, job.search(objective), "louvain")
     warn_if_trivial(result)
     return result
@@ -111,7 +111,7 @@ def certify(
     """The cost, a lower bound and their ratio for a clustering from any tool."""
     objective = Objective.of(lam)
     settings = Settings("auto", seed, device, threads, None, bound, certificate)
-    job = _Job(graph, client, shards, settings, ReadOptions(source=source, target=target))
+    job = Job(graph, client, shards, settings, ReadOptions(source=source, target=target))
     # Part of the task graph and not scattered, so that it outlives any worker.
     positions = job.graph.submit(np.asarray, load_labels(labels, job.graph.ids))
     clustering = gather(job.graph.client, evaluated(job.graph, positions, settings))
@@ -141,7 +141,7 @@ def sweep(
     worker, and the results are those of `gpulamcc.sweep`."""
     objectives = objectives_of(lams)
     settings = Settings("auto", seed, device, threads, None, bound, certificate)
-    job = _Job(graph, client, shards, settings, ReadOptions(source=source, target=target))
+    job = Job(graph, client, shards, settings, ReadOptions(source=source, target=target))
     if shards is not None or not job.fits_one_worker():
         return share_the_best(
             [job.result(each, job.search(each), "louvain") for each in objectives]

@@ -121,7 +121,6 @@ class ShardedSearch:
         self._problem = {"objective": objective, "settings": settings}
         self._sweep_count = 0
         self._round_bytes: list[Any] = []
-        self.bytes_by_round: list[int] = []  # of moves, which each other shard must hear
 
     def _sweeps(self, labels: Any, temperatures: list[float]) -> Any:
         """Each shard keeps its own copy of the labels, so that only moves travel."""
@@ -142,7 +141,8 @@ class ShardedSearch:
                 )
         return graph.submit(_after, states[0], heard)
 
-    def run(self) -> Clustering:
+    def run(self) -> tuple[Clustering, list[int]]:
+        """The clustering, and the bytes of each round's moves, which every shard must hear."""
         graph, objective, settings = self._graph, self._objective, self._settings
         effort, settling = Effort.default(graph.m, objective), [0.0] * _SETTLING_SWEEPS
         cooling = [effort.vertices.temperature(done) for done in np.linspace(0, 1, _COOLING_SWEEPS)]
@@ -169,8 +169,7 @@ class ShardedSearch:
             graph, reduced(functools.partial(graph.submit, unite), parts), settings
         )
         del labels, parts
-        clustering, self.bytes_by_round = gather(graph.client, [connected, self._round_bytes])
-        return clustering
+        return gather(graph.client, (connected, self._round_bytes))
 
 
 def evaluated(graph: ShardedGraph, labels: Any, settings: Settings) -> Any:

@@ -1,9 +1,11 @@
 """Output files that appear whole or not at all."""
 
+import errno
 import os
 import secrets
 import shutil
 import stat
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -103,3 +105,15 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
             name.replace(target)
     except OSError as error:
         raise _cannot_write(path, error.strerror or str(error)) from error
+
+
+@contextmanager
+def scratch_beside(path: PathLike) -> Iterator[BinaryIO]:
+    """A nameless file on the output's disk, because /tmp is often small or in memory."""
+    try:
+        with tempfile.TemporaryFile(dir=_target(path).parent) as scratch:
+            yield scratch
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise  # the input's fault
+        raise _cannot_write(path, error.strerror) from error

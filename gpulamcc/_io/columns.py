@@ -21,6 +21,11 @@ class Roles:
             [at for at, name in enumerate(plain) if re.fullmatch(pattern, name)]
             for pattern in (self.first, self.second)
         )
+        # Gephi has a "Label" beside both the id and the cluster.
+        first, second = (
+            [at for at in found if len(found) == 1 or plain[at] not in ("label", "name")]
+            for found in (first, second)
+        )
         return (first[0], second[0]) if len(first) == len(second) == 1 else None
 
 

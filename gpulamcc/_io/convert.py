@@ -1,7 +1,5 @@
 """Writes binary graphs. Edge lists go through sorted runs on disk, so memory follows n, not m."""
 
-import os
-import tempfile
 from collections.abc import Iterable, Iterator
 from typing import IO, Any
 
@@ -10,9 +8,10 @@ import pyarrow as pa
 
 from gpulamcc._core.arrays import blocks, running_sums, sorted_distinct
 from gpulamcc._core.graph import Graph, both_directions
-from gpulamcc._io.atomic import PathLike, check_writable, replacing, require_disk
+from gpulamcc._io.atomic import PathLike, check_writable, replacing, require_disk, scratch_beside
 from gpulamcc._io.binary import write_binary
 from gpulamcc._io.building import EdgeChunk, report_dropped
+from gpulamcc._io.example import is_example
 from gpulamcc._io.graphs import EDGE_STREAMS, detect_format, load_graph, read_source
 from gpulamcc._io.ids import IdColumn, IdIndex, joined
 from gpulamcc._io.options import ReadOptions
@@ -21,11 +20,6 @@ from gpulamcc._io.source import is_file_like, opened
 CHUNK_EDGES = 1 << 22
 # A run remembers where each group of this many rows starts in it.
 _ROW_GROUP_BITS = 12
-
-
-def _spool(path: PathLike) -> IO[bytes]:
-    """Scratch space beside the output, because /tmp is often small or in memory."""
-    return tempfile.TemporaryFile(dir=os.path.dirname(os.path.realpath(os.path.expanduser(path))))
 
 
 class _SortedRuns:
@@ -64,7 +58,7 @@ def write_edges(
     path: PathLike, ids: np.ndarray | range, chunks: Iterable[tuple[np.ndarray, np.ndarray]]
 ) -> None:
     """Write a graph whose edges come as chunks of positions, in any order."""
-    with replacing(path) as file, _spool(path) as scratch:
+    with replacing(path) as file, scratch_beside(path) as scratch:
         runs, row_count, loops = _SortedRuns(scratch, len(ids)), 0, 0
         for sources, targets in chunks:
             keys = both_directions(sources, targets)
@@ -107,7 +101,7 @@ def write_id_edges(path: PathLike, chunks: Iterable[EdgeChunk]) -> None:
             yield ends[: len(ends) // 2], ends[len(ends) // 2 :]
         scratch.truncate(0)
 
-    with _spool(path) as scratch:
+    with scratch_beside(path) as scratch:
         index = IdIndex(stored(scratch))
         write_edges(path, index.ids, restored(scratch, index))
 
@@ -125,7 +119,7 @@ def _write_graph(path: PathLike, graph: Graph) -> None:
 
 def convert_graph(given: Any, path: PathLike, options: ReadOptions) -> None:
     check_writable(path)
-    if not is_file_like(given):
+    if is_example(given) or not is_file_like(given):
         return _write_graph(path, load_graph(given, options))
     with opened(given) as source:
         kind = detect_format(source, options)

@@ -11,6 +11,7 @@ from gpulamcc._io.binary import MAGIC, read_binary
 from gpulamcc._io.building import EdgeChunk, from_id_columns
 from gpulamcc._io.columns import EDGE_ENDS
 from gpulamcc._io.containers import parquet_edges, read_mat, read_numpy
+from gpulamcc._io.example import example_graph, is_example
 from gpulamcc._io.ids import text_column
 from gpulamcc._io.markup import read_gml, read_graphml, read_pajek
 from gpulamcc._io.numbered import read_matrix_market, read_metis, read_pace
@@ -120,6 +121,8 @@ def load_graph(given: Any, options: ReadOptions | None = None) -> Graph:
     options = options or ReadOptions()
     if isinstance(given, Graph):
         return given
+    if is_example(given):
+        return example_graph()
     if not is_file_like(given):
         return from_object(given, options)
     with opened(given) as source:

@@ -22,7 +22,7 @@ IdColumn = np.ndarray | pa.Array
 
 _INTEGER = r"^(0|-?[1-9]\d{0,19})$"
 # How NumPy, pandas and spreadsheets write an integer that has passed through a float.
-_WHOLE_FLOAT = r"^-?((0|[1-9]\d{0,19})(\.0+)?|\d(\.\d{1,30})?[eE]\+\d\d)$"
+_WHOLE_FLOAT = r"^((0|-?[1-9]\d{0,19})(\.0+)?|-?\d(\.\d{1,30})?[eE]\+\d\d)$"
 _EXACT_IN_A_FLOAT = 2**53
 
 

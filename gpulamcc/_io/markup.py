@@ -1,5 +1,6 @@
 """GraphML, GML and Pajek, which igraph parses."""
 
+import html
 import re
 import tempfile
 import warnings
@@ -57,7 +58,10 @@ def _from_parsed(parsed: Any, *name_attributes: str) -> Graph:
 
 def _as_text(name: Any) -> str:
     is_whole = isinstance(name, float) and np.isfinite(name) and name == int(name)
-    return str(int(name) if is_whole else name)
+    # igraph leaves numbered characters as they are, and NetworkX writes every accent as one.
+    return re.sub(
+        r"&#\d+;", lambda code: html.unescape(code[0]), str(int(name) if is_whole else name)
+    )
 
 
 def read_graphml(source: Source, options: ReadOptions) -> Graph:
@@ -66,12 +70,7 @@ def read_graphml(source: Source, options: ReadOptions) -> Graph:
 
 
 def read_gml(source: Source, options: ReadOptions) -> Graph:
-    def character(reference: re.Match[bytes]) -> bytes:
-        return chr(int(reference[1])).encode(errors="replace")
-
-    # igraph leaves numbered characters as they are, and NetworkX writes every accent as one.
-    text = re.sub(rb"&#(1[3-9]\d|[2-9]\d\d|\d{4,6});", character, _utf8(source, options))
-    return _from_parsed(_parse_text("GML", text), "label", "name", "id")
+    return _from_parsed(_parse_text("GML", _utf8(source, options)), "label", "name", "id")
 
 
 def read_pajek(source: Source, options: ReadOptions) -> Graph:

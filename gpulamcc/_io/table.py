@@ -129,6 +129,9 @@ def _parse_untidy(block: Block, layout: Layout) -> Rows:
         columns = [pa.concat_arrays(pair) for pair in zip(columns, extra, strict=True)]
         numbers = np.concatenate([np.delete(numbers, places), numbers[places]])
     rows = Rows([pc.utf8_trim_whitespace(column) for column in columns], numbers)
+    for column, position in zip(columns, layout.columns, strict=True):
+        if (row := pc.index(pc.match_substring(column, "\n"), True).as_py()) >= 0:
+            raise rows.error(row, f"a quote in field {position + 1} is not closed on its line")
     for column, position in zip(rows.columns, layout.columns, strict=True):
         if (row := pc.index(column, "").as_py()) >= 0:
             raise rows.error(row, f"field {position + 1} is empty")

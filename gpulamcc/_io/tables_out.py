@@ -12,8 +12,9 @@ from gpulamcc._io.atomic import PathLike, replacing
 
 FORMAT_VERSION = 1
 
-# A spreadsheet runs a cell that starts like this, unless an apostrophe comes first.
-_FORMULA = r"'*[=+\-@\t\r]"
+# A spreadsheet runs a cell that starts with = + - or @, unless an apostrophe comes first.
+# Ids that a reader would trim or take for missing get one too.
+_FORMULA = r"'*(?:[=+\-@\s]|$)"
 _COMPRESSIONS = {".gz": "gzip", ".zst": "zstd"}
 
 

@@ -1,0 +1,61 @@
+"""python -m bench SUITE runs a suite. python -m bench report FILE shows its results again."""
+
+import argparse
+import json
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import gpulamcc as lcc
+from bench.figures import draw
+from bench.harness import Harness
+from bench.peers import PEERS
+from bench.suites import SUITES
+from bench.tables import report
+from gpulamcc._core.settings import DEVICES, METHODS
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="python -m bench")
+    commands = parser.add_subparsers(dest="suite", required=True)
+    commands.add_parser("report", help="Tables and plots from saved JSON.").add_argument(
+        "out", type=Path
+    )
+    for name, suite in SUITES.items():
+        add = commands.add_parser(name, help=suite.__doc__).add_argument
+        add("--out", type=Path, default=Path(__file__).parent / "results" / f"{name}.json")
+        add("--device", choices=DEVICES)
+        add("--threads", type=int)
+        add("--time-limit", type=float)
+        if name in ("run", "paper", "scale", "shards"):
+            graphs = "paths, power-law:EDGES[:SEED], grid:EDGES[:SEED], snap:NAME or data:NAME"
+            add("graphs", nargs="+" if name == "run" else "*", help=graphs)
+        if name in ("run", "quality", "speed", "paper"):
+            add("--lams", type=float, nargs="+")
+        if name in ("run", "speed", "lp", "reading", "scale"):
+            add("--repeats", type=int, default=1 if name == "run" else 3, help="the median counts")
+        if name == "run":
+            add("--tools", nargs="+", choices=[*METHODS, *PEERS], default=["auto", "igraph"])
+            add("--verify", action="store_true", help="make each certificate and check it")
+        if name == "shards":
+            add("--shards", type=int, default=4)
+            add("--workers", type=int, default=2)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    given = _parser().parse_args(arguments)
+    try:
+        if given.suite != "report":
+            SUITES[given.suite](Harness(given.out, given.suite), given)
+        document = json.loads(given.out.read_text())
+        print(report(document))
+        print("saved", given.out, *draw(document, given.out.with_suffix("")), file=sys.stderr)
+    except (lcc.Error, OSError, json.JSONDecodeError) as error:
+        print(f"bench: error: {error}", file=sys.stderr)
+        return 2
+    return int(any("error" in r or r.get("verified") is False for r in document["records"]))
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,64 @@
+"""Plots, made from a suite's JSON alone."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from bench.harness import Record
+from bench.tables import grouped, label, ratio
+from gpulamcc._cli.plot import new_figure, save_figure
+
+
+def _constraints(counts: list[Record]) -> Any:
+    figure, [panel] = new_figure(1, 1, (7.5, 5))
+    counts = sorted(counts, key=lambda each: each["n"])
+    sizes = [each["n"] for each in counts]
+    panel.loglog(sizes, [n * (n - 1) * (n - 2) / 2 for n in sizes], "k-", label="canonical LP")
+    intermediate = [each["open_wedges"] + 3 * each["triangles"] for each in counts]
+    panel.loglog(sizes, intermediate, "*", markersize=12, label="intermediate LP")
+    panel.loglog(sizes, [each["open_wedges"] for each in counts], ".", label="LambdaSTC LP")
+    for at, (each, rows) in enumerate(zip(counts, intermediate, strict=True)):
+        place = {"xytext": (0, -15 if at % 2 else 9), "textcoords": "offset points", "ha": "center"}
+        panel.annotate(each["graph"].removeprefix("data:"), (each["n"], rows), fontsize=7, **place)
+    panel.set(xlabel="vertices", ylabel="constraints")
+    panel.margins(0.1)
+    panel.legend(frameon=False)
+    return figure
+
+
+def _lines(
+    records: list[Record], panels: str, x: str, y: Callable[[Record], float | None], y_label: str
+) -> Any:
+    """A panel for each value of one field, and a line for each tool."""
+    groups = grouped(records, panels)
+    figure, axes = new_figure(1, len(groups), (2 + 3.3 * len(groups), 4), sharey=True)
+    for panel, ((title,), group) in zip(axes, groups.items(), strict=True):
+        for (name,), line in grouped(
+            ({**each, "label": label(each)} for each in group), "label"
+        ).items():
+            if points := sorted((each[x], value) for each in line if (value := y(each))):
+                panel.plot(*zip(*points, strict=True), "o-", label=name)
+        panel.set(title=f"λ = {title}" if panels == "lam" else title.removeprefix("data:"))
+        panel.set(xlabel="λ" if x == "lam" else "edges", xscale="linear" if x == "lam" else "log")
+    axes[0].set(ylabel=y_label, yscale="log" if y_label == "seconds" else "linear")
+    figure.legend(
+        *axes[0].get_legend_handles_labels(), frameon=False, loc="outside lower center", ncols=3
+    )
+    return figure
+
+
+def draw(document: Record, stem: Path) -> list[Path]:
+    records = [record for record in document["records"] if "error" not in record]
+    figures = {}
+    if counts := [record for record in records if record["tool"] == "count"]:
+        figures["constraints"] = _constraints(counts)
+        records = [record for record in records if record.get("reference") == {}]
+    if records and document["suite"] in ("run", "speed", "paper", "scale"):
+        layout = ("graph", "lam") if len(grouped(records, "lam")) > 1 else ("lam", "m")
+        figures["time"] = _lines(records, *layout, lambda record: record["seconds"], "seconds")
+        if any(map(ratio, records)):
+            figures["ratio"] = _lines(records, *layout, ratio, "cost / lower bound")
+    paths = [stem.with_name(f"{stem.name}-{name}.png") for name in figures]
+    for figure, path in zip(figures.values(), paths, strict=True):
+        save_figure(figure, path)
+    return paths

@@ -1,0 +1,112 @@
+import functools
+import gzip
+import http.server
+import json
+import threading
+
+import numpy as np
+import pytest
+
+import gpulamcc as lcc
+from bench import datasets
+from bench.__main__ import main
+
+
+@pytest.fixture(autouse=True)
+def cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("GPULAMCC_CACHE", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+@pytest.mark.parametrize(
+    ("kind", "degree", "has_hubs"), [("power-law", 30, True), ("grid", 2.9, False)]
+)
+def test_generators(kind, degree, has_hubs):
+    first = datasets.locate(f"{kind}:1e5").read_bytes()
+    assert (
+        first
+        == datasets.locate(f"{kind}:100000:0").read_bytes()
+        != datasets.locate(f"{kind}:1e5:1").read_bytes()
+    )
+    graph = lcc.read_graph(datasets.locate(f"{kind}:1e5"))
+    degrees = np.diff(graph.offsets)
+    assert graph.m == pytest.approx(1e5, rel=0.06) and degrees.mean() == pytest.approx(
+        degree, rel=0.06
+    )
+    assert (degrees.max() > 20 * degree) == has_hubs
+
+
+@pytest.fixture
+def snap(tmp_path, monkeypatch):
+    """A local server with one graph, which cuts cit-HepTh short."""
+
+    class Handler(http.server.SimpleHTTPRequestHandler):
+        def do_GET(self):
+            if "cit-HepTh" not in self.path:
+                return super().do_GET()
+            self.send_response(200)
+            self.send_header("Content-Length", "1000")
+            self.end_headers()
+            self.wfile.write(b"1 2\n")
+
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    (tmp_path / "ca-GrQc.txt.gz").write_bytes(gzip.compress(b"# c\n1\t2\n2\t3\n"))
+    with http.server.HTTPServer(
+        ("127.0.0.1", 0), functools.partial(Handler, directory=tmp_path)
+    ) as server:
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        yield functools.partial(
+            datasets.locate, snap_address=f"http://127.0.0.1:{server.server_port}/"
+        )
+        server.shutdown()
+
+
+def test_downloads_are_cached_and_checked(snap, cache, tmp_path):
+    assert lcc.read_graph(snap("snap:ca-GrQc")).m == 2
+    (tmp_path / "ca-GrQc.txt.gz").write_bytes(gzip.compress(b"1 2\n"))
+    snap("snap:ca-GrQc").unlink()
+    assert lcc.read_graph(snap("snap:ca-GrQc")).m == 2  # from the cached download
+    for file in cache.glob("*ca-GrQc*"):
+        file.unlink()
+    for name, cause in (("ca-GrQc", "checksum"), ("ca-HepPh", "404"), ("cit-HepTh", "cut short")):
+        with pytest.raises(lcc.InputError, match=cause):
+            snap(f"snap:{name}")
+    assert [file.name for file in cache.iterdir()] == [datasets.CHECKSUMS]
+
+
+def test_a_run_with_peers(tmp_path, capsys):
+    tools = ["auto", "cfp", "igraph", "leidenalg", "sequential", "spmv"]
+    assert (
+        main(
+            [
+                "run",
+                "power-law:5e3",
+                "--tools",
+                *tools,
+                "--verify",
+                "--out",
+                str(tmp_path / "r.json"),
+            ]
+        )
+        == 0
+    )
+    document = json.loads((tmp_path / "r.json").read_text())
+    records = {record["tool"]: record for record in document["records"]}
+    assert (
+        list(records) == tools
+        and records["auto"]["verified"]
+        and "search" in records["auto"]["phases"]
+    )
+    assert all(records[tool]["cost"] >= records["auto"]["lower_bound"] for tool in tools[:-1])
+    assert records["sequential"]["lower_bound"] == pytest.approx(
+        records["cfp"]["lower_bound"], rel=0.05
+    )
+    assert (
+        document["hardware"]["cores"] >= 1 and document["versions"]["gpulamcc"] == lcc.__version__
+    )
+    assert "| sequential" in capsys.readouterr().out and (tmp_path / "r-time.png").exists()
+
+
+def test_a_failed_run_is_reported(tmp_path, capsys):
+    assert main(["run", "grid:5e3", "--tools", "exact", "--out", str(tmp_path / "r.json")]) == 1
+    assert "FAILED: exact" in capsys.readouterr().out

@@ -1,0 +1,122 @@
+import resource
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import edges_of, graph_of, named_edges, planted
+
+import gpulamcc as lcc
+from gpulamcc._devices.cpu import _CpuKernel
+
+STORED = Path(__file__).parent / "stored"
+
+
+def same(first, second):
+    return all(
+        np.array_equal(getattr(first, name), getattr(second, name))
+        for name in ("offsets", "indices", "ids")
+    )
+
+
+@pytest.mark.parametrize(
+    "spell",
+    [
+        str,
+        "é{}".format,
+        lambda v: str(v * 10**12 - 5),
+        lambda v: str(2**63 + v),
+        lambda v: f"{v}.0" if v == 299 else str(v),
+    ],
+)
+def test_conversion_in_chunks_equals_reading(spell, write, tmp_path, monkeypatch):
+    monkeypatch.setattr("gpulamcc._io.text.BLOCK_BYTES", 4096)
+    monkeypatch.setattr("gpulamcc._io.convert.CHUNK_EDGES", 200)
+    edges = sorted(edges_of(planted(300)))
+    rows = [*edges, *(edge[::-1] for edge in edges[::3]), (300, 300)]
+    text = write("edges.txt", "".join(f"{spell(u)} {spell(v)}\n" for u, v in rows))
+    lcc.convert(text, tmp_path / "graph.lcc")
+    mapped = lcc.read_graph(tmp_path / "graph.lcc")
+    assert same(mapped, lcc.read_graph(text)) and (mapped.n, mapped.m) == (301, len(edges))
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["edges.txt", "graph.lcc"]
+
+
+@pytest.mark.parametrize("graph", [graph_of(0, []), graph_of(3, []), planted(50)])
+def test_round_trip(graph, tmp_path):
+    lcc.convert(graph, tmp_path / "graph")
+    assert same(lcc.read_graph(tmp_path / "graph"), graph)
+    assert lcc.cluster(tmp_path / "graph").cost == lcc.cluster(graph).cost
+
+
+def test_every_flipped_bit_and_every_cut_is_refused(write, tmp_path):
+    lcc.convert([("a", "b"), ("b", "c"), ("c", "d"), ("a", "c")], tmp_path / "sound.lcc")
+    sound = (tmp_path / "sound.lcc").read_bytes()
+    flipped = (
+        sound[:at] + bytes([sound[at] ^ 1 << bit]) + sound[at + 1 :]
+        for at in range(len(sound))
+        for bit in (0, 1, 7)
+    )
+    for damaged in [*flipped, *(sound[:length] for length in range(len(sound))), sound + b"\0"]:
+        with pytest.raises(lcc.InputError):
+            lcc.read_graph(write("damaged.lcc", damaged))
+
+
+def test_a_full_disk_leaves_no_output(write, tmp_path):
+    def limit_files():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))
+
+    text = write("edges.txt", "".join(f"{v} {v + 1}\n" for v in range(1000)))
+    arguments = [sys.executable, "-B", "-m", "gpulamcc", "convert", text, tmp_path / "out.lcc"]
+    done = subprocess.run(arguments, preexec_fn=limit_files, capture_output=True, text=True)
+    assert done.returncode == 2 and "cannot write" in done.stderr and done.stderr.count("\n") == 1
+    assert list(tmp_path.iterdir()) == [text]
+
+
+@pytest.mark.parametrize("lam", [0.2, 0.55])
+def test_offsets_past_two_to_the_31(lam, monkeypatch):
+    """The graph's slots start at 2^32, behind memory that is never touched. Every kernel then
+    gets such offsets, and every per-slot array is moved along with them."""
+    graph, shift = planted(300), 1 << 32
+    slot_arrays = {"indices": 4, "states": 1, "residuals": 1, "strong": 1}
+    launch, highest = _CpuKernel._launch, []
+
+    def shifted_launch(kernel, count):
+        parameters, words = kernel._signature.parameters, list(kernel._words)
+        if "offsets" in parameters:
+            offsets = kernel._arrays["offsets"] + shift
+            highest.append(offsets[-1])
+            kernel._words[parameters["offsets"].position] = offsets.ctypes.data
+            for name, parameter in parameters.items():
+                if name in slot_arrays and words[parameter.position]:
+                    kernel._words[parameter.position] -= shift * slot_arrays[name]
+                elif name == "first_slot":
+                    kernel._words[parameter.position] += shift
+                elif name == "filter_words" and words[parameter.position]:
+                    kernel._words[parameter.position] -= 8 * (
+                        shift * words[parameters["filter_density"].position] >> 16
+                    )
+        launch(kernel, count)
+        kernel._words[:] = words
+
+    expected = lcc.cluster(graph, lam, device="cpu")
+    monkeypatch.setattr(_CpuKernel, "_launch", shifted_launch)
+    result = lcc.cluster(graph, lam, device="cpu", certificate=True)
+    assert min(highest) > 2**32 and np.array_equal(result.labels, expected.labels)
+    assert lcc.verify(graph, result.certificate) == result.lower_bound
+    assert result.lower_bound == pytest.approx(
+        expected.lower_bound, rel=0.02
+    )  # slots seed the stars
+
+
+def test_version_1_files_still_open():
+    """These files were written by the first release. Never write them again."""
+    graph = lcc.read_graph(STORED / "graph-v1.lcc")
+    assert named_edges(graph) == set(
+        map(frozenset, [("=a", "b"), ("b", "ç"), ("=a", "ç"), ("ç", "007")])
+    )
+    assert lcc.verify(graph, STORED / "certificate-v1.npz") == 0.45
+    for name in ("labels-v1.csv", "labels-v1.parquet"):
+        assert lcc.certify(graph, STORED / name).to_sets() == [{"007"}, {"=a", "b", "ç"}]

@@ -1,0 +1,164 @@
+"""On real worker processes, on loopback."""
+
+import json
+import os
+import signal
+import socket
+
+import dask.dataframe
+import networkx
+import numpy as np
+import pandas
+import pytest
+from distributed import Client, LocalCluster, SchedulerPlugin
+from helpers import edges_of, fingerprint_of, graph_of, plain_certificate_bound, planted
+
+import gpulamcc as lcc
+from gpulamcc import distributed
+
+GRAPH = planted(600)
+OPTIONS = {"lam": 0.55, "shards": 3, "seed": 2, "certificate": True}
+
+
+def local_cluster(workers):
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        silence_logs=50,
+    )
+
+
+@pytest.fixture(scope="module")
+def client():
+    with local_cluster(2) as cluster, Client(cluster, set_as_default=False) as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def binary(tmp_path_factory):
+    lcc.convert(GRAPH, path := tmp_path_factory.mktemp("graph") / "graph.lcc")
+    return path
+
+
+@pytest.fixture(scope="module")
+def result(client, binary):
+    return distributed.cluster(binary, client=client, **OPTIONS)
+
+
+def test_close_to_one_machine_and_verified(result):
+    assert (
+        result.cost == lcc.cost(GRAPH, result.labels, 0.55) <= 1.005 * lcc.cluster(GRAPH, 0.55).cost
+    )
+    assert (
+        lcc.verify(GRAPH, result.certificate)
+        == result.lower_bound
+        == plain_certificate_bound(GRAPH, result.certificate)
+    )
+    assert result.ratio < 1.5 and result.guarantee is None
+    peer = networkx.Graph(edges_of(GRAPH))
+    assert all(networkx.is_connected(peer.subgraph(members)) for members in result.to_sets())
+
+
+def test_small_lam_merges_clusters(client, binary):
+    found = distributed.cluster(binary, 0.02, client=client, shards=2, certificate=True)
+    assert found.cost <= 1.03 * lcc.cluster(GRAPH, 0.02).cost
+    assert 0 < found.lower_bound == lcc.verify(GRAPH, found.certificate)
+
+
+def test_parquet_and_dataframes_give_the_same(client, result, tmp_path):
+    edges = pandas.DataFrame(sorted(edges_of(GRAPH)), columns=["x", "y"]).sample(
+        frac=1, random_state=0
+    )
+    dask.dataframe.from_pandas(edges, npartitions=6).to_parquet(
+        tmp_path, write_index=False, compute_kwargs={"scheduler": "sync"}
+    )
+    from_files = distributed.certify(tmp_path, result.labels, client=client, **OPTIONS)
+    named = dask.dataframe.from_pandas(edges.map("v{:03}".format).assign(z=1), npartitions=5)
+    from_frame = distributed.certify(
+        named, result.labels, client=client, source="y", target="x", **OPTIONS
+    )
+    assert fingerprint_of(from_files) == fingerprint_of(from_frame) == fingerprint_of(result)
+    assert from_frame.ids[7] == "v007"
+
+
+class KillOneWorker(SchedulerPlugin):
+    name = "kill-one-worker"
+
+    def __init__(self, pid):
+        self.pid, self.moves = pid, 0
+
+    def transition(self, key, start, finish, *args, **kwargs):
+        if finish == "memory" and str(key).startswith("_move"):
+            self.moves += 1
+            if self.moves == 60:
+                os.kill(self.pid, signal.SIGKILL)
+
+
+def test_other_workers_and_a_killed_one_change_nothing(binary, result):
+    impatient = dask.config.set({"distributed.comm.timeouts.connect": "3s"})
+    with impatient, local_cluster(3) as cluster, Client(cluster, set_as_default=False) as client:
+        victim = min(client.run(os.getpid).values())
+        cluster.scheduler.add_plugin(KillOneWorker(victim))
+        assert fingerprint_of(
+            distributed.cluster(binary, client=client, **OPTIONS)
+        ) == fingerprint_of(result)
+        assert victim not in client.run(os.getpid).values()
+
+
+def test_a_sweep_that_fits_a_worker_is_the_single_machine_one(client, binary):
+    lams = [0.3, 0.5, 0.8]
+    for spread, alone in zip(
+        distributed.sweep(binary, lams, client=client), lcc.sweep(GRAPH, lams), strict=True
+    ):
+        assert (
+            np.array_equal(spread.labels, alone.labels) and spread.lower_bound == alone.lower_bound
+        )
+
+
+@pytest.mark.parametrize("graph", [graph_of(0, []), graph_of(40, [(0, 39)])])
+def test_more_shards_than_rows(client, graph, tmp_path):
+    lcc.convert(graph, tmp_path / "tiny.lcc")
+    [found] = distributed.sweep(tmp_path / "tiny.lcc", [0.5], client=client, shards=50)
+    assert found.cost == 0 and len(found.labels) == graph.n
+
+
+def test_bad_input(client, binary, write):
+    with pytest.raises(lcc.InputError, match="gpulamcc convert"):
+        distributed.cluster(write("e.csv", "1,2\n"), client=client)
+    with pytest.raises(lcc.InputError, match="damaged"):
+        distributed.cluster(
+            write("bad.lcc", binary.read_bytes()[:-4] + b"\xff\xff\xff\x7f"), client=client
+        )
+    with pytest.raises(lcc.InputError, match="client="):
+        distributed.cluster(binary)
+
+
+def test_the_command(client, binary, result, command, tmp_path):
+    result.save(tmp_path / "labels.csv")
+    address = client.scheduler.address
+    status, out, _ = command(
+        "certify",
+        binary,
+        tmp_path / "labels.csv",
+        "--lam",
+        0.55,
+        "--seed",
+        2,
+        "--scheduler",
+        address,
+        "--shards",
+        3,
+        "--json",
+    )
+    assert status == 0 and json.loads(out)["lower_bound"] == result.lower_bound
+
+
+def test_an_unreachable_scheduler(binary, command):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))  # ours, and not listening
+        status, _, err = command(
+            "cluster", binary, "--scheduler", f"127.0.0.1:{closed.getsockname()[1]}"
+        )
+    assert status == 2 and "cannot reach a Dask scheduler" in err and err.count("\n") == 1

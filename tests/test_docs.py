@@ -1,0 +1,52 @@
+"""The examples in the README, the docs and the docstrings really run."""
+
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import gpulamcc as lcc
+from gpulamcc._public import calls
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_and_links(page, command, tmp_path, monkeypatch):
+    """A pycon block is a doctest. In a console block, what follows a command is part of its output."""
+    monkeypatch.chdir(tmp_path)
+    test = doctest.DocTestParser().get_doctest(
+        "\n".join(blocks(page, "pycon")), {}, page.name, str(page), 0
+    )
+    assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test).failed == 0
+    for example in "".join(blocks(page, "console")).split("$ gpulamcc ")[1:]:
+        line, *shown = example.splitlines()
+        status, out, err = command(*shlex.split(line))
+        assert status == 0, err
+        assert set(shown) <= set(out.splitlines())
+    for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        assert (page.parent / link).exists()
+
+
+def test_docstrings():
+    outcome = doctest.testmod(calls)
+    assert outcome.attempted and not outcome.failed
+
+
+def test_the_api_page_has_every_public_name():
+    text = (ROOT / "docs" / "api.md").read_text()
+    result = lcc.cluster("example:")
+    public = [
+        name
+        for thing in (result, lcc.read_graph("example:"))
+        for name in dir(thing)
+        if name[0] != "_"
+    ]
+    assert [name for name in (*lcc.__all__, *public) if not re.search(rf"`{name}\b", text)] == []
