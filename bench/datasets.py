@@ -64,7 +64,7 @@ def download(address: str) -> Path:
         if promised != out.tell():
             raise lcc.InputError(f"the download of {address} was cut short")
         out.seek(0)
-        _check(file, hashlib.file_digest(out, "sha256").hexdigest())  # type: ignore[arg-type]
+        _check(file, hashlib.file_digest(out, "sha256").hexdigest())  # type: ignore[call-overload]
     return file
 
 

@@ -36,7 +36,7 @@ def power_law(edges: int, seed: int) -> tuple[int, Chunks]:
             starts = placed + np.cumsum(sizes) - sizes
             placed += int(sizes.sum())
             ends = []
-            for size in _GROUP_SIZES:
+            for size in _GROUP_SIZES.tolist():
                 pairs = np.stack(np.triu_indices(size, 1), axis=1)
                 ends.append((starts[sizes == size][:, None, None] + pairs).reshape(-1, 2))
             pairs = np.concatenate(ends)

@@ -76,15 +76,9 @@ def speed(harness: Harness, given: Namespace) -> None:
 
 def pace(harness: Harness, given: Namespace) -> None:
     """Cluster editing instances with known optima, one second each."""
+    options: Record = {"time_limit": 1, "certificate": True} | _ours(given)
     for row in _table("pace/optima.csv"):
-        harness.run(
-            f"data:{row['instance']}",
-            "auto",
-            0.5,
-            reference=row,
-            certificate=True,
-            **{"time_limit": 1} | _ours(given),
-        )
+        harness.run(f"data:{row['instance']}", "auto", 0.5, reference=row, **options)
 
 
 def lp(harness: Harness, given: Namespace) -> None:

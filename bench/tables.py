@@ -115,18 +115,21 @@ def _pace(records: list[Record]) -> list[Record]:
 
 
 def _paper(records: list[Record]) -> list[Record]:
+    def beside(ours: float, theirs: float) -> str:
+        return f"{ours:,.0f} ({theirs:,.0f})"
+
     rows = []
     for (graph, lam), (cfp, lp) in grouped(
         (r for r in records if r.get("reference")), "graph", "lam"
     ).items():
-        published = lp["reference"]
+        published, star = lp["reference"], "*" * bool(lp["solves_canonical_lp"])
         rows.append(
             {
                 "graph": graph.removeprefix("data:"),
                 "λ": lam,
-                "CFP bound (paper)": f"{cfp['lower_bound']:,.0f} ({published['paper_cfp_bound']:,.0f})",
-                "CFP cost (paper)": f"{cfp['cost']:,.0f} ({published['paper_cfp_cost']:,.0f})",
-                "LP (paper)": f"{lp['lower_bound']:,.3f}{'*' * bool(lp['solves_canonical_lp'])} ({published['lp_optimum']:,})",
+                "CFP bound (paper)": beside(cfp["lower_bound"], published["paper_cfp_bound"]),
+                "CFP cost (paper)": beside(cfp["cost"], published["paper_cfp_cost"]),
+                "LP (paper)": f"{lp['lower_bound']:,.3f}{star} ({published['lp_optimum']:,})",
                 "LP cost": round(lp["cost"]),
                 "CFP s": round(cfp["seconds"], 2),
                 "LP s (paper)": f"{lp['seconds']:.1f} ({published['paper_lp_seconds']:,.0f})",

@@ -42,7 +42,11 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
     started = time.perf_counter()
     graph = lcc.read_graph(job["path"])
     peer = PEERS[job["tool"]](graph, job["lam"], job["seed"]) if job["tool"] in PEERS else None
-    record = {"n": graph.n, "m": graph.m, "load_seconds": time.perf_counter() - started}
+    record: dict[str, Any] = {
+        "n": graph.n,
+        "m": graph.m,
+        "load_seconds": time.perf_counter() - started,
+    }
     times, labels = [], None
     for _ in range(job["repeats"]):
         started = time.perf_counter()

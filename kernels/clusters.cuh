@@ -50,7 +50,8 @@ WARP_KERNEL(unite_inner_edges, const i64* offsets, const i32* indices, i64 first
     i32 row = (i32)(first_row + item), label = labels[row];
     i64 begin = offsets[row], end = lower_bound(indices, begin, offsets[row + 1], row);
     if (PREFETCHES)
-      for (i64 slot = begin; slot < lesser(end, begin + 64); ++slot) prefetch(labels + indices[slot]);
+      for (i64 slot = begin; slot < lesser(end, begin + 64); ++slot)
+        prefetch(labels + indices[slot]);
     EACH_LANE(i64, slot, begin, end)
       if (labels[indices[slot]] == label) unite(parents, row, indices[slot]);
   }

@@ -108,12 +108,13 @@ WARP_KERNEL(start_walkers, const i64* offsets, const i32* indices, u8* residuals
 WARP_KERNEL(reserve_wedges, const i64* offsets, const i32* indices, u8* residuals, i64 width,
             i64 first_slot, i64* walker_words, i32* tile_lengths, u64* ledger_keys,
             u32* ledger_taken, i64 ledger_size, i64 pair_capacity, FILTER_PARAMETERS,
-            i64 star_share, u32* cells,
-            i64 cell_count, i64 slot_bits, u64 pass_count, u64 salt, i64* totals) {
+            i64 star_share, u32* cells, i64 cell_count, i64 slot_bits, u64 pass_count, u64 salt,
+            i64* totals) {
   Residuals residual{residuals, width};
   PairLedger ledger{ledger_keys, ledger_taken, ledger_size};
-  PairFilter filter FILTER;
-  Reservations reservations{cells, cell_count, slot_bits, ~pass_count, mix(salt + pass_count) >> 32};
+  PairFilter filter{FILTER_FIELDS};
+  Reservations reservations{cells, cell_count, slot_bits, ~pass_count,
+                            mix(salt + pass_count) >> 32};
   i64 staying = 0, work = 0;
   EACH_WARP(tile) {
     Walker* walkers = (Walker*)walker_words + tile * TILE;
@@ -186,14 +187,14 @@ WARP_KERNEL(reserve_wedges, const i64* offsets, const i32* indices, u8* residual
 WARP_KERNEL(commit_wedges, const i64* offsets, const i32* indices, u8* residuals, i64 width,
             i64 first_slot, i64* walker_words, const i32* tile_lengths, u64* ledger_keys,
             u32* ledger_taken, i64 ledger_size, i64 pair_capacity, FILTER_PARAMETERS,
-            i64 star_share, u32* cells,
-            i64 cell_count, i64 slot_bits, u64 pass_count, u64 salt, i64* totals, i32* log,
-            i64* log_length) {
+            i64 star_share, u32* cells, i64 cell_count, i64 slot_bits, u64 pass_count, u64 salt,
+            i64* totals, i32* log, i64* log_length) {
   Rows rows{offsets, indices};
   Residuals residual{residuals, width};
   PairLedger ledger{ledger_keys, ledger_taken, ledger_size};
-  PairFilter filter FILTER;
-  Reservations reservations{cells, cell_count, slot_bits, ~pass_count, mix(salt + pass_count) >> 32};
+  PairFilter filter{FILTER_FIELDS};
+  Reservations reservations{cells, cell_count, slot_bits, ~pass_count,
+                            mix(salt + pass_count) >> 32};
   i64 wedges = 0, packed = 0;
   EACH_WARP(tile) {
     Walker* walkers = (Walker*)walker_words + tile * TILE;

@@ -7,8 +7,8 @@
 
 constexpr int SMALL_TALLY = 256;  // cells that fit the warp's own memory
 constexpr int SKETCH_BITS = 10;
-constexpr int NOISE_ONE = 256;    // noise is in 256ths of the temperature
-constexpr int NOISE_REACH = 6;    // and below 6 temperatures
+constexpr int NOISE_ONE = 256;  // noise is in 256ths of the temperature
+constexpr int NOISE_REACH = 6;  // and below 6 temperatures
 
 struct Nodes {
   const i64* offsets;
@@ -22,7 +22,8 @@ struct Nodes {
     for (const i32* at = first; at < end; ++at) prefetch(offsets + *at);
     for (const i32* at = first; at < end; ++at) prefetch(indices + offsets[*at]);
     for (const i32* at = first; at < end; ++at)
-      for (i64 slot = offsets[*at]; slot < offsets[*at + 1]; ++slot) prefetch(group_of + indices[slot]);
+      for (i64 slot = offsets[*at]; slot < offsets[*at + 1]; ++slot)
+        prefetch(group_of + indices[slot]);
   }
 
   // Calls visit(other) for each edge from `node` to another node, spread over the lanes.
@@ -60,7 +61,8 @@ struct Tally {
 
   // Returns the cell if the label is new, else -1.
   DEVICE i32 add(i32 label) const {
-    for (i64 at = scaled((u64)label * 0x9e3779b97f4a7c15ULL, size);; at = at + 1 < size ? at + 1 : 0) {
+    for (i64 at = scaled((u64)label * 0x9e3779b97f4a7c15ULL, size);;
+         at = at + 1 < size ? at + 1 : 0) {
       i32 seen = lane_swap_if(labels + at, -1, label);
       if ((seen != -1) & (seen != label)) continue;
       lane_add(counts + at, 1);
@@ -130,7 +132,8 @@ WARP_KERNEL(choose_moves, const i64* offsets, const i32* indices, const i32* gro
         prefetch(sizes + labels[soon]);
       }
       if (next >= 0 && is_large)
-        for (i64 slot = offsets[next], end = lesser(offsets[next + 1], slot + 64); slot < end; ++slot)
+        for (i64 slot = offsets[next], end = lesser(offsets[next + 1], slot + 64); slot < end;
+             ++slot)
           prefetch(labels + indices[slot]);
     }
     if (awake && !awake[node]) continue;
@@ -146,7 +149,9 @@ WARP_KERNEL(choose_moves, const i64* offsets, const i32* indices, const i32* gro
     }
     // A first walk counts edges by a hash of the cluster, which can only count too many.
     const int sketch_bits = lesser(SKETCH_BITS, 33 - leading_zeros((u32)degree | 1));
-    auto sketch = [&](i32 label) { return small.sketch + ((u32)label * 0x9e3779b1u >> (32 - sketch_bits)); };
+    auto sketch = [&](i32 label) {
+      return small.sketch + ((u32)label * 0x9e3779b1u >> (32 - sketch_bits));
+    };
     EACH_LANE(int, at, 0, 1 << sketch_bits) small.sketch[at] = 0;
     warp_sync();
     if (is_large && group_of) {

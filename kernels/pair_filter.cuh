@@ -12,8 +12,9 @@ constexpr int DENSITY_BITS = 16;
 constexpr int REGION_OVERLAP = 4;  // words shared with the next regions, to even out small ones
 
 #define FILTER_PARAMETERS \
-  u64* filter_words, i64 filter_density, i64 filter_padding, i64 filter_uses, u64 filter_salt
-#define FILTER {offsets, filter_words, filter_density, filter_padding, filter_uses, filter_salt}
+  u64 *filter_words, i64 filter_density, i64 filter_padding, i64 filter_uses, u64 filter_salt
+#define FILTER_FIELDS \
+  offsets, filter_words, filter_density, filter_padding, filter_uses, filter_salt
 
 struct PairFilter {
   const i64* offsets;
@@ -82,7 +83,7 @@ struct PairFilter {
 
 // One warp enters the edges that one row owns.
 WARP_KERNEL(enter_edges, const i64* offsets, const i32* indices, i64 first_row, FILTER_PARAMETERS) {
-  PairFilter filter FILTER;
+  PairFilter filter{FILTER_FIELDS};
   EACH_WARP(item) {
     i32 row = (i32)(first_row + item);
     EACH_LANE(i64, slot, offsets[row], offsets[row + 1])

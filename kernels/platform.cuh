@@ -23,12 +23,12 @@ constexpr u32 ALL_LANES = 0xffffffffu;
 #define DEVICE __device__ __forceinline__
 #define THREAD_KERNEL(name, ...) extern "C" __global__ void name(i64 item_count, __VA_ARGS__)
 #define WARP_KERNEL THREAD_KERNEL
-#define EACH_OF(item, width)                                                   \
-  for (i64 item = ((i64)blockIdx.x * blockDim.x + threadIdx.x) / (width);      \
-       item < item_count; item += (i64)gridDim.x * blockDim.x / (width))
+#define EACH_OF(item, width)                                                                 \
+  for (i64 item = ((i64)blockIdx.x * blockDim.x + threadIdx.x) / (width); item < item_count; \
+       item += (i64)gridDim.x * blockDim.x / (width))
 #define EACH_THREAD(item) EACH_OF(item, 1)
 #define EACH_WARP(item) EACH_OF(item, LANES)
-#define WARP_LOCAL(type, name)                          \
+#define WARP_LOCAL(type, name)                           \
   __shared__ type name##_of_warp[BLOCK_THREADS / LANES]; \
   type& name = name##_of_warp[threadIdx.x / LANES]
 
@@ -89,11 +89,11 @@ constexpr bool PREFETCHES = false;
 constexpr int LANES = 1;
 
 #define DEVICE inline __attribute__((always_inline))
-#define THREAD_KERNEL(name, ...)                                      \
-  static void name(i64 first_item, i64 end_item, __VA_ARGS__);        \
-  EXPORT void run_##name(i64 first, i64 end, const u64* arguments) {  \
-    call_with_words(name, first, end, arguments);                     \
-  }                                                                   \
+#define THREAD_KERNEL(name, ...)                                     \
+  static void name(i64 first_item, i64 end_item, __VA_ARGS__);       \
+  EXPORT void run_##name(i64 first, i64 end, const u64* arguments) { \
+    call_with_words(name, first, end, arguments);                    \
+  }                                                                  \
   static void name(i64 first_item, i64 end_item, __VA_ARGS__)
 #define WARP_KERNEL THREAD_KERNEL
 #define EACH_THREAD(item) for (i64 item = first_item; item < end_item; ++item)
@@ -132,8 +132,8 @@ template <class T> DEVICE T atomic_swap_if(T* cell, T expected, T value) {
 }
 template <class T> DEVICE void atomic_min(T* cell, T value) {
   T seen = atomic_load(cell);
-  while (value < seen &&
-         !__atomic_compare_exchange_n(cell, &seen, value, true, __ATOMIC_RELAXED, __ATOMIC_RELAXED)) {
+  while (value < seen && !__atomic_compare_exchange_n(cell, &seen, value, true, __ATOMIC_RELAXED,
+                                                      __ATOMIC_RELAXED)) {
   }
 }
 

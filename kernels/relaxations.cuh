@@ -30,7 +30,8 @@ WARP_KERNEL(find_violations, const i64* offsets, const i32* indices, const i32* 
       const i64 violation = apart - distances[slot] - distances[far];
       most = greater(most, violation);
       if (violation <= tolerance) continue;
-      best = greater(best, (violation + scaled(mix(salt ^ ((u64)slot << 32 | (u32)k)), jitter)) << 32 | k);
+      best = greater(
+          best, (violation + scaled(mix(salt ^ ((u64)slot << 32 | (u32)k)), jitter)) << 32 | k);
     }
     best = warp_max(best);
     most = warp_max(most);

@@ -7,7 +7,7 @@
 //
 // A leaf may be taken from another star, since part of a star is still a star.
 
-constexpr int WINDOW = 32;     // candidates that are filtered together
+constexpr int WINDOW = 32;  // candidates that are filtered together
 constexpr int NEVER = 255;
 constexpr int TASK_BITS = 22;  // a batch has fewer than 2^22 tasks
 
@@ -60,7 +60,7 @@ struct Crowding {
 };
 
 struct Growth {
-  u8 colours[LONGEST_PART];  // the part's states as they change
+  u8 colours[LONGEST_PART];    // the part's states as they change
   u8 fussiness[LONGEST_PART];  // how large a star must become for each leaf to join it
   u16 order[LONGEST_PART];
   u16 members[LONGEST_PART];
@@ -78,11 +78,11 @@ struct Growth {
 // number of claims to come.
 WARP_KERNEL(grow_stars, const i64* offsets, const i32* indices, const i32* centres,
             const i32* skips, const i64* room, i64 first_task, const u8* states, FILTER_PARAMETERS,
-            i64 task_count, i64 first_leaf, i64 end_leaf,
-            i64 fewest, i64 most, i64 steals, i64 heat, u64 salt, u8* proposals,
-            u64* crowding_words, i64 crowding_size, i64* claim_count) {
+            i64 task_count, i64 first_leaf, i64 end_leaf, i64 fewest, i64 most, i64 steals,
+            i64 heat, u64 salt, u8* proposals, u64* crowding_words, i64 crowding_size,
+            i64* claim_count) {
   Tasks tasks{offsets, centres, skips, room};
-  PairFilter filter FILTER;
+  PairFilter filter{FILTER_FIELDS};
   Crowding crowding{crowding_words, crowding_size};
   WARP_LOCAL(Growth, growth);
   u8 *colours = growth.colours, *fussiness = growth.fussiness;
@@ -106,9 +106,13 @@ WARP_KERNEL(grow_stars, const i64* offsets, const i32* indices, const i32* centr
     }
     warp_sync();
     EACH_LANE(int, at, 0, length) {
-      int state = colours[at], held_by = state < HELD ? lesser(sizes[state], (int)HELD) : state - HELD;
+      int state = colours[at],
+          held_by = state < HELD ? lesser(sizes[state], (int)HELD) : state - HELD;
       bool loose = (i64)(mix(part_salt + at) >> 56) < heat;
-      fussiness[at] = (u8)(state == FREE ? 0 : !steals || state == BARRED ? NEVER : loose ? 0 : held_by);
+      fussiness[at] = (u8)(state == FREE                ? 0
+                           : !steals || state == BARRED ? NEVER
+                           : loose                      ? 0
+                                                        : held_by);
     }
     warp_sync();
 
@@ -132,7 +136,8 @@ WARP_KERNEL(grow_stars, const i64* offsets, const i32* indices, const i32* centr
       u16 starts[65] = {};
       for (int at = 0; at < open_count; ++at) {
         ++starts[rank(members[at]) + 1];
-        if (fussiness[members[at]] < 4 || is_colour(colours[members[at]])) filter.prefetch_region(leaves[members[at]]);
+        if (fussiness[members[at]] < 4 || is_colour(colours[members[at]]))
+          filter.prefetch_region(leaves[members[at]]);
       }
       for (int at = 1; at < 64; ++at) starts[at] += starts[at - 1];
       for (int at = 0; at < open_count; ++at) order[starts[rank(members[at])]++] = members[at];
@@ -170,7 +175,8 @@ WARP_KERNEL(grow_stars, const i64* offsets, const i32* indices, const i32* centr
         warp_sync();
         for (; step < open_count && count < WINDOW; step += LANES) {
           int at = order[LANES == 1 ? step : lesser(step + lane(), open_count - 1)];
-          bool wants = (fussiness[at] <= appeal) & (colours[at] != colour) & (step + lane() < open_count);
+          bool wants =
+              (fussiness[at] <= appeal) & (colours[at] != colour) & (step + lane() < open_count);
           int place = warp_append(wants, count);
           if (LANES == 1 || wants) growth.steps[place] = (u16)(step + lane());
         }
@@ -301,10 +307,10 @@ constexpr u8 NOTHING_NEW = 0, KEPT = 1, TAKEN = 2, RELEASED = 3;
 
 WARP_KERNEL(settle_stars, const i64* offsets, const i32* indices, const i32* centres,
             const i32* skips, const i64* room, i64 first_task, u8* states, FILTER_PARAMETERS,
-            u8* proposals, u8* news,
-            u64* crowding_words, i64 crowding_size, u64* claim_cells, i64 claim_size) {
+            u8* proposals, u8* news, u64* crowding_words, i64 crowding_size, u64* claim_cells,
+            i64 claim_size) {
   Tasks tasks{offsets, centres, skips, room};
-  PairFilter filter FILTER;
+  PairFilter filter{FILTER_FIELDS};
   FilterWriter writer(filter);
   Crowding crowding{crowding_words, crowding_size};
   Claims claims{claim_cells, claim_size};
@@ -343,7 +349,8 @@ WARP_KERNEL(settle_stars, const i64* offsets, const i32* indices, const i32* cen
         warp_sync();
       }
       each_pair(stars.of(colour), stars.size(colour), [&](int a, int b) {
-        if (proposal[a] == colour && proposal[b] == colour && (before[a] != colour || before[b] != colour))
+        if (proposal[a] == colour && proposal[b] == colour &&
+            (before[a] != colour || before[b] != colour))
           writer.use(leaves[a], leaves[b]);
       });
     }
@@ -353,7 +360,8 @@ WARP_KERNEL(settle_stars, const i64* offsets, const i32* indices, const i32* cen
       bool had = is_colour(before[at]);
       news[place + at] = !is_colour(state) ? (had ? RELEASED : NOTHING_NEW) : had ? KEPT : TAKEN;
       before[at] = state;
-      if (is_colour(state)) proposal[at] = (u8)(HELD + lesser(stars.size(state), BARRED - HELD - 1));
+      if (is_colour(state))
+        proposal[at] = (u8)(HELD + lesser(stars.size(state), BARRED - HELD - 1));
     }
   }
 }
@@ -380,7 +388,8 @@ WARP_KERNEL(tell_leaves, const i64* offsets, const i32* indices, const i32* cent
         if (what == NOTHING_NEW) continue;
         u8& mirror = states[rows.slot(leaves[at], part.centre)];
         // A colour there means that the leaf has just taken the edge from this centre.
-        if (what == TAKEN || !is_colour(mirror)) mirror = what == RELEASED ? FREE : proposals[place + at];
+        if (what == TAKEN || !is_colour(mirror))
+          mirror = what == RELEASED ? FREE : proposals[place + at];
       }
     }
   }

@@ -25,7 +25,8 @@ struct Tasks {
   const i64* room;   // running sums of the parts' lengths
 
   DEVICE Part operator[](i64 task) const {
-    return {centres[task], (int)(room[task + 1] - room[task]), offsets[centres[task]] + skips[task]};
+    return {centres[task], (int)(room[task + 1] - room[task]),
+            offsets[centres[task]] + skips[task]};
   }
 
   DEVICE void prefetch_after(i64 task, i64 task_count, const i32* indices, const u8* states) const {
@@ -48,7 +49,8 @@ struct Stars {
     warp_sync();
     if (lane() == 0) {
       int end = 1;
-      for (int at = 0; at < length; ++at) end = greater(end, states[at] < HELD ? states[at] + 1 : 0);
+      for (int at = 0; at < length; ++at)
+        end = greater(end, states[at] < HELD ? states[at] + 1 : 0);
       for (int colour = 0; colour <= end + 1; ++colour) starts[colour] = 0;
       for (int at = 0; at < length; ++at) ++starts[(states[at] < HELD ? states[at] : 0) + 2];
       for (int colour = 1; colour <= end; ++colour) starts[colour] += starts[colour - 1];
@@ -101,7 +103,7 @@ WARP_KERNEL(enter_stars, const i64* offsets, const i32* indices, const i32* cent
             const i32* skips, const i64* room, i64 first_task, const u8* states, FILTER_PARAMETERS,
             i64 fewest) {
   Tasks tasks{offsets, centres, skips, room};
-  PairFilter filter FILTER;
+  PairFilter filter{FILTER_FIELDS};
   FilterWriter writer(filter);
   WARP_LOCAL(Stars, stars);
   EACH_WARP(item) {

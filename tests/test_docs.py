@@ -20,7 +20,7 @@ def blocks(page, language):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_and_links(page, command, tmp_path, monkeypatch):
-    """A pycon block is a doctest. In a console block, what follows a command is part of its output."""
+    """A pycon block is a doctest. In a console block, each command is followed by its output."""
     monkeypatch.chdir(tmp_path)
     test = doctest.DocTestParser().get_doctest(
         "\n".join(blocks(page, "pycon")), {}, page.name, str(page), 0

@@ -26,7 +26,8 @@ from test_sanitizers import FLAGS
 warnings.simplefilter("ignore")
 cpu.installed_file = lambda name: sys.argv[1]
 if sys.argv[2] == "overflow":
-    cpu.CpuDevice(1).launch("add_sizes", 1, labels=np.full(1, 2000, "i4"), mass=None, sizes=np.zeros(2000, "i4"))
+    labels, sizes = np.full(1, 2000, "i4"), np.zeros(2000, "i4")
+    cpu.CpuDevice(1).launch("add_sizes", 1, labels=labels, mass=None, sizes=sizes)
 elif sys.argv[2] == "cuda":
     sys.modules["cupy"] = emulator.stand_in(flags=FLAGS)
     exercise(Run(example_graph(14), device="cuda"))

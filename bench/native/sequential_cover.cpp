@@ -1,5 +1,6 @@
 // The baseline: CoverLabel as the paper's pseudocode has it, on one thread, and one Pivot.
-// It shares no code with the kernels. It skips edges that are used up, as any sensible version does.
+// It shares no code with the kernels. It skips edges that are used up, as any sensible version
+// does.
 
 #include <algorithm>
 #include <cstdint>

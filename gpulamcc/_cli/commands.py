@@ -66,7 +66,8 @@ class Command:
         options = self._picked(Settings)
         if "certificate" in options:
             options["certificate"] = options["certificate"] is not None
-        Settings(**options | ({"method": "auto"} if self._given["command"] == "label" else {}))
+        is_labeling = self._given["command"] == "label"  # whose methods are others
+        Settings(**{k: v for k, v in options.items() if not (is_labeling and k == "method")})
         objectives_of([self._given.get("lam", 0.5)])
         self._check_outputs("output", "certificate", "plot")
         return options

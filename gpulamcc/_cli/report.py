@@ -15,7 +15,7 @@ def fields_of(result: Bounded, n: int) -> Fields:
         counts = {"clusters": result.n_clusters}
     elif isinstance(result, Labeling):
         counts = {"weak": len(result.weak), "missing": len(result.missing)}
-    fields = {"n": n, "m": result._edge_count}
+    fields: Fields = {"n": n, "m": result._edge_count}
     fields |= {name: getattr(result, name) for name in ("lam", "method", "seed", "device")} | counts
     for name in ("cost", "lower_bound", "ratio", "optimal", "guarantee", "bound_source"):
         fields[name] = getattr(result, name)

@@ -73,7 +73,7 @@ def _move(
 
 
 def _dense_links(shard: Shard, labels: np.ndarray, objective: Objective, most: int) -> np.ndarray:
-    """Edges between clusters that might merge, as pair keys of labels: at most `most`, densest first.
+    """Edges between clusters that might merge, as pair keys of labels: the `most` densest.
 
     Two clusters gain by merging only if some vertex of the smaller is adjacent to a share λ of the
     larger. Edges that are left out only make a merge look worse than it is.

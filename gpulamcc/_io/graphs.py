@@ -75,7 +75,9 @@ _BY_SUFFIX = {
     ".gml": "gml",
 }
 _NOT_GRAPHS = {
-    r"(?s)(<\?xml[^>]*>\s*|<!--.*?-->\s*)?<(!doctype html|html|head|body)": "a web page, not a graph: check the download",
+    r"(?s)(<\?xml[^>]*>\s*|<!--.*?-->\s*)?<(!doctype html|html|head|body)": (
+        "a web page, not a graph: check the download"
+    ),
     r"<\?xml|<gexf": "XML of a kind that is not read: save it as GraphML",
     r'\{\s*["\n]|\[\s*[\[{]': "JSON, which is not read: save the edges as CSV",
     r"(strict\s+)?(di)?graph\b[^\n]*\{": "a Graphviz file, which is not read: save it as GML",

@@ -7,6 +7,7 @@ written as such, and otherwise text: 007 and 7 are different vertices.
 import re
 from collections.abc import Iterable
 from decimal import Decimal
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -18,7 +19,7 @@ from gpulamcc._core.limits import check_size
 
 # Ids as int64 where all of a column's fit. Otherwise as Arrow text: large_string if it may still
 # turn out to be numbers, and large_binary if a typed table has said that it is text.
-IdColumn = np.ndarray | pa.Array
+IdColumn: TypeAlias = np.ndarray | pa.Array
 
 _INTEGER = r"^(0|-?[1-9]\d{0,19})$"
 # How NumPy, pandas and spreadsheets write an integer that has passed through a float.

@@ -81,9 +81,9 @@ def _from_columns(ids: np.ndarray, vertices: Any, clusters: Any) -> np.ndarray:
     else:
         known, written = known.cast(pa.large_string()), vertices.cast(pa.large_string())
         found = pc.index_in(written, known)
-        if found.null_count and ids.dtype.kind in "iu":
-            if (numbers := whole_numbers(written)) is not None:
-                found = pc.index_in(as_text(numbers), known)
+        may_be_floats = found.null_count and ids.dtype.kind in "iu"
+        if may_be_floats and (numbers := whole_numbers(written)) is not None:
+            found = pc.index_in(as_text(numbers), known)
     if found.null_count and not pa.types.is_integer(known.type):
         # Reading a table trims its fields.
         trimmed = pc.index_in(vertices.cast(known.type), pc.utf8_trim_whitespace(known))

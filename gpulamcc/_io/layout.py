@@ -135,7 +135,8 @@ def _question_first_row(rows: list[list[str]], text: str, is_whole: bool) -> Non
                 "say which with --header or --no-header"
             )
     elif is_whole and len(rest) > 3 and first[1] == str(len(rest)) and _all_numbers(rows):
-        if all(float(field) <= float(first[0] or 0) for row in rest for field in _filled(row[:2])):
+        ids = [float(field) for row in rest for field in _filled(row[:2])]
+        if max(ids, default=0) <= float(first[0] or 0):
             warn(
                 f"the first row ({first[0]}, {first[1]}) is read as an edge, but may count the "
                 "vertices and edges: say which with --header or --no-header"

@@ -1,4 +1,4 @@
-"""Text formats that declare their size and number the vertices from 1: PACE, Matrix Market, METIS."""
+"""Text formats that declare their size and count vertices from 1: PACE, Matrix Market, METIS."""
 
 import itertools
 from collections.abc import Iterator

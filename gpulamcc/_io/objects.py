@@ -89,7 +89,8 @@ def _id_array(names: list[Any]) -> np.ndarray:
 
 def _from_networkx(graph: Any) -> Graph:
     position = {node: at for at, node in enumerate(graph)}
-    ends, is_weighted = [], False
+    ends: list[int] = []
+    is_weighted = False
     for source, target, weight in graph.edges(data="weight", default=1):
         ends += position[source], position[target]
         is_weighted |= weight != 1
@@ -134,9 +135,9 @@ def from_object(thing: Any, options: ReadOptions) -> Graph:
     if comes_from(thing, "scipy.sparse"):
         return from_matrix(thing)
     if is_table(thing):
-        if comes_from(thing, "pandas") and len(thing) > 2 and thing.index.equals(thing.columns):
-            if options.source is None:
-                return from_matrix(thing.to_numpy(), _id_array(list(thing.index)))
+        may_be_matrix = comes_from(thing, "pandas") and len(thing) > 2 and options.source is None
+        if may_be_matrix and thing.index.equals(thing.columns):
+            return from_matrix(thing.to_numpy(), _id_array(list(thing.index)))
         return _from_columns(*table_columns(thing, EDGE_ENDS, options))
     if isinstance(thing, np.ndarray):
         return from_array(thing, options)

@@ -68,7 +68,8 @@ _NAMES = [each.name for each in fields(Certificate)]
 def check_version(version: object) -> None:
     if version != VERSION:
         raise CertificateError(
-            f"the certificate has format version {version!r}, and this gpulamcc reads version {VERSION}"
+            f"the certificate has format version {version!r}, "
+            f"and this gpulamcc reads version {VERSION}"
         )
 
 

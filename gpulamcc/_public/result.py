@@ -85,7 +85,8 @@ class Result(Bounded):
         write_table(self.to_table(), path)
 
     def __repr__(self) -> str:
-        return f"Result({self.n_clusters:,} clusters of {len(self.labels):,} vertices, {self._figures()})"
+        counts = f"{self.n_clusters:,} clusters of {len(self.labels):,} vertices"
+        return f"Result({counts}, {self._figures()})"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -13,7 +13,8 @@ template <class T> T from_word(unsigned long long word) {
 
 template <class... Parameters, std::size_t... Index>
 void call_with_words(void (*kernel)(long long, long long, Parameters...), long long first,
-                     long long end, const unsigned long long* words, std::index_sequence<Index...>) {
+                     long long end, const unsigned long long* words,
+                     std::index_sequence<Index...>) {
   kernel(first, end, from_word<Parameters>(words[Index])...);
 }
 

@@ -2,7 +2,8 @@
 // with its own row of `orders` and `labels`. Python calls it on slices to stay interruptible.
 
 // Steps [first_step, end_step) of a Fisher-Yates shuffle of each try's order.
-THREAD_KERNEL(shuffle_pivots, i32* orders, i64 pivot_count, i64 first_step, i64 end_step, u64 salt) {
+THREAD_KERNEL(shuffle_pivots, i32* orders, i64 pivot_count, i64 first_step, i64 end_step,
+              u64 salt) {
   EACH_THREAD(attempt) {
     i32* order = orders + attempt * pivot_count;
     auto partner = [&](i64 step) {
@@ -36,7 +37,8 @@ THREAD_KERNEL(pivot, const i64* offsets, const i32* indices, const u8* strong, i
       }
     };
     for (i64 step = first_step; step < end_step; ++step) {
-      if (step + 16 < end_step) prefetch(labels + order[step + 16]), prefetch(offsets + order[step + 16]);
+      if (step + 16 < end_step)
+        prefetch(labels + order[step + 16]), prefetch(offsets + order[step + 16]);
       if (strong && step + 8 < end_step) rows.prefetch_row(order[step + 8], strong);
       i32 chosen = order[step];
       if (labels[chosen] >= 0) continue;
@@ -55,6 +57,7 @@ THREAD_KERNEL(pivot, const i64* offsets, const i32* indices, const u8* strong, i
 // Marks the vertices that have a strong edge. The others end up alone in any order.
 THREAD_KERNEL(find_strong_rows, const i64* offsets, const u8* strong, u8* has_strong) {
   EACH_THREAD(row) {
-    has_strong[row] = std::memchr(strong + offsets[row], 1, offsets[row + 1] - offsets[row]) != nullptr;
+    has_strong[row] =
+        std::memchr(strong + offsets[row], 1, offsets[row + 1] - offsets[row]) != nullptr;
   }
 }

@@ -29,7 +29,8 @@ THREAD_KERNEL(start_bracket, const i64* costs, const i64* budgets, const i32* la
               i64 vertex_count, i32* bracket) {
   Bracket tournament{costs, budgets, labels, vertex_count, bracket};
   EACH_THREAD(only) {
-    for (i64 vertex = 0; vertex < vertex_count; ++vertex) bracket[vertex_count + vertex] = (i32)vertex;
+    for (i64 vertex = 0; vertex < vertex_count; ++vertex)
+      bracket[vertex_count + vertex] = (i32)vertex;
     for (i64 place = vertex_count - 1; place; --place) tournament.play(place);
   }
 }

@@ -71,7 +71,8 @@ class Pool {
   void work(int me) {
     for (std::size_t step = 0; step < shares_.size(); ++step) {
       Share& share = shares_[(me + step) % shares_.size()];
-      for (i64 first; (first = share.next.fetch_add(grain_, std::memory_order_relaxed)) < share.end;)
+      for (i64 first;
+           (first = share.next.fetch_add(grain_, std::memory_order_relaxed)) < share.end;)
         kernel_(first, std::min(first + grain_, share.end), arguments_);
     }
   }

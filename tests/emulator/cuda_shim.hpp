@@ -150,8 +150,8 @@ EXPORT const char* emulate(void (*kernel)(const unsigned long long*), unsigned g
   return fault;
 }
 
-#define EMULATED(name)                                                                            \
-  EXPORT void enter_##name(const unsigned long long* words) { emulator::call(name, words); }      \
+#define EMULATED(name)                                                                       \
+  EXPORT void enter_##name(const unsigned long long* words) { emulator::call(name, words); } \
   EXPORT const char* signature_##name() { return emulator::signature(name); }
 
 static void __syncwarp() { emulator::exchange(emulator::SYNC, 0); }
