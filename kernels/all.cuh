@@ -9,4 +9,5 @@
 #include "moves.cuh"
 #include "star_rows.cuh"
 #include "star_growth.cuh"
+#include "star_claims.cuh"
 #include "relaxations.cuh"

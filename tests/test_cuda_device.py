@@ -1,10 +1,12 @@
 """The CUDA path: compiled by NVRTC, emulated, and run on hardware where there is some."""
 
+import ctypes
 import re
 import sys
 
 import numpy as np
 import pytest
+from cuda.pathfinder import load_nvidia_dynamic_lib
 from helpers import fingerprint_of, graph_of, planted
 
 import gpulamcc as lcc
@@ -27,21 +29,19 @@ def gpu(request, fake_gpu):
 
 @pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_90", "sm_100"])
 def test_nvrtc_compiles_what_cupy_is_given(architecture, fake_gpu):
-    from cuda.bindings import nvrtc
-
     cupy = fake_gpu()
     CudaDevice()
-    _, program = nvrtc.nvrtcCreateProgram(cupy.log.code.encode(), b"kernels.cu", 0, [], [])
-    options = [*cupy.log.options, f"--gpu-architecture={architecture}", "--ptxas-options=-v"]
-    if nvrtc.nvrtcVersion()[1:] >= (12, 9):
-        options.append("--no-cache")  # a cached result has no report
-    [status] = nvrtc.nvrtcCompileProgram(
-        program, len(options), [option.encode() for option in options]
-    )
-    log = bytearray(nvrtc.nvrtcGetProgramLogSize(program)[1])
-    nvrtc.nvrtcGetProgramLog(program, log)
-    report = log.decode()
-    assert status == nvrtc.nvrtcResult.NVRTC_SUCCESS and "warning" not in report.lower(), report
+    nvrtc = ctypes.CDLL(load_nvidia_dynamic_lib("nvrtc").abs_path)
+    program, size = ctypes.c_void_p(), ctypes.c_size_t()
+    nvrtc.nvrtcCreateProgram(ctypes.byref(program), cupy.log.code.encode(), b"all.cu", 0, None, None)
+    # A cached result would have no report.
+    flags = [*cupy.log.options, f"-arch={architecture}", "--ptxas-options=-v", "--no-cache"]
+    options = (ctypes.c_char_p * len(flags))(*(flag.encode() for flag in flags))
+    status = nvrtc.nvrtcCompileProgram(program, len(flags), options)
+    nvrtc.nvrtcGetProgramLogSize(program, ctypes.byref(size))
+    nvrtc.nvrtcGetProgramLog(program, log := ctypes.create_string_buffer(size.value))
+    report = log.value.decode()
+    assert status == 0 and "warning" not in report.lower(), report
     assert set(re.findall(r"entry function '(\w+)'", report)) == set(shared_signatures())
     assert set(re.findall(r"(\d+) bytes spill", report)) == {"0"}
 

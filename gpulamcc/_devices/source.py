@@ -15,7 +15,7 @@ _NUMBERS = {"i64": range(-(2**63), 2**63), "u64": range(2**64)}
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
 _KERNEL = re.compile(r"^(THREAD|WARP)_KERNEL\((\w+),([^)]*)\)", re.MULTILINE)
 _PARAMETER_GROUP = re.compile(r"^#define (\w+_PARAMETERS) ((?:.*\\\n)*.*)", re.MULTILINE)
-_PARAMETER = re.compile(r"(const )?(\w+)(\*?) (\w+)")
+_PARAMETER = re.compile(r"(const )?(\w+)\b ?(\*?) ?(\w+)")
 
 
 @dataclass(frozen=True)
@@ -55,14 +55,13 @@ def parse_signatures(source: str) -> dict[str, Signature]:
         source = source.replace(name, group)
     signatures = {}
     for kind, name, declared in _KERNEL.findall(source):
-        parameters = {
-            parameter: Parameter(
-                position, np.dtype(_DTYPES[type_]), None if star else _NUMBERS[type_], not const
-            )
-            for position, (const, type_, star, parameter) in enumerate(
-                _PARAMETER.findall(" ".join(declared.split()))
-            )
-        }
+        parameters = {}
+        for position, text in enumerate(declared.replace("\\", " ").split(",")):
+            if (match := _PARAMETER.fullmatch(" ".join(text.split()))) is None:
+                raise SyntaxError(f"kernel {name}: cannot read the parameter {text!r}")
+            const, type_, star, parameter = match.groups()
+            numbers = None if star else _NUMBERS[type_]
+            parameters[parameter] = Parameter(position, np.dtype(_DTYPES[type_]), numbers, not const)
         signatures[name] = Signature(name, kind == "WARP", parameters)
     return signatures
 
