@@ -33,7 +33,9 @@ def test_nvrtc_compiles_what_cupy_is_given(architecture, fake_gpu):
     CudaDevice()
     nvrtc = ctypes.CDLL(load_nvidia_dynamic_lib("nvrtc").abs_path)
     program, size = ctypes.c_void_p(), ctypes.c_size_t()
-    nvrtc.nvrtcCreateProgram(ctypes.byref(program), cupy.log.code.encode(), b"all.cu", 0, None, None)
+    nvrtc.nvrtcCreateProgram(
+        ctypes.byref(program), cupy.log.code.encode(), b"all.cu", 0, None, None
+    )
     # A cached result would have no report.
     flags = [*cupy.log.options, f"-arch={architecture}", "--ptxas-options=-v", "--no-cache"]
     options = (ctypes.c_char_p * len(flags))(*(flag.encode() for flag in flags))

@@ -72,6 +72,12 @@ def test_bad_labels(labels, cause):
         lcc.cost(GRAPH, labels)
 
 
+def test_labels_files_with_recoded_accents_and_gaps(write):
+    assert lcc.cost([("é", "b")], write("l.csv", "vertex,cluster\ne\u0301,0\nb,1\n")) == 0.5
+    with pytest.raises(lcc.InputError, match="line 3: the cluster is missing"):
+        lcc.cost([("a", "b")], write("l.csv", "vertex,cluster\na,0\nb,NA\n"))
+
+
 @pytest.mark.parametrize("name", ["labels.csv", "labels.parquet", "labels.tsv", "labels.csv.gz"])
 @pytest.mark.parametrize(
     "ids",

@@ -51,7 +51,7 @@ def draw_sweep(results: list[Result], title: str, path: str) -> None:
     costs.fill_between(lams, lower, upper, color=_BLUE, alpha=0.1, label="the optimum is in here")
     for result in results[:: -(-len(results) // 12)]:
         if np.isfinite(result.ratio):
-            place = {"xytext": (0, 7), "textcoords": "offset points", "ha": "center"}
+            place = {"xytext": (2, 7), "textcoords": "offset points"}
             costs.annotate(f"{result.ratio:.2f}", (result.lam, result.cost), fontsize=8, **place)
     costs.set(ylabel="cost", ylim=(0, 1.15 * max(*upper, 1e-9)))
 
@@ -76,8 +76,9 @@ def draw_sweep(results: list[Result], title: str, path: str) -> None:
     shares.set(ylabel="percent", xlabel="λ", ylim=(-2, 102))
 
     if lams[-1] > 20 * lams[0]:
-        shares.set_xscale("log")
+        shares.set_xscale("logit")  # which spreads out both ends
         shares.minorticks_off()
+        shares.xaxis.set_major_formatter("{x:g}")
         if len(lams) <= 12:
             shares.set_xticks(lams, [f"{lam:g}" for lam in lams], fontsize=9)
     for panel in (costs, counts, shares):

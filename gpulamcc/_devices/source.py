@@ -61,7 +61,9 @@ def parse_signatures(source: str) -> dict[str, Signature]:
                 raise SyntaxError(f"kernel {name}: cannot read the parameter {text!r}")
             const, type_, star, parameter = match.groups()
             numbers = None if star else _NUMBERS[type_]
-            parameters[parameter] = Parameter(position, np.dtype(_DTYPES[type_]), numbers, not const)
+            parameters[parameter] = Parameter(
+                position, np.dtype(_DTYPES[type_]), numbers, not const
+            )
         signatures[name] = Signature(name, kind == "WARP", parameters)
     return signatures
 

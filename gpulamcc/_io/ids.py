@@ -108,6 +108,22 @@ def whole_numbers(texts: pa.Array) -> np.ndarray | None:
     return None
 
 
+def as_it_looks(texts: pa.Array) -> pa.Array:
+    """Without the differences that a reader cannot see, such as how an accent is encoded."""
+    return pc.utf8_trim_whitespace(pc.utf8_normalize(texts, "NFKD"))
+
+
+def _question_names(names: pa.Array) -> None:
+    words = names.filter(pc.invert(pc.ascii_is_decimal(names)))
+    if 0 < len(words) <= 2 < len(names) - len(words):
+        warn(f"all ids are numbers except {' and '.join(map(repr, words.to_pylist()))}")
+    elif pc.string_is_ascii(names).false_count:
+        counts = as_it_looks(names).value_counts()
+        twins = counts.field("values").filter(pc.greater(counts.field("counts"), 1))
+        if len(twins):
+            warn(f"{twins[0].as_py()!r} is written in two ways that look alike, which are two ids")
+
+
 class IdIndex:
     """The distinct ids of some columns, gathered in memory that follows their number."""
 
@@ -142,9 +158,8 @@ class IdIndex:
             return
         self.ids = spellings.to_numpy(zero_copy_only=False)
         self._table = np.arange(len(spellings), dtype=np.int32)
-        words = spellings.filter(pc.invert(pc.utf8_is_decimal(spellings)))
-        if not keep_text and 0 < len(words) <= 2 < len(spellings) - len(words):
-            warn(f"all ids are numbers except {' and '.join(map(repr, words.to_pylist()))}")
+        if not keep_text:
+            _question_names(spellings)
 
     def positions(self, column: IdColumn) -> np.ndarray:
         if len(column) == 0:

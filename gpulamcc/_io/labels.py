@@ -11,11 +11,11 @@ from gpulamcc._core.errors import InputError
 from gpulamcc._io.columns import MEMBERSHIP
 from gpulamcc._io.containers import read_parquet
 from gpulamcc._io.graphs import detect_format
-from gpulamcc._io.ids import as_text, joined, text_column, whole_numbers
+from gpulamcc._io.ids import as_it_looks, as_text, joined, text_column, whole_numbers
 from gpulamcc._io.objects import arrow_column, comes_from, is_table, table_columns
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import is_file_like, opened
-from gpulamcc._io.table import read_table
+from gpulamcc._io.table import Rows, read_table
 from gpulamcc._io.tables_out import id_values, unguarded
 
 _COLLECTIONS = (set, frozenset, list, tuple, np.ndarray, range)
@@ -85,11 +85,19 @@ def _from_columns(ids: np.ndarray, vertices: Any, clusters: Any) -> np.ndarray:
         if may_be_floats and (numbers := whole_numbers(written)) is not None:
             found = pc.index_in(as_text(numbers), known)
     if found.null_count and not pa.types.is_integer(known.type):
-        # Reading a table trims its fields.
-        trimmed = pc.index_in(vertices.cast(known.type), pc.utf8_trim_whitespace(known))
-        found = pc.coalesce(found, trimmed)
+        # Reading a table trims its fields, and some programs recode accents.
+        alike = pc.index_in(as_it_looks(vertices.cast(known.type)), as_it_looks(known))
+        found = pc.coalesce(found, alike)
     shown = vertices.to_numpy(zero_copy_only=False) if found.null_count else ()
     return _placed(ids, found.fill_null(-1).to_numpy(), shown, _codes(clusters))
+
+
+def _check_for_gaps(rows: Rows) -> None:
+    """Among numbered clusters, NA is a gap and not a name."""
+    names = rows.columns[1]
+    is_gap = pc.match_substring_regex(names, r"^(#?n/?a|nan|null|none)$", ignore_case=True)
+    if is_gap.true_count and pc.match_substring_regex(names, r"^-?[\d.]+$").true_count:
+        raise rows.error(pc.index(is_gap, True).as_py(), "the cluster is missing")
 
 
 def _from_file(ids: np.ndarray, given: Any) -> np.ndarray:
@@ -103,6 +111,8 @@ def _from_file(ids: np.ndarray, given: Any) -> np.ndarray:
         for rows in read_table(source, MEMBERSHIP, options):
             vertices.append(text_column(unguarded(rows.columns[0])))
             clusters.append(text_column(rows.columns[1]))
+            if isinstance(clusters[-1], pa.Array):
+                _check_for_gaps(rows)
         return _from_columns(ids, arrow_column(joined(vertices)), joined(clusters))
 
 

@@ -42,6 +42,12 @@ def split_row(line: str, separator: str) -> list[str]:
     return [field.strip() for field in fields]
 
 
+def check_comment(line: str, number: int) -> None:
+    """A row that starts with a spreadsheet's error would otherwise vanish as a comment."""
+    if error := re.match(r"\s*(#(N/A|(REF|VALUE|DIV/0|NUM|NULL)!|NAME\?))[\s,;|]", line):
+        raise InputError(f"line {number}: {error[1]} is a spreadsheet's error, not an id")
+
+
 def comment_marks(options: ReadOptions) -> tuple[str, ...]:
     return COMMENT_MARKS if options.comments is None else tuple(options.comments)
 
@@ -148,6 +154,7 @@ def sniff(text: str, roles: Roles, options: ReadOptions) -> tuple[Layout, int] |
     marks = comment_marks(options)
     numbers, lines, has_attributes = [], [], False
     for number, line in enumerate(text.split("\n")):
+        check_comment(line, number + 1)
         if line.strip(_SEPARATORS + '"\xa0').strip() and not line.lstrip().startswith(marks):
             bare = re.sub(ATTRIBUTES, "", line) if len(line) < 10_000 else line
             if bare != line and not has_attributes and "'weight'" in line:

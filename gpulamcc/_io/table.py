@@ -12,7 +12,7 @@ from pyarrow import csv
 
 from gpulamcc._core.errors import InputError, first_line
 from gpulamcc._io.columns import EDGE_ENDS, Roles
-from gpulamcc._io.layout import ATTRIBUTES, Layout, sniff, split_row
+from gpulamcc._io.layout import ATTRIBUTES, Layout, check_comment, sniff, split_row
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source
 from gpulamcc._io.text import Block, text_blocks
@@ -76,8 +76,7 @@ def _data_lines(block: Block, layout: Layout) -> tuple[pa.Array, np.ndarray]:
     skipped = pc.equal(pc.utf8_trim(trimmed, layout.separator + ' \t"'), "")
     for mark in layout.comment_marks:
         is_comment = pc.starts_with(trimmed, mark)
-        if layout.doubts_comments:
-            _doubt_comments(block, layout, trimmed, is_comment)
+        _doubt_comments(block, layout, trimmed, is_comment)
         skipped = pc.or_(skipped, is_comment)
     kept = np.flatnonzero(~skipped.to_numpy(zero_copy_only=False))
     lines = (trimmed if layout.separator == " " else pc.utf8_rtrim(lines, "\n")).take(kept)
@@ -93,12 +92,10 @@ def _data_lines(block: Block, layout: Layout) -> tuple[pa.Array, np.ndarray]:
 
 def _doubt_comments(block: Block, layout: Layout, lines: pa.Array, is_comment: pa.Array) -> None:
     for at in np.flatnonzero(is_comment.to_numpy(zero_copy_only=False)):
-        fields = split_row(lines[at].as_py(), layout.separator)
-        if (
-            len(fields) == layout.width
-            and re.match(r"\W\w", fields[0])
-            and not EDGE_ENDS.find(fields)
-        ):
+        check_comment(line := lines[at].as_py(), block.first_line + at)
+        fields = split_row(line, layout.separator) if layout.doubts_comments else []
+        is_like_a_row = len(fields) == layout.width and re.match(r"\W\w", fields[0])
+        if is_like_a_row and not EDGE_ENDS.find(fields):
             raise InputError(
                 f"line {block.first_line + at} may be a comment or an edge of {fields[0]!r}: "
                 f"say --comments '{fields[0][0]}' for a comment, or --comments '' for an edge"
