@@ -1,6 +1,6 @@
 // For the linear programs: finding violated rows, and first-order steps. Values are fixed point.
 
-constexpr i64 LP_ONE = 1 << 28;
+constexpr i64 LP_ONE = 1 << 28, RATE_ONE = 1 << 20;
 constexpr i64 OPEN_WEDGES = 0, WEDGES_AND_TRIANGLES = 1;  // any other family is all triples
 
 // One warp takes a slot (i -> j) and looks for the k that most violates x_ik <= x_ij + x_jk.
@@ -43,28 +43,27 @@ WARP_KERNEL(find_violations, const i64* offsets, const i32* indices, const i32* 
 }
 
 // The two halves of a primal-dual step (Chambolle and Pock, 2011) on: minimise costs . z, where
-// each row's three columns add up to at least 1. `balance`, in 256ths, weighs z against y.
+// each row's three columns add up to at least 1.
 
 THREAD_KERNEL(step_columns, const i64* column_starts, const i32* column_rows, const i64* costs,
-              const i64* y, i64 balance, i32* z, i32* z_ahead, i64* z_sums) {
+              const i64* rates, const i64* y, i32* z, i32* z_ahead, i64* z_sums) {
   EACH_THREAD(column) {
     i64 begin = column_starts[column], end = column_starts[column + 1], surplus = -costs[column];
     for (i64 at = begin; at < end; ++at) surplus += y[column_rows[at]];
-    i64 next = z[column] + surplus * balance / (256 * greater(end - begin, 1LL));
-    next = greater(0LL, lesser(next, LP_ONE));
+    surplus = greater(-4 * LP_ONE, lesser(surplus, 4 * LP_ONE));  // so that the product fits
+    i64 next = greater(0LL, lesser(z[column] + surplus * rates[column] / RATE_ONE, LP_ONE));
     z_ahead[column] = (i32)(2 * next - z[column]);
     z[column] = (i32)next;
     z_sums[column] += next;
   }
 }
 
-THREAD_KERNEL(step_rows, const i32* row_columns, const i32* z_ahead, i64 balance, i64* y,
+THREAD_KERNEL(step_rows, const i32* row_columns, const i32* z_ahead, i64 rate, i64* y,
               i64* y_sums) {
-  const i64 rate = (256LL << 24) / (3 * balance);
   EACH_THREAD(row) {
     const i32* columns = row_columns + 3 * row;
     i64 shortfall = LP_ONE - z_ahead[columns[0]] - z_ahead[columns[1]] - z_ahead[columns[2]];
-    y[row] = greater(0LL, y[row] + shortfall * rate / (1 << 24));
+    y[row] = greater(0LL, y[row] + shortfall * rate / RATE_ONE);
     y_sums[row] += y[row];
   }
 }

@@ -41,7 +41,7 @@ class Plan:
         # Small blocks conflict less and stay in a CPU's cache; a GPU needs large ones. At small λ
         # a slot pays for many wedges, so a block must shrink for its ledger to stay small.
         slots = clamp(graph.m // 32, 1 << 10, 1 << 17)
-        slots = clamp((1 << 20) // objective.wedges_per_edge, 1 << 9, slots)
+        slots = clamp((1 << 19) // objective.wedges_per_edge, 1 << 9, slots)
         ranges = [
             (rows.start + first, rows.start + end)
             for first, end in blocks(graph.offsets[rows.start : rows.stop + 1], slots)

@@ -64,7 +64,7 @@ class Effort:
             return cls(1, Cooling(min(0.1, 20 * coldest), coldest, 10 * extra), 1)
         if lam >= 0.25:
             return cls(1, Cooling(0.12, 0.025, 20 * extra), 2)
-        return cls(2 + extra, Cooling(0.3, 0.05, 10), 16)
+        return cls(1 + extra, Cooling(0.3, 0.05, 10), 16)
 
 
 class Search:

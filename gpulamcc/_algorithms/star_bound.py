@@ -17,7 +17,7 @@ from gpulamcc._core.arrays import clamp
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing, added
 
-_HOTTEST = 0.15
+_HOTTEST = 0.15  # at default effort; a longer search gains from twice that
 # Past this, useful stars are so large and rare that default effort is better spent on wedges.
 _MOST_WEDGES_PER_EDGE = 40
 
@@ -47,7 +47,7 @@ class StarPlan:
 
 def wedge_budget(edge_count: int) -> float:
     """Wedges to look at per slot, at default effort. It binds at small λ and in large cliques."""
-    return max(40, 8_000_000 / max(edge_count, 1))
+    return max(38, 7_000_000 / max(edge_count, 1))
 
 
 class StarBound:
@@ -81,7 +81,7 @@ class StarBound:
         started, allowed = time.monotonic(), run.time_left() - 1.3 * self._finishing_seconds
         while plan.fewest <= plan.most and (elapsed := time.monotonic() - started) < allowed:
             with run.time_share(min(1.0, (allowed - elapsed) / max(run.time_left(), 1e-9))):
-                self._sweep(_HOTTEST * max(0.0, 1 - elapsed / (0.9 * allowed)))
+                self._sweep(2 * _HOTTEST * max(0.0, 1 - elapsed / (0.9 * allowed)))
         self._packer.refresh(plan.fewest)
         return self._finish(math.inf)
 

@@ -21,11 +21,12 @@ from gpulamcc._lp.separation import ONE, find_violations
 
 _FIRST_STEPS = 60
 _MOST_STEPS = 2000
-_BALANCE = 4 * 256  # z is about this much larger than y, in 256ths, at λ = ½
+_RATE_ONE = 1 << 20  # as in kernels/relaxations.cuh
+_BALANCE = 4  # z is about this much larger than y, at λ = ½
 _IDLE_SLACK = 0.02
 _SNAPPING_GAP = 1e-4
 _SNAPPING_GRID = 12
-_LARGEST_COST = 1 << 10  # in edges; it keeps the steps within 64 bits
+_LARGEST_COST = 1 << 10  # in edges; it keeps sums within 64 bits
 
 
 class Bracket(NamedTuple):
@@ -44,16 +45,18 @@ def _steps(
     device, unit = run.device, ONE / objective.edge_capacity
     flat = program.columns.ravel()
     costs = np.minimum(program.capacities * unit, _LARGEST_COST * ONE)
+    counts = np.bincount(flat, minlength=len(z))
+    balance = _BALANCE * min(objective.wedges_per_edge, 1000)
     shared = {
         "y": device.upload((y * unit).astype(np.int64)),
         "z_ahead": device.empty(len(z), np.int32),
-        "balance": _BALANCE * min(objective.wedges_per_edge, 1000),
     }
     z_sums, y_sums = device.full(len(z), 0, np.int64), device.full(len(y), 0, np.int64)
     step_columns = device.kernel(
         "step_columns",
         **shared,
-        column_starts=device.upload(running_sums(np.bincount(flat, minlength=len(z)))),
+        column_starts=device.upload(running_sums(counts)),
+        rates=device.upload(-(-_RATE_ONE * balance // np.maximum(counts, 1))),
         column_rows=device.upload(
             (np.sort(flat.astype(np.int64) << 32 | np.arange(len(flat)) // 3)).astype(np.int32)
         ),
@@ -61,7 +64,13 @@ def _steps(
         z=device.upload((z * ONE).astype(np.int32)),
         z_sums=z_sums,
     )
-    step_rows = device.kernel("step_rows", **shared, row_columns=device.upload(flat), y_sums=y_sums)
+    step_rows = device.kernel(
+        "step_rows",
+        **shared,
+        rate=_RATE_ONE // (3 * balance),
+        row_columns=device.upload(flat),
+        y_sums=y_sums,
+    )
     made = 0
     for step in range(count):
         if step == count // 2:  # the later steps are the better ones
