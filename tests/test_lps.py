@@ -124,6 +124,12 @@ def test_eps_proves_its_gap(lam):
         assert result.cost <= result.guarantee * result.lower_bound
 
 
+@pytest.mark.parametrize("lam", [1e-12, 1 - 1e-12])
+def test_eps_ends_where_capacities_are_rounded(lam):
+    result = lcc.cluster(planted(12, size=4, outside=1), lam, "lp", eps=1e-4)
+    assert result.guarantee is not None and 0 < result.lower_bound <= result.cost
+
+
 def test_too_large_is_refused_with_an_alternative():
     path = lcc.read_graph(np.arange(300_000)[:, None] + [0, 1])
     with pytest.raises(lcc.TooLargeError, match=r"300,001.*default method"):

@@ -20,7 +20,7 @@ from gpulamcc._algorithms.star_bound import StarBound, StarPlan, wedge_budget
 from gpulamcc._algorithms.star_packer import StarPacker
 from gpulamcc._core.objective import Objective
 
-_SEARCH_SHARE = 0.35  # of the time after the default effort; the rest improves the bound
+_BOUND_SHARE = 0.65  # of the time after the default effort
 _ROUND_GROWTH = 5
 
 
@@ -86,15 +86,13 @@ def _use_the_time(
         return clustering, bound
     for share in _rounds(run, shortest=2 * (time.monotonic() - run.started)):
         with run.time_share(share):
-            if search is not None and not is_settled():
-                with (
-                    run.phase("search"),
-                    run.time_share(_SEARCH_SHARE if prover.can_improve else 1),
-                ):
-                    clustering = search.improve(clustering)
-            if prover.can_improve and not is_settled() and not run.out_of_time():
-                with run.phase("bound"):
+            if prover.can_improve and not is_settled():
+                with run.phase("bound"), run.time_share(_BOUND_SHARE if search else 1):
                     bound = strongest(bound, prover.improve())
+            # The search comes last, because it can use any time that the bound has left.
+            if search is not None and not is_settled() and not run.out_of_time():
+                with run.phase("search"):
+                    clustering = search.improve(clustering)
     return clustering, bound
 
 
@@ -122,22 +120,21 @@ def search_and_prove(
         with run.time_share(0.35):
             cfp = cover_flip_pivot(run, objective, deterministic=deterministic_pivot)
     with run.phase("search"), run.time_share(1 if bound_kind == "none" else 0.5):
-        search: Search | None = Search(run, objective)
-        assert search is not None
+        search = Search(run, objective)
         clustering = search.default(initial and _connected(run, initial))
         clustering = cheapest(objective, clustering, singletons(run.graph))
         if cfp is not None and cfp.clustering.cost(objective) < clustering.cost(objective):
             clustering = _connected(run, cfp.clustering)
-    if not run.has_time_limit:
-        search = None  # its memory is better spent on the bound
+    spare = search if uses_spare_time and run.has_time_limit else None
+    del search  # unless it goes on, its memory is better spent on the bound
     with run.phase("bound"):
         bound = prover.default()
         if cfp is not None and bound_kind != "none" and cfp.packing.bound > bound.value:
             # That is rare, so the wedges are found again rather than always stored.
             wedges = cover_label(run, objective, record=True).packing if record else cfp.packing
             bound = strongest(bound, Bound.of(wedges, "wedges"))
-    if uses_spare_time:
-        clustering, bound = _use_the_time(run, objective, clustering, bound, prover, search)
+    if spare is not None:
+        clustering, bound = _use_the_time(run, objective, clustering, bound, prover, spare)
     return Outcome(clustering, bound, cfp.guarantee if cfp else None)
 
 

@@ -71,19 +71,16 @@ class StarBound:
                 self._packer.sweep(plan.fewest, plan.most)
             for sweep in range(plan.sweeps):
                 self._sweep(_HOTTEST * max(0.0, 1 - (sweep + 2) / plan.sweeps))
-        if plan.sweeps:
-            self._packer.refresh(plan.fewest)
-        return self._finish(wedge_budget(self._run.graph.m))
+        return self._finish(wedge_budget(self._run.graph.m), refresh=plan.sweeps > 0)
 
     def improve(self) -> Packing:
         """Use all the time left, cooling the stars by the clock."""
         run, plan = self._run, self._plan
-        started, allowed = time.monotonic(), run.time_left() - 1.3 * self._finishing_seconds
+        started, allowed = time.monotonic(), run.time_left() - 2 * self._finishing_seconds
         while plan.fewest <= plan.most and (elapsed := time.monotonic() - started) < allowed:
             with run.time_share(min(1.0, (allowed - elapsed) / max(run.time_left(), 1e-9))):
                 self._sweep(2 * _HOTTEST * max(0.0, 1 - elapsed / (0.9 * allowed)))
-        self._packer.refresh(plan.fewest)
-        return self._finish(math.inf)
+        return self._finish(math.inf, refresh=True)
 
     def _sweep(self, heat: float) -> None:
         plan = self._plan
@@ -92,8 +89,10 @@ class StarBound:
             # Small stars may form where they can still grow into useful ones.
             self._packer.sweep(max(2, 2 * plan.fewest // 3), plan.most, steals=True, heat=heat)
 
-    def _finish(self, work_per_slot: float) -> Packing:
+    def _finish(self, work_per_slot: float, *, refresh: bool) -> Packing:
         run, objective, started = self._run, self._objective, time.monotonic()
+        if refresh:
+            self._packer.refresh(self._plan.fewest)
         residuals = EdgeResiduals(run, objective)
         stars = self._packer.spend(residuals, self._plan.fewest, self._record)
         wedges, _, is_complete = pack_wedges(
@@ -104,6 +103,7 @@ class StarBound:
             work_per_slot=work_per_slot,
             record=self._record,
         )
-        # Wedges that are cut short are worth more than better stars: they get all the time next.
-        self._finishing_seconds = time.monotonic() - started if is_complete else math.inf
+        # Wedges are worth more than slightly better stars, so the next round leaves time for all.
+        needed = (time.monotonic() - started) * (1 if is_complete else 4)
+        self._finishing_seconds = needed if is_complete else max(needed, self._finishing_seconds)
         return added([stars, wedges], objective.scale)

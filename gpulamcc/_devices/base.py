@@ -112,7 +112,7 @@ class Device(ABC):
         self.kernel(name, **arguments)(item_count)
 
     def fill(self, array: DeviceArray, value: int) -> None:
-        array.fill(value)
+        array.fill(array.dtype.type(value))  # CuPy need not guess a type for 2^64 - 1
 
     def full(self, length: int, value: int, dtype: DTypeLike) -> DeviceArray:
         array = self.empty(length, dtype)

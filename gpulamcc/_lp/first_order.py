@@ -5,7 +5,6 @@ idle ones. After each round both sides are made exactly feasible for the whole L
 proven: the dual by shrinking, and the primal by raising each edge half its worst violation.
 """
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -103,9 +102,7 @@ def _cheaper_repair(
     return repaired if is_better else best, found.rows
 
 
-def bracket_optimum(
-    run: Run, objective: Objective, eps: float, most_rounds: int | None = None
-) -> Bracket:
+def bracket_optimum(run: Run, objective: Objective, eps: float, most_rounds: int = 100) -> Bracket:
     graph = run.graph
     packing = cover_label(run, objective, record=True).packing
     wedges = [np.insert(s.leaves.reshape(-1, 2), 1, s.centers, axis=1) for s in packing.stars]
@@ -117,11 +114,11 @@ def bracket_optimum(
     def is_within_eps() -> bool:
         return best.cost(objective) <= (1 + eps) * packing.bound
 
-    for round_ in itertools.count():
-        if is_within_eps() or run.out_of_time() or round_ == most_rounds:
+    for round_ in range(most_rounds):
+        if is_within_eps() or run.out_of_time():
             break
         program = Program(graph, objective, rows)
-        count = min(int(_FIRST_STEPS * 1.2 ** min(round_, 100)), _MOST_STEPS)
+        count = min(int(_FIRST_STEPS * 1.2**round_), _MOST_STEPS)
         z, y = _steps(run, objective, program, point.on(program.pairs), y, count)
         point = program.point(z)
         packing = max(packing, packing_from(program, objective, y), key=lambda p: p.bound)

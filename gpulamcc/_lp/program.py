@@ -40,8 +40,9 @@ class Point(NamedTuple):
         return np.where(self.is_edge, self.z, 1 - self.z)
 
     def cost(self, objective: Objective) -> float:
-        lam = float(objective.lam)
-        return float((1 - lam) * self.z[self.is_edge].sum() + lam * self.z[~self.is_edge].sum())
+        """With the capacities that the packings have, so that the two can meet."""
+        capacities = np.where(self.is_edge, objective.edge_capacity, objective.pair_capacity)
+        return float((capacities * self.z).sum()) / objective.scale
 
     def on(self, pairs: np.ndarray) -> np.ndarray:
         """z for other pair keys."""
