@@ -1,5 +1,6 @@
 import _thread
 import multiprocessing
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -56,6 +57,7 @@ def test_calls_from_several_threads():
 @pytest.mark.parametrize("method", ["auto", "exact"])
 def test_ctrl_c_stops_a_call_and_the_next_one_works(method):
     expected, graph = solve(2, n=300), planted(120, inside=0.5, outside=10)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     with pytest.raises(KeyboardInterrupt):
         threading.Timer(1, _thread.interrupt_main).start()
         lcc.cluster(graph, method=method, time_limit=600)

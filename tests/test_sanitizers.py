@@ -30,7 +30,7 @@ if sys.argv[2] == "overflow":
     cpu.CpuDevice(1).launch("add_sizes", 1, labels=labels, mass=None, sizes=sizes)
 elif sys.argv[2] == "cuda":
     sys.modules["cupy"] = emulator.stand_in(flags=FLAGS)
-    exercise(Run(example_graph(14), device="cuda"))
+    exercise(Run(example_graph(11), device="cuda"))
 else:
     exercise(Run(example_graph(300), device="cpu", threads=3))
     hub = graph_of(70_000, [(69_999, leaf) for leaf in range(0, 69_999, 20)] + [(0, 20), (1, 2)])

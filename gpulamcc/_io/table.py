@@ -91,7 +91,7 @@ def _data_lines(block: Block, layout: Layout) -> tuple[pa.Array, np.ndarray]:
 
 
 def _doubt_comments(block: Block, layout: Layout, lines: pa.Array, is_comment: pa.Array) -> None:
-    for at in np.flatnonzero(is_comment.to_numpy(zero_copy_only=False)):
+    for at in np.flatnonzero(is_comment.to_numpy(zero_copy_only=False)).tolist():
         check_comment(line := lines[at].as_py(), block.first_line + at)
         fields = split_row(line, layout.separator) if layout.doubts_comments else []
         is_like_a_row = len(fields) == layout.width and re.match(r"\W\w", fields[0])
