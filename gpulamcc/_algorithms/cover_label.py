@@ -75,17 +75,22 @@ def pack_wedges(
     *,
     used_pairs: PairFilter | None = None,
     work_per_slot: float = math.inf,
+    paced: bool = False,
     record: bool = False,
 ) -> Cover:
     """Local ratio on what `residuals` and `used_pairs` leave. Each block may look at
-    `work_per_slot` wedges per slot, and passes on what it does not use."""
+    `work_per_slot` wedges per slot, and passes on what it does not use. If `paced`, blocks share
+    the time left in the same way, because a block's first passes gain the most."""
     plan = Plan.of(run.graph, objective, run.own)
     passes = _Passes(run, objective, plan, residuals, used_pairs, record)
     offsets, is_complete = run.graph.offsets, True
     for first, end in plan.row_ranges:
         if offsets[first] == offsets[end]:
             continue
-        is_complete &= passes.cover_block(first, end, work_per_slot * int(offsets[end]))
+        # A wedge belongs to its lower end, so early rows have twice the average.
+        share = 2 * (offsets[end] - offsets[first]) / (offsets[-1] - offsets[first])
+        with run.time_share(float(share) if paced else 1):
+            is_complete &= passes.cover_block(first, end, work_per_slot * int(offsets[end]))
         run.progress(offsets[end] / offsets[-1])
         if not is_complete and run.out_of_time():
             break

@@ -101,6 +101,7 @@ class StarBound:
             residuals,
             used_pairs=self._packer.used_pairs if stars.value else None,
             work_per_slot=work_per_slot,
+            paced=work_per_slot == math.inf,
             record=self._record,
         )
         # Wedges are worth more than slightly better stars, so the next round leaves time for all.
