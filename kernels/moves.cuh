@@ -40,6 +40,21 @@ struct Nodes {
   }
 };
 
+// Fetches labels into a CPU's cache a few at a time, so that the misses overlap with other work.
+struct Lookahead {
+  static constexpr i64 DISTANCE = 32;  // in slots
+  const i32* labels;
+  const i32 *at, *end;
+
+  DEVICE void step() {
+    if (PREFETCHES && at < end) prefetch(labels + *at++);
+  }
+
+  DEVICE void finish() {
+    while (PREFETCHES && at < end) step();
+  }
+};
+
 struct Turn {
   i64 first_run;
   i64 run_bits;
@@ -114,7 +129,9 @@ WARP_KERNEL(choose_moves, const i64* offsets, const i32* indices, const i32* gro
   }
   const i64 most_pairs = LARGEST_I64 / 4 / pair_loss;
   const bool is_large = PREFETCHES && node_count > 1 << 16;  // too large for a CPU's cache
+  Lookahead next_head{labels, indices, indices}, own_tail = next_head;
   EACH_WARP(item) {
+    next_head.finish();
     i64 node = turn.node(item);
     if (lane() == 0) choices[item] = -1;
     if (node >= node_count) continue;
@@ -131,10 +148,11 @@ WARP_KERNEL(choose_moves, const i64* offsets, const i32* indices, const i32* gro
         prefetch(indices + offsets[soon + 1]);
         prefetch(sizes + labels[soon]);
       }
-      if (next >= 0 && is_large)
-        for (i64 slot = offsets[next], end = lesser(offsets[next + 1], slot + 64); slot < end;
-             ++slot)
-          prefetch(labels + indices[slot]);
+      auto head_end = [&](i64 row) {
+        return indices + lesser(offsets[row + 1], offsets[row] + Lookahead::DISTANCE);
+      };
+      if (is_large) own_tail = {labels, head_end(node), indices + offsets[node + 1]};
+      if (is_large && next >= 0) next_head = {labels, indices + offsets[next], head_end(next)};
     }
     if (awake && !awake[node]) continue;
     i32 current = labels[node];
@@ -160,6 +178,7 @@ WARP_KERNEL(choose_moves, const i64* offsets, const i32* indices, const i32* gro
     }
     i64 at_home = 0;
     nodes.each_neighbour((i32)node, [&](i32 other) {
+      own_tail.step();
       i32 label = labels[other];
       at_home += label == current;
       lane_add(sketch(label), label != current);
@@ -187,6 +206,7 @@ WARP_KERNEL(choose_moves, const i64* offsets, const i32* indices, const i32* gro
       warp_sync();
     }
     nodes.each_neighbour((i32)node, [&](i32 other) {
+      next_head.step();
       i32 label = labels[other];
       if (!((net_gain * *sketch(label) > needed) & (label != current))) return;
       if (fences && fences[other] != fences[node]) return;
