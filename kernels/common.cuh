@@ -5,7 +5,7 @@ constexpr i64 LARGEST_I64 = 0x7fffffffffffffffLL;
 template <class T> DEVICE T lesser(T a, T b) { return a < b ? a : b; }
 template <class T> DEVICE T greater(T a, T b) { return a < b ? b : a; }
 
-// A bijection whose high bits are well mixed. Python has its twin in _hashing.py.
+// A bijection whose high bits are well mixed. Python has its twin in _core/hashing.py.
 DEVICE u64 mix(u64 x) {
   x *= 0x9e3779b97f4a7c15ULL;
   x ^= x >> 32;

@@ -103,18 +103,20 @@ WARP_KERNEL(start_walkers, const i64* offsets, const i32* indices, u8* residuals
   }
 }
 
+#define PASS_PARAMETERS                                                                           \
+  const i64 *offsets, const i32 *indices, u8 *residuals, i64 width, i64 first_slot,               \
+      i64 *walker_words, i32 *tile_lengths, u64 *ledger_keys, u32 *ledger_taken, i64 ledger_size, \
+      i64 pair_capacity, i64 star_share, u32 *cells, i64 cell_count, i64 slot_bits,               \
+      u64 pass_count, u64 salt, i64 *totals
+#define RESERVATION_FIELDS cells, cell_count, slot_bits, ~pass_count, mix(salt + pass_count) >> 32
+
 // Moves each walker to its next wedge with three positive residuals and reserves its pairs.
 // Finished walkers leave their tile; totals[0] grows by those that stay, and totals[3] by the work.
-WARP_KERNEL(reserve_wedges, const i64* offsets, const i32* indices, u8* residuals, i64 width,
-            i64 first_slot, i64* walker_words, i32* tile_lengths, u64* ledger_keys,
-            u32* ledger_taken, i64 ledger_size, i64 pair_capacity, FILTER_PARAMETERS,
-            i64 star_share, u32* cells, i64 cell_count, i64 slot_bits, u64 pass_count, u64 salt,
-            i64* totals) {
+WARP_KERNEL(reserve_wedges, PASS_PARAMETERS, FILTER_PARAMETERS) {
   Residuals residual{residuals, width};
   PairLedger ledger{ledger_keys, ledger_taken, ledger_size};
   PairFilter filter{FILTER_FIELDS};
-  Reservations reservations{cells, cell_count, slot_bits, ~pass_count,
-                            mix(salt + pass_count) >> 32};
+  Reservations reservations{RESERVATION_FIELDS};
   i64 staying = 0, work = 0;
   EACH_WARP(tile) {
     Walker* walkers = (Walker*)walker_words + tile * TILE;
@@ -184,17 +186,12 @@ WARP_KERNEL(reserve_wedges, const i64* offsets, const i32* indices, u8* residual
 
 // Walkers that hold all three pairs subtract the least residual. totals[1] grows by the number of
 // wedges and totals[2] by their amounts. With a log, each appends (i, j, k, amount), in any order.
-WARP_KERNEL(commit_wedges, const i64* offsets, const i32* indices, u8* residuals, i64 width,
-            i64 first_slot, i64* walker_words, const i32* tile_lengths, u64* ledger_keys,
-            u32* ledger_taken, i64 ledger_size, i64 pair_capacity, FILTER_PARAMETERS,
-            i64 star_share, u32* cells, i64 cell_count, i64 slot_bits, u64 pass_count, u64 salt,
-            i64* totals, i32* log, i64* log_length) {
+WARP_KERNEL(commit_wedges, PASS_PARAMETERS, FILTER_PARAMETERS, i32* log, i64* log_length) {
   Rows rows{offsets, indices};
   Residuals residual{residuals, width};
   PairLedger ledger{ledger_keys, ledger_taken, ledger_size};
   PairFilter filter{FILTER_FIELDS};
-  Reservations reservations{cells, cell_count, slot_bits, ~pass_count,
-                            mix(salt + pass_count) >> 32};
+  Reservations reservations{RESERVATION_FIELDS};
   i64 wedges = 0, packed = 0;
   EACH_WARP(tile) {
     Walker* walkers = (Walker*)walker_words + tile * TILE;

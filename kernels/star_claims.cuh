@@ -33,153 +33,150 @@ struct Claims {
   }
 };
 
-// The leaves of a proposed star that another task also uses, with the moved ones last.
-struct Contested {
-  u16 members[LONGEST_PART];
+// One part's proposal, and those claims that another task of the batch may make too.
+struct Proposal {
+  const Part part;
+  const u8* before;
+  u8* states;
+  const Crowding crowding;
+  i64 task;
 
-  DEVICE int gather(const u16* star, int size, const i32* leaves, const u8* before, int colour,
-                    const Crowding& crowding, int& first_moved) {
-    int count = 0;
+  DEVICE u64 cell(i32 vertex, int at) const {
+    return Claims::cell_for(vertex, part.leaves[at], task);
+  }
+
+  // Calls visit(position, cell) for each edge that moves into a star, spread over the lanes.
+  template <class Visit> DEVICE void each_contested_edge(Visit visit) const {
+    // The other end can want an edge only if it has this centre as a leaf.
+    if (!crowding.is_used(part.centre)) return;
+    EACH_LANE(int, at, 0, part.length)
+      if (is_colour(states[at]) && states[at] != before[at]) visit(at, cell(part.centre, at));
+  }
+
+  // Lists the leaves of a star that another task also uses, with the moved ones last, and calls
+  // visit(position, count) for each moved one, which has `count` leaves before it in the list.
+  template <class Visit>
+  DEVICE void each_contested_leaf(const Stars& stars, int colour, u16* list, Visit visit) const {
+    const u16* star = stars.of(colour);
+    int size = stars.size(colour), count = 0, first_moved = 0;
     warp_sync();
     for (int moved = 0; moved < 2; ++moved) {
       first_moved = count;
       EACH_LANE_IN_STEP(int, at, 0, size) {
         bool listed = at < size && (before[star[at]] != colour) == (moved != 0) &&
-                      crowding.crowded(leaves[star[at]]);
+                      crowding.crowded(part.leaves[star[at]]);
         int place = warp_append(listed, count);
-        if (listed) members[place] = star[at];
+        if (listed) list[place] = star[at];
       }
     }
     warp_sync();
-    return count;
+    for (int later = first_moved; later < count; ++later) visit(list[later], later);
   }
 };
 
-WARP_KERNEL(claim_pairs, const i64* offsets, const i32* indices, const i32* centres,
-            const i32* skips, const i64* room, i64 first_task, const u8* states,
-            const u8* proposals, u64* crowding_words, i64 crowding_size, u64* claim_cells,
-            i64 claim_size) {
-  Tasks tasks{offsets, centres, skips, room};
+struct ClaimMemory {
+  Stars stars;
+  u16 contested[LONGEST_PART];
+};
+
+#define CLAIM_PARAMETERS                                                               \
+  u8 *states, u8 *proposals, u64 *crowding_words, i64 crowding_size, u64 *claim_cells, \
+      i64 claim_size
+
+WARP_KERNEL(claim_pairs, TASK_PARAMETERS, CLAIM_PARAMETERS) {
+  Tasks tasks{TASK_FIELDS};
   Crowding crowding{crowding_words, crowding_size};
   Claims claims{claim_cells, claim_size};
-  WARP_LOCAL(Stars, stars);
-  WARP_LOCAL(Contested, contested);
+  WARP_LOCAL(ClaimMemory, my);
   EACH_WARP(item) {
-    Part part = tasks[first_task + item];
-    const i32* leaves = indices + part.first_slot;
-    const u8* before = states + part.first_slot;
-    const u8* proposal = proposals + (room[first_task + item] - room[first_task]);
-    // The other end can want an edge only if it has this centre as a leaf.
-    if (crowding.is_used(part.centre))
-      EACH_LANE(int, at, 0, part.length)
-        if (is_colour(proposal[at]) && proposal[at] != before[at])
-          claims.claim(Claims::cell_for(part.centre, leaves[at], item));
-    stars.gather(proposal, part.length);
-    for (int colour = 1; colour < stars.end_colour; ++colour) {
-      int first_moved;
-      int count = contested.gather(stars.of(colour), stars.size(colour), leaves, before, colour,
-                                   crowding, first_moved);
-      for (int later = first_moved; later < count; ++later) {
-        auto cell = [&](int earlier) {
-          return Claims::cell_for(leaves[contested.members[earlier]],
-                                  leaves[contested.members[later]], item);
-        };
+    const Part part = tasks[item];
+    const Proposal proposal{part, states + part.first_slot, proposals + part.place, crowding, item};
+    proposal.each_contested_edge([&](int, u64 cell) { claims.claim(cell); });
+    my.stars.gather(proposal.states, part.length);
+    for (int colour = 1; colour < my.stars.end_colour; ++colour)
+      proposal.each_contested_leaf(my.stars, colour, my.contested, [&](int mover, int count) {
+        auto cell = [&](int at) { return proposal.cell(part.leaves[mover], my.contested[at]); };
         if (PREFETCHES)
-          for (int earlier = 0; earlier < later; ++earlier) prefetch(claims.home(cell(earlier)));
-        EACH_LANE(int, earlier, 0, later) claims.claim(cell(earlier));
-      }
-    }
+          for (int at = 0; at < count; ++at) prefetch(claims.home(cell(at)));
+        EACH_LANE(int, at, 0, count) claims.claim(cell(at));
+      });
   }
 }
 
 // Leaves `proposals` as the part's new states, and `news` as what to tell each leaf.
 constexpr u8 NOTHING_NEW = 0, KEPT = 1, TAKEN = 2, RELEASED = 3;
 
-WARP_KERNEL(settle_stars, const i64* offsets, const i32* indices, const i32* centres,
-            const i32* skips, const i64* room, i64 first_task, u8* states, FILTER_PARAMETERS,
-            u8* proposals, u8* news, u64* crowding_words, i64 crowding_size, u64* claim_cells,
-            i64 claim_size) {
-  Tasks tasks{offsets, centres, skips, room};
+WARP_KERNEL(settle_stars, TASK_PARAMETERS, CLAIM_PARAMETERS, FILTER_PARAMETERS, u8* news) {
+  Tasks tasks{TASK_FIELDS};
   PairFilter filter{FILTER_FIELDS};
   FilterWriter writer(filter);
   Crowding crowding{crowding_words, crowding_size};
   Claims claims{claim_cells, claim_size};
-  WARP_LOCAL(Stars, stars);
-  WARP_LOCAL(Contested, contested);
+  WARP_LOCAL(ClaimMemory, my);
   EACH_WARP(item) {
-    Part part = tasks[first_task + item];
-    const i32* leaves = indices + part.first_slot;
-    u8* before = states + part.first_slot;
-    i64 place = room[first_task + item] - room[first_task];
-    u8* proposal = proposals + place;
-    auto drop = [&](int at) { proposal[at] = before[at] >= HELD ? before[at] : FREE; };
+    const Part part = tasks[item];
+    u8 *before = states + part.first_slot, *after = proposals + part.place;
+    const Proposal proposal{part, before, after, crowding, item};
+    auto drop = [&](int at) { after[at] = before[at] >= HELD ? before[at] : FREE; };
 
     if (PREFETCHES)
       for (int at = 0; at < part.length; ++at)
-        prefetch(offsets + (is_colour(proposal[at]) ? leaves[at] : 0));
-    stars.gather(proposal, part.length);
-    if (crowding.is_used(part.centre))
-      EACH_LANE(int, at, 0, part.length)
-        if (is_colour(proposal[at]) && proposal[at] != before[at] &&
-            !claims.won(Claims::cell_for(part.centre, leaves[at], item)))
-          drop(at);
-    for (int colour = 1; colour < stars.end_colour; ++colour) {
-      int first_moved;
-      int count = contested.gather(stars.of(colour), stars.size(colour), leaves, before, colour,
-                                   crowding, first_moved);
-      for (int later = first_moved; later < count; ++later) {
-        int mover = contested.members[later];
+        prefetch(offsets + (is_colour(after[at]) ? part.leaves[at] : 0));
+    my.stars.gather(after, part.length);
+    proposal.each_contested_edge([&](int at, u64 cell) {
+      if (!claims.won(cell)) drop(at);
+    });
+    for (int colour = 1; colour < my.stars.end_colour; ++colour) {
+      proposal.each_contested_leaf(my.stars, colour, my.contested, [&](int mover, int count) {
         i64 lost = 0;
-        EACH_LANE(int, earlier, 0, later) {
-          int other = contested.members[earlier];
-          lost |= proposal[other] == colour &&
-                  !claims.won(Claims::cell_for(leaves[other], leaves[mover], item));
+        EACH_LANE(int, at, 0, count) {
+          int other = my.contested[at];
+          lost |= after[other] == colour && !claims.won(proposal.cell(part.leaves[mover], other));
         }
         if (warp_max(lost) && lane() == 0) drop(mover);
         warp_sync();
-      }
-      each_pair(stars.of(colour), stars.size(colour), [&](int a, int b) {
-        if (proposal[a] == colour && proposal[b] == colour &&
+      });
+      each_pair(my.stars.of(colour), my.stars.size(colour), [&](int a, int b) {
+        if (after[a] == colour && after[b] == colour &&
             (before[a] != colour || before[b] != colour))
-          writer.use(leaves[a], leaves[b]);
+          writer.use(part.leaves[a], part.leaves[b]);
       });
     }
     warp_sync();
     EACH_LANE(int, at, 0, part.length) {
-      u8 state = proposal[at];
+      u8 state = after[at];
       bool had = is_colour(before[at]);
-      news[place + at] = !is_colour(state) ? (had ? RELEASED : NOTHING_NEW) : had ? KEPT : TAKEN;
+      news[part.place + at] = !is_colour(state) ? (had ? RELEASED : NOTHING_NEW)
+                              : had             ? KEPT
+                                                : TAKEN;
       before[at] = state;
       if (is_colour(state))
-        proposal[at] = (u8)(HELD + lesser(stars.size(state), BARRED - HELD - 1));
+        after[at] = (u8)(HELD + lesser(my.stars.size(state), BARRED - HELD - 1));
     }
   }
 }
 
 // One warp writes each changed edge's state to its other slot, which no other task writes.
-WARP_KERNEL(tell_leaves, const i64* offsets, const i32* indices, const i32* centres,
-            const i32* skips, const i64* room, i64 first_task, u8* states, const u8* proposals,
-            const u8* news) {
-  Tasks tasks{offsets, centres, skips, room};
+WARP_KERNEL(tell_leaves, TASK_PARAMETERS, u8* states, const u8* proposals, const u8* news) {
+  Tasks tasks{TASK_FIELDS};
   Rows rows{offsets, indices};
   EACH_WARP(item) {
-    Part part = tasks[first_task + item];
-    const i32* leaves = indices + part.first_slot;
-    i64 place = room[first_task + item] - room[first_task];
+    Part part = tasks[item];
+    const i32* leaves = part.leaves;
     for (int from = 0; from < part.length; from += WINDOW) {
       int end = lesser(from + WINDOW, part.length);
       SlotWarmer<WINDOW> warmer;
       if (PREFETCHES)
         for (int at = from; at < end; ++at)
-          if (news[place + at]) warmer.add(rows, leaves[at], part.centre);
+          if (news[part.place + at]) warmer.add(rows, leaves[at], part.centre);
       warmer.warm(rows, states, 1);
       EACH_LANE(int, at, from, end) {
-        u8 what = news[place + at];
+        u8 what = news[part.place + at];
         if (what == NOTHING_NEW) continue;
         u8& mirror = states[rows.slot(leaves[at], part.centre)];
         // A colour there means that the leaf has just taken the edge from this centre.
         if (what == TAKEN || !is_colour(mirror))
-          mirror = what == RELEASED ? FREE : proposals[place + at];
+          mirror = what == RELEASED ? FREE : proposals[part.place + at];
       }
     }
   }

@@ -213,22 +213,20 @@ struct Growth {
 
 // One warp proposes new states for one part. `claim_count` grows by at least the number of claims
 // that they will make.
-WARP_KERNEL(grow_stars, const i64* offsets, const i32* indices, const i32* centres,
-            const i32* skips, const i64* room, i64 first_task, const u8* states, FILTER_PARAMETERS,
-            i64 task_count, i64 first_leaf, i64 end_leaf, i64 fewest, i64 most, i64 steals,
-            i64 heat, u64 salt, u8* proposals, u64* crowding_words, i64 crowding_size,
-            i64* claim_count) {
-  Tasks tasks{offsets, centres, skips, room};
+WARP_KERNEL(grow_stars, TASK_PARAMETERS, const u8* states, FILTER_PARAMETERS, i64 task_count,
+            i64 first_leaf, i64 end_leaf, i64 fewest, i64 most, i64 steals, i64 heat, u64 salt,
+            u8* proposals, u64* crowding_words, i64 crowding_size, i64* claim_count) {
+  Tasks tasks{TASK_FIELDS};
   PairFilter filter{FILTER_FIELDS};
   Crowding crowding{crowding_words, crowding_size};
   GrowthRules rules{first_leaf, end_leaf, fewest, most, steals != 0, heat};
   WARP_LOCAL(GrowthMemory, memory);
   i64 claims = 0;
   EACH_WARP(item) {
-    const Part part = tasks[first_task + item];
-    const i32* leaves = indices + part.first_slot;
+    const Part part = tasks[item];
+    const i32* leaves = part.leaves;
     const u8* before = states + part.first_slot;
-    if (PREFETCHES) tasks.prefetch_after(first_task + item, task_count, indices, states);
+    if (PREFETCHES) tasks.prefetch_after(item, task_count - first_task, states);
 
     const u64 part_salt = mix(salt ^ (u64)part.first_slot);
     Growth growth{memory, rules, filter, leaves, before, part.length, 0};
@@ -237,7 +235,7 @@ WARP_KERNEL(grow_stars, const i64* offsets, const i32* indices, const i32* centr
     growth.grow_old_stars();
     growth.seed_new_stars();
 
-    u8* proposal = proposals + (room[first_task + item] - room[first_task]);
+    u8* proposal = proposals + part.place;
     EACH_LANE(int, at, 0, part.length) {
       u8 colour = memory.colours[at];
       proposal[at] = colour == BARRED ? before[at] : colour;

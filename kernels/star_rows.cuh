@@ -16,26 +16,36 @@ struct Part {
   i32 centre;
   int length;
   i64 first_slot;
+  const i32* leaves;
+  i64 place;  // in a buffer that has a cell for each slot of the batch
 };
 
+#define TASK_PARAMETERS                                                                          \
+  const i64 *offsets, const i32 *indices, const i32 *centres, const i32 *skips, const i64 *room, \
+      i64 first_task
+#define TASK_FIELDS offsets, indices, centres + first_task, skips + first_task, room + first_task
+
+// The tasks from a batch's first one on.
 struct Tasks {
   const i64* offsets;
+  const i32* indices;
   const i32* centres;
   const i32* skips;  // slots of the row before the part
   const i64* room;   // running sums of the parts' lengths
 
-  DEVICE Part operator[](i64 task) const {
-    return {centres[task], (int)(room[task + 1] - room[task]),
-            offsets[centres[task]] + skips[task]};
+  DEVICE Part operator[](i64 item) const {
+    i64 first_slot = offsets[centres[item]] + skips[item];
+    return {centres[item], (int)(room[item + 1] - room[item]), first_slot, indices + first_slot,
+            room[item] - room[0]};
   }
 
-  DEVICE void prefetch_after(i64 task, i64 task_count, const i32* indices, const u8* states) const {
-    if (task + 2 >= task_count) return;
-    prefetch(offsets + centres[task + 2]);
-    Part next = (*this)[task + 1];
+  DEVICE void prefetch_after(i64 item, i64 count, const u8* states) const {
+    if (item + 2 >= count) return;
+    prefetch(offsets + centres[item + 2]);
+    Part next = (*this)[item + 1];
     prefetch(states + next.first_slot);
-    prefetch(indices + next.first_slot);
-    prefetch(indices + next.first_slot + next.length - 1);
+    prefetch(next.leaves);
+    prefetch(next.leaves + next.length - 1);
   }
 };
 
@@ -99,16 +109,14 @@ DEVICE i64 star_value(i64 leaves, i64 edge_share, i64 pair_share) {
 }
 
 // Enters the pairs of every star of at least `fewest` leaves into the filter.
-WARP_KERNEL(enter_stars, const i64* offsets, const i32* indices, const i32* centres,
-            const i32* skips, const i64* room, i64 first_task, const u8* states, FILTER_PARAMETERS,
-            i64 fewest) {
-  Tasks tasks{offsets, centres, skips, room};
+WARP_KERNEL(enter_stars, TASK_PARAMETERS, const u8* states, FILTER_PARAMETERS, i64 fewest) {
+  Tasks tasks{TASK_FIELDS};
   PairFilter filter{FILTER_FIELDS};
   FilterWriter writer(filter);
   WARP_LOCAL(Stars, stars);
   EACH_WARP(item) {
-    Part part = tasks[first_task + item];
-    const i32* leaves = indices + part.first_slot;
+    Part part = tasks[item];
+    const i32* leaves = part.leaves;
     stars.gather(states + part.first_slot, part.length);
     for (int colour = 1; colour < stars.end_colour; ++colour) {
       int size = stars.size(colour);
@@ -120,17 +128,15 @@ WARP_KERNEL(enter_stars, const i64* offsets, const i32* indices, const i32* cent
 
 // Gives each star of at least `fewest` leaves the largest share of its edges that it has use for,
 // and subtracts it on the centre's side. `value` grows by the stars' worth. With `shares`, each
-// leaf's share is written there, at its place in `room` counted from the first task.
-WARP_KERNEL(spend_stars, const i64* offsets, const i32* centres, const i32* skips, const i64* room,
-            i64 first_task, const u8* states, u8* residuals, i64 width, i64 fewest,
+// leaf's share is written there, at its place in the batch.
+WARP_KERNEL(spend_stars, TASK_PARAMETERS, const u8* states, u8* residuals, i64 width, i64 fewest,
             i64 edge_capacity, i64 pair_share, i64* value, i32* shares, u8* colours) {
-  Tasks tasks{offsets, centres, skips, room};
+  Tasks tasks{TASK_FIELDS};
   Residuals residual{residuals, width};
   WARP_LOCAL(Stars, stars);
   i64 worth = 0;
   EACH_WARP(item) {
-    Part part = tasks[first_task + item];
-    i64 place = room[first_task + item] - room[first_task];
+    Part part = tasks[item];
     stars.gather(states + part.first_slot, part.length);
     for (int colour = 1; colour < stars.end_colour; ++colour) {
       int size = stars.size(colour);
@@ -140,8 +146,8 @@ WARP_KERNEL(spend_stars, const i64* offsets, const i32* centres, const i32* skip
       EACH_LANE(int, at, 0, size) {
         residual.set(part.first_slot + members[at], edge_capacity - share);
         if (shares) {
-          shares[place + members[at]] = (i32)share;
-          colours[place + members[at]] = (u8)colour;
+          shares[part.place + members[at]] = (i32)share;
+          colours[part.place + members[at]] = (u8)colour;
         }
       }
       if (lane() == 0) worth += star_value(size, share, pair_share);

@@ -49,7 +49,7 @@ class StarPacker:
         self.used_pairs = PairFilter(run, objective, filter_words)
         self.used_pairs.reset(run.salt("stars"))
         self._tasks = {
-            "offsets": run.rows["offsets"],
+            **run.rows,
             "centres": device.upload(self._centres),
             "skips": device.upload(self._skips),
             "room": device.upload(self._room),
@@ -77,11 +77,7 @@ class StarPacker:
         run = self._run
         self.used_pairs.reset(self._salt())
         enter = run.device.kernel(
-            "enter_stars",
-            **self._tasks,
-            **self.used_pairs.arguments,
-            indices=run.rows["indices"],
-            fewest=fewest,
+            "enter_stars", **self._tasks, **self.used_pairs.arguments, fewest=fewest
         )
         for first, end in self._batches(SLOTS_PER_LAUNCH // 16):
             enter(end - first, first_task=first)
@@ -93,11 +89,7 @@ class StarPacker:
         slots = clamp(run.graph.m // 128, 128, min(1 << 17, _MOST_CLAIMS // most))
         buffer_length = slots + LONGEST_PART
         crowding = device.empty(buffer_length // 2, np.uint64)
-        batch = {
-            **self._tasks,
-            "indices": run.rows["indices"],
-            "proposals": device.empty(buffer_length, np.uint8),
-        }
+        batch = self._tasks | {"proposals": device.empty(buffer_length, np.uint8)}
         crowded = batch | {"crowding_words": crowding, "crowding_size": len(crowding)}
         news = device.empty(buffer_length, np.uint8)
         grow = device.kernel(
