@@ -159,9 +159,11 @@ def _shards(records: list[Record]) -> list[Record]:
             "ratio": ratio(spread),
             "seconds": round(spread["seconds"], 1),
             "worker MiB": spread["peak_bytes"] >> 20,
+            "client MiB": spread["client_peak_bytes"] >> 20,
             "one process MiB": alone["peak_bytes"] >> 20,
             "rounds": len(spread["move_bytes_by_round"]),
             "moves per round, KiB": round(mean(spread["move_bytes_by_round"]) / 1024),
+            "in the largest round, KiB": max(spread["move_bytes_by_round"]) >> 10,
             "all traffic, MiB": spread["sent_bytes"] >> 20,
         }
         for (graph,), (alone, spread) in grouped(records, "graph").items()

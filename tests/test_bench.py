@@ -110,3 +110,12 @@ def test_a_run_with_peers(tmp_path, capsys):
 def test_a_failed_run_is_reported(tmp_path, capsys):
     assert main(["run", "grid:5e3", "--tools", "exact", "--out", str(tmp_path / "r.json")]) == 1
     assert "FAILED: exact" in capsys.readouterr().out
+
+
+def test_shards_beside_one_process(tmp_path, capsys):
+    out = tmp_path / "r.json"
+    assert main(["shards", "power-law:5e3", "--shards", "2", "--out", str(out)]) == 0
+    alone, spread = json.loads(out.read_text())["records"]
+    assert spread["lower_bound"] <= alone["cost"] == pytest.approx(spread["cost"], rel=0.01)
+    assert spread["sent_bytes"] > max(spread["move_bytes_by_round"]) > 0
+    assert "cost / one process" in capsys.readouterr().out

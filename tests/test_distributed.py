@@ -15,6 +15,9 @@ from helpers import edges_of, fingerprint_of, graph_of, plain_certificate_bound,
 
 import gpulamcc as lcc
 from gpulamcc import distributed
+from gpulamcc._core.graph import slot_blocks
+from gpulamcc._dask.bound import _owned_edges
+from gpulamcc._dask.loading import _read_shard
 
 GRAPH = planted(600)
 OPTIONS = {"lam": 0.55, "shards": 3, "seed": 2, "certificate": True}
@@ -59,6 +62,19 @@ def test_close_to_one_machine_and_verified(result):
     assert result.ratio < 1.5 and result.guarantee is None
     peer = networkx.Graph(edges_of(GRAPH))
     assert all(networkx.is_connected(peer.subgraph(members)) for members in result.to_sets())
+
+
+@pytest.mark.parametrize("rows", [range(160), range(160, 400), range(400, 600), range(600)])
+def test_a_shard_owns_its_inner_edges_and_those_of_its_leaves(rows, binary, monkeypatch):
+    monkeypatch.setattr("gpulamcc._dask.shard.slot_blocks", lambda graph, _: slot_blocks(graph, 99))
+    degrees = np.diff(GRAPH.offsets)
+    owned = _owned_edges(_read_shard(str(binary), rows), degrees)
+    expected = graph_of(
+        GRAPH.n,
+        [edge for edge in edges_of(GRAPH) if min(edge, key=lambda v: (degrees[v], v)) in rows],
+    )
+    assert np.array_equal(owned.offsets, expected.offsets)
+    assert np.array_equal(owned.indices, expected.indices)
 
 
 def test_small_lam_merges_clusters(client, binary):

@@ -104,3 +104,29 @@ def test_work_that_does_not_fit_is_refused(monkeypatch):
     monkeypatch.setattr("gpulamcc._core.limits.available_memory", lambda: 1000)
     with pytest.raises(lcc.TooLargeError, match=r"needs about .* is available"):
         lcc.cluster(graph, device="cpu")
+
+
+def test_a_mapped_graph_and_a_certificate_count_before_any_work(tmp_path, monkeypatch):
+    graph = planted(600)
+    lcc.convert(graph, tmp_path / "graph.lcc")
+    mapped = lcc.read_graph(tmp_path / "graph.lcc")
+    monkeypatch.setattr("gpulamcc._core.limits._ALWAYS_FITS", 0)
+    monkeypatch.setattr("gpulamcc._core.limits._mapped_from_memory", lambda: 0)
+    monkeypatch.setattr("gpulamcc._core.limits.available_memory", lambda: 0)
+    monkeypatch.setattr("gpulamcc._core.limits.gibibytes", str)
+
+    def needed(graph, **options):
+        with pytest.raises(lcc.TooLargeError, match="clustering this graph needs") as refusal:
+            lcc.cluster(graph, device="cpu", **options)
+        return int(str(refusal.value).split("about ")[1].split()[0])
+
+    assert needed(mapped) - needed(graph) == 8 * (graph.n + 1) + 8 * graph.m
+    assert needed(graph, certificate=True) - needed(graph) >= 4 * graph.m
+
+
+def test_an_address_space_limit_is_respected(monkeypatch):
+    graph = planted(100)
+    monkeypatch.setattr("gpulamcc._core.limits._ALWAYS_FITS", 0)
+    monkeypatch.setattr("resource.getrlimit", lambda _: (1 << 20, -1))
+    with pytest.raises(lcc.TooLargeError, match=r"and 0\.00 GiB is available"):
+        lcc.cluster(graph, device="cpu")

@@ -11,53 +11,15 @@ from gpulamcc._algorithms.clusterings import (
     singletons,
 )
 from gpulamcc._algorithms.cover_flip_pivot import cover_flip_pivot
-from gpulamcc._algorithms.cover_label import cover_label, pack_wedges
+from gpulamcc._algorithms.cover_label import cover_label
 from gpulamcc._algorithms.lambda_louvain import BYTES_PER_VERTEX, Search
-from gpulamcc._algorithms.outcome import NO_BOUND, Bound, Outcome, strongest
-from gpulamcc._algorithms.residuals import EdgeResiduals
+from gpulamcc._algorithms.outcome import Bound, Outcome, strongest
+from gpulamcc._algorithms.prover import Prover
 from gpulamcc._algorithms.run import Run
-from gpulamcc._algorithms.star_bound import StarBound, StarPlan, wedge_budget
-from gpulamcc._algorithms.star_packer import StarPacker
 from gpulamcc._core.objective import Objective
 
 _BOUND_SHARE = 0.65  # of the time after the default effort
 _ROUND_GROWTH = 5
-
-
-class Prover:
-    """Finds a bound of one kind ("stars", "wedges" or "none"), and improves it given time."""
-
-    def __init__(self, run: Run, objective: Objective, kind: str, record: bool) -> None:
-        self._run, self._objective, self._kind, self._record = run, objective, kind, record
-        self._stars: StarBound | None = None
-        self.can_improve = kind != "none"
-
-    def byte_count(self) -> int:
-        run, objective = self._run, self._objective
-        if self._kind != "stars":
-            return EdgeResiduals.byte_count(run, objective) if self._kind == "wedges" else 0
-        plan = StarPlan.of(run.graph.m, objective, roomy=run.has_time_limit)
-        return StarPacker.byte_count(run, objective, plan.filter_words)
-
-    def default(self) -> Bound:
-        run, objective = self._run, self._objective
-        if self._kind == "none":
-            return NO_BOUND
-        run.device.reserve(self.byte_count(), "the bound")
-        if self._kind == "stars":
-            self._stars = StarBound(run, objective, record=self._record, roomy=run.has_time_limit)
-            return Bound.of(self._stars.default(), "stars")
-        residuals, budget = EdgeResiduals(run, objective), wedge_budget(run.graph.m)
-        cover = pack_wedges(run, objective, residuals, work_per_slot=budget, record=self._record)
-        self.can_improve = not cover.is_complete
-        return Bound.of(cover.packing, "wedges")
-
-    def improve(self) -> Bound:
-        if self._stars is not None:
-            return Bound.of(self._stars.improve(), "stars")
-        cover = cover_label(self._run, self._objective, record=self._record)
-        self.can_improve = not cover.is_complete
-        return Bound.of(cover.packing, "wedges")
 
 
 def _rounds(run: Run, shortest: float) -> Iterator[float]:
@@ -114,7 +76,9 @@ def search_and_prove(
     """Method "auto" with `with_cfp`, and "louvain" without."""
     prover = Prover(run, objective, bound_kind, record)
     phases = (prover.byte_count(), BYTES_PER_VERTEX * run.graph.n)
-    run.reserve_with_graph(max(phases) + 16 * run.graph.n, "clustering this graph")
+    run.reserve_with_graph(
+        max(phases) + 16 * run.graph.n, "clustering this graph", on_host=prover.recorded_bytes
+    )
     cfp = None
     if with_cfp and objective.at_least_half:
         with run.time_share(0.35):

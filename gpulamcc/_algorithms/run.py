@@ -12,6 +12,7 @@ from typing import Any
 from gpulamcc._core.arrays import blocks
 from gpulamcc._core.graph import Graph
 from gpulamcc._core.hashing import salt
+from gpulamcc._core.limits import require_memory
 from gpulamcc._devices import open_device
 from gpulamcc._devices.base import DeviceArray, Kernel
 from gpulamcc._devices.cpu import CpuDevice
@@ -50,17 +51,20 @@ class Run:
     def rows(self) -> dict[str, DeviceArray]:
         """The graph on the device, as kernel arguments. It is copied there once."""
         graph = self.graph
-        self.reserve_with_graph(0, "the graph")
+        self.device.reserve(0, "the graph", uploaded=graph.offsets.nbytes + graph.indices.nbytes)
         return {
             "offsets": self.device.upload(graph.offsets),
             "indices": self.device.upload(graph.indices),
         }
 
-    def reserve_with_graph(self, byte_count: int, purpose: str) -> None:
-        """Reserve this much beside the graph, before either is allocated."""
+    def reserve_with_graph(self, byte_count: int, purpose: str, *, on_host: int = 0) -> None:
+        """Reserve this much on the device beside the graph, before either is allocated."""
         graph = self.graph
+        if self.device is self.host:
+            return require_memory(byte_count + on_host, purpose, mapped=graph._mapped_bytes)
         uploaded = 0 if "rows" in self.__dict__ else graph.offsets.nbytes + graph.indices.nbytes
         self.device.reserve(byte_count, purpose, uploaded=uploaded)
+        require_memory(on_host, purpose)
 
     def on(self, graph: Graph) -> "Run":
         """The same devices, seed and clock for another graph."""

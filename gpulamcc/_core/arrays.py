@@ -26,6 +26,11 @@ def slices(count: int, most: int) -> Iterator[tuple[int, int]]:
         yield first, min(first + most, count)
 
 
+def spans(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """All of range(start, start + length), for each start and length."""
+    return np.arange(lengths.sum()) + np.repeat(starts - np.cumsum(lengths) + lengths, lengths)
+
+
 def pair_keys(high: np.ndarray, low: np.ndarray) -> np.ndarray:
     """One int64 per pair of positions, which sorts as the pairs do."""
     keys = high.astype(np.int64)
@@ -47,6 +52,12 @@ def run_starts(ordered: np.ndarray) -> np.ndarray:
     starts = np.ones(len(ordered), bool)
     np.not_equal(ordered[1:], ordered[:-1], out=starts[1:])
     return starts
+
+
+def runs(ordered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each run of equal values starts, and its length."""
+    starts = np.flatnonzero(run_starts(ordered))
+    return starts, np.diff(starts, append=len(ordered))
 
 
 def sorted_distinct(values: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The graph that every algorithm works on."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +19,7 @@ class Graph:
     _offsets: np.ndarray
     _indices: np.ndarray
     _ids: np.ndarray | range
+    _mapped_bytes = 0  # of a binary graph's file
 
     def __init__(self, *_: object, **__: object) -> None:
         raise TypeError("make a Graph with gpulamcc.read_graph(), from a file or an object")
@@ -101,6 +103,13 @@ def slot_rows(graph: Graph, first: int = 0, end: int | None = None) -> np.ndarra
     return np.repeat(np.arange(first, end, dtype=np.int32), np.diff(graph.offsets[first : end + 1]))
 
 
+def slot_blocks(graph: Graph, most: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The row and the neighbour of every slot, for some whole rows at a time."""
+    offsets = graph.offsets
+    for first, end in blocks(offsets, most):
+        yield slot_rows(graph, first, end), graph.indices[offsets[first] : offsets[end]]
+
+
 def edge_ends(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
     """Each edge once, lower position first, in sorted order."""
     rows = slot_rows(graph)
@@ -110,11 +119,7 @@ def edge_ends(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
 
 def slot_hash(graph: Graph) -> int:
     """A sum over the slots, so that shards can add theirs up. Ids play no part."""
-    total, offsets = 0, graph.offsets
-    for first, end in blocks(offsets, 1 << 18):
-        keys = pair_keys(slot_rows(graph, first, end), graph.indices[offsets[first] : offsets[end]])
-        total += int(mix(mix(keys)).sum())
-    return total
+    return sum(int(mix(mix(pair_keys(*ends))).sum()) for ends in slot_blocks(graph, 1 << 18))
 
 
 def fingerprint(n: int, m: int, hashed_slots: int) -> str:

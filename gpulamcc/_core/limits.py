@@ -1,5 +1,8 @@
 """How large an input may be, and whether the work fits this machine's memory."""
 
+import math
+import re
+import resource
 from pathlib import Path
 
 import psutil
@@ -40,13 +43,37 @@ def available_memory() -> int:
     return available
 
 
-def gibibytes(count: int) -> str:
+def gibibytes(count: float) -> str:
     return f"{count / 2**30:,.2f} GiB"
 
 
-def require_memory(needed: int, purpose: str) -> None:
-    if needed > _ALWAYS_FITS and needed > (available := available_memory()):
-        raise TooLargeError(
-            f"{purpose} needs about {gibibytes(needed)} of memory, "
-            f"and {gibibytes(available)} is available"
-        )
+def _address_space_left() -> float:
+    """Under `ulimit -v`, which batch systems set."""
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    return math.inf if limit < 0 else max(limit - psutil.Process().memory_info().vms, 0)
+
+
+def _mapped_from_memory() -> int:
+    """This process's resident bytes of files in places such as /dev/shm."""
+    try:
+        found = re.search(r"RssShmem:\s*(\d+)", Path("/proc/self/status").read_text())
+    except OSError:
+        return 0
+    return 1024 * int(found[1]) if found else 0
+
+
+def require_memory(needed: int, purpose: str, *, mapped: int = 0) -> None:
+    """`mapped` bytes of a file must stay in memory too. The system counts them as available, but
+    reading them from disk at random would never end."""
+    if needed + mapped <= _ALWAYS_FITS:
+        return
+    cached = max(mapped - _mapped_from_memory(), 0) if mapped else 0
+    for wanted, available in (
+        (needed + cached, available_memory()),
+        (needed, _address_space_left()),
+    ):
+        if wanted > available:
+            raise TooLargeError(
+                f"{purpose} needs about {gibibytes(wanted)} of memory, "
+                f"and {gibibytes(available)} is available"
+            )

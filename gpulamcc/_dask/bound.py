@@ -4,60 +4,63 @@ Each edge between two shards goes to one end as its leaf. A shard packs only sta
 its own, so it alone owns each pair that it touches.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from gpulamcc._algorithms.auto import Prover
 from gpulamcc._algorithms.outcome import NO_BOUND, Bound
-from gpulamcc._core.arrays import blocks, pair_keys
-from gpulamcc._core.graph import Graph, from_slot_keys, slot_rows
+from gpulamcc._algorithms.prover import Prover
+from gpulamcc._core.arrays import pair_keys, runs, spans, split_keys
+from gpulamcc._core.graph import Graph, from_csr
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing, added
 from gpulamcc._core.settings import Settings
 from gpulamcc._dask.connection import gather
-from gpulamcc._dask.loading import ShardedGraph
 from gpulamcc._dask.shard import Shard, worker_run
+from gpulamcc._dask.sharded_graph import ShardedGraph
+
+
+def _owned_slots(shard: Shard, degrees: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+    """The edges inside the shard, and those whose end of lower degree is in it, at both ends.
+
+    They come as pieces of rows, in ascending order: the rows, their lengths, the neighbours.
+    """
+    for rows, others in shard.slot_blocks():
+        is_inside = (others >= shard.rows.start) & (others < shard.rows.stop)
+        is_lower = pair_keys(degrees[rows], rows) < pair_keys(degrees[others], others)
+        kept, given = is_inside | is_lower, ~is_inside & is_lower
+        keys = np.append(pair_keys(rows[kept], others[kept]), pair_keys(others[given], rows[given]))
+        keys.sort()
+        rows, others = split_keys(keys)
+        starts, lengths = runs(rows)
+        yield rows[starts], lengths, others
 
 
 def _owned_edges(shard: Shard, degrees: np.ndarray) -> Graph:
-    """The edges inside the shard, and those whose end of lower degree is in it."""
-    graph, own = shard.graph(), shard.rows
-    keys, filled = np.empty(2 * len(shard.indices), np.int64), 0  # what stays unused stays unmapped
-    for first, end in blocks(graph.offsets, 1 << 20):
-        rows, others = (
-            slot_rows(graph, first, end),
-            graph.indices[graph.offsets[first] : graph.offsets[end]],
-        )
-        is_inside = (others >= own.start) & (others < own.stop)
-        is_given = ~is_inside & (
-            pair_keys(degrees[rows], rows) < pair_keys(degrees[others], others)
-        )
-        kept = is_inside | is_given
-        for piece in (
-            pair_keys(rows[kept], others[kept]),
-            pair_keys(others[is_given], rows[is_given]),
-        ):
-            keys[filled : filled + len(piece)] = piece
-            filled += len(piece)
-    del graph
-    keys[:filled].sort()
-    return from_slot_keys(keys[:filled], shard.n)
+    """Counted first and then filled in, so that there is never a key for each edge."""
+    cursors = np.zeros(shard.n + 2, np.int64)
+    for rows, lengths, _ in _owned_slots(shard, degrees):
+        cursors[rows + 2] += lengths
+    np.cumsum(cursors, out=cursors)
+    # Row v's cursor is cursors[v + 1], which ends up as the offset of the next row.
+    indices = np.empty(cursors[-1], np.int32)
+    for rows, lengths, others in _owned_slots(shard, degrees):
+        indices[spans(cursors[rows + 1], lengths)] = others
+        cursors[rows + 1] += lengths
+    return from_csr(cursors[:-1], indices)
 
 
-def _pack(shard: Shard, degrees: np.ndarray, objective: Objective, settings: Settings) -> Packing:
+def _pack(
+    shard: Shard, degrees: np.ndarray, objective: Objective, settings: Settings, kind: str
+) -> Packing | None:
     run = worker_run(_owned_edges(shard, degrees), settings, shard.rows)
-    packing = (
-        Prover(run, objective, settings.bound or "stars", settings.certificate).default().packing
-    )
-    assert packing is not None
-    return packing
+    return Prover(run, objective, kind, settings.certificate).default().packing
 
 
 def sharded_bound(graph: ShardedGraph, objective: Objective, settings: Settings) -> Bound:
-    if settings.bound == "none":
+    if (kind := settings.bound or "stars") == "none":
         return NO_BOUND
     by_shard = graph.each(lambda shard: np.diff(shard.offsets).astype(np.int32))
     degrees = graph.submit(np.concatenate, by_shard)
-    packings = graph.each(_pack, degrees, objective=objective, settings=settings)
-    return Bound.of(
-        added(gather(graph.client, packings), objective.scale), settings.bound or "stars"
-    )
+    packings = graph.each(_pack, degrees, objective=objective, settings=settings, kind=kind)
+    return Bound.of(added(gather(graph.client, packings), objective.scale), kind)

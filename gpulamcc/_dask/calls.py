@@ -14,9 +14,10 @@ from gpulamcc._core.objective import Objective
 from gpulamcc._core.settings import Settings, checked_integer
 from gpulamcc._dask.bound import sharded_bound
 from gpulamcc._dask.connection import gather, ready_client
-from gpulamcc._dask.loading import ShardedGraph, load_shards
+from gpulamcc._dask.loading import load_shards
 from gpulamcc._dask.search import ShardedSearch, evaluated
 from gpulamcc._dask.shard import worker_run
+from gpulamcc._dask.sharded_graph import ShardedGraph
 from gpulamcc._io.labels import load_labels
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._public.result import Result

@@ -1,10 +1,7 @@
 """Cuts a graph into shards on the workers. The client sees only O(n) of it."""
 
-import functools
 import itertools
 import os
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,9 +9,10 @@ import numpy as np
 from gpulamcc._algorithms.level import RUN_BITS
 from gpulamcc._core.arrays import running_sums, sorted_distinct
 from gpulamcc._core.errors import InputError
-from gpulamcc._core.graph import Graph, both_directions, fingerprint, from_csr, slot_hash
+from gpulamcc._core.graph import both_directions
 from gpulamcc._dask.connection import dask, gather
 from gpulamcc._dask.shard import Shard
+from gpulamcc._dask.sharded_graph import ShardedGraph, reduced
 from gpulamcc._io.binary import BinaryFile, check_symmetry, checked_balance
 from gpulamcc._io.building import report_dropped
 from gpulamcc._io.columns import EDGE_ENDS
@@ -27,47 +25,6 @@ from gpulamcc._io.source import opened, parsing_as
 
 _FEWEST_SHARDS = 4
 _SLOTS_PER_SHARD = 1 << 29
-_FAN_IN = 4
-
-
-@dataclass(frozen=True)
-class ShardedGraph:
-    client: Any
-    ids: np.ndarray | range
-    m: int
-    shards: list[Any]  # futures
-
-    @property
-    def n(self) -> int:
-        return len(self.ids)
-
-    def submit(self, function: Any, *arguments: Any, **options: Any) -> Any:
-        """Futures among the arguments, and in lists of them, arrive as their values."""
-        return self.client.submit(functools.partial(function, **options), *arguments, pure=False)
-
-    def each(self, function: Any, *arguments: Any, **options: Any) -> list[Any]:
-        """Submit function(shard, ...) for every shard."""
-        return [self.submit(function, shard, *arguments, **options) for shard in self.shards]
-
-    def fingerprint(self) -> str:
-        hashes = gather(self.client, self.each(lambda shard: slot_hash(shard.graph())))
-        return fingerprint(self.n, self.m, sum(hashes))
-
-    def whole(self) -> Any:
-        """The Graph's future, for one that fits a worker."""
-
-        def assemble(shards: list[Shard]) -> Graph:
-            offsets = running_sums(np.concatenate([np.diff(shard.offsets) for shard in shards]))
-            return from_csr(offsets, np.concatenate([shard.indices for shard in shards]))
-
-        return self.submit(assemble, self.shards)
-
-
-def reduced(combine: Callable[[list[Any]], Any], parts: list[Any]) -> Any:
-    """Combine futures or delayed values in a tree, so that no task has more than a few."""
-    while len(parts) > 1:
-        parts = [combine(parts[at : at + _FAN_IN]) for at in range(0, len(parts), _FAN_IN)]
-    return parts[0]
 
 
 def _row_ranges(offsets: np.ndarray, count: int | None) -> list[range]:

@@ -13,21 +13,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpulamcc._algorithms.clusterings import Clustering, connected_parts, count_inside, united
-from gpulamcc._algorithms.lambda_louvain import NO_COOLING, Effort, Search
+from gpulamcc._algorithms.lambda_louvain import Effort
 from gpulamcc._algorithms.level import RUN_BITS, Level, Moves
-from gpulamcc._core.arrays import blocks, pair_keys, run_starts, split_keys
-from gpulamcc._core.graph import both_directions, from_slot_keys, slot_rows
+from gpulamcc._core.graph import from_slot_keys
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.settings import Settings
 from gpulamcc._dask.connection import gather
-from gpulamcc._dask.loading import ShardedGraph, reduced
+from gpulamcc._dask.merging import dense_links, merge_clusters
 from gpulamcc._dask.shard import Shard, worker_run
+from gpulamcc._dask.sharded_graph import ShardedGraph, reduced
 
 # Shards do not see each other's moves within a round, so a sweep takes several.
 _ROUNDS_PER_SWEEP = 4
 _COOLING_SWEEPS = 14
 _SETTLING_SWEEPS = 2
-_MERGING_LEVELS = 16
 
 
 class Round(NamedTuple):
@@ -72,49 +71,6 @@ def _move(
     return Step(labels, np.stack([moved.astype(np.int32), after[moved]]))
 
 
-def _dense_links(shard: Shard, labels: np.ndarray, objective: Objective, most: int) -> np.ndarray:
-    """Edges between clusters that might merge, as pair keys of labels: the `most` densest.
-
-    Two clusters gain by merging only if some vertex of the smaller is adjacent to a share λ of the
-    larger. Edges that are left out only make a merge look worse than it is.
-    """
-    graph, sizes = shard.graph(), np.bincount(labels).astype(np.int32)
-    links, densities = np.empty(0, np.int64), np.empty(0, np.float32)
-    for first, end in blocks(graph.offsets, 1 << 20):
-        rows = slot_rows(graph, first, end)
-        own, other = labels[rows], labels[graph.indices[graph.offsets[first] : graph.offsets[end]]]
-        upward = pair_keys(sizes[own], own) < pair_keys(sizes[other], other)
-        keys = np.sort(pair_keys(rows[upward], other[upward]))
-        counts = np.diff(np.flatnonzero(run_starts(keys)), append=len(keys))
-        rows, other = split_keys(keys)
-        density = (counts.repeat(counts) / sizes[other]).astype(np.float32)
-        dense = density >= float(objective.lam) / 2
-        links = np.append(links, pair_keys(labels[rows[dense]], other[dense]))
-        densities = np.append(densities, density[dense])
-        if len(links) > most:
-            kept = np.argsort(-densities, kind="stable")[:most]
-            links, densities = links[kept], densities[kept]
-    return links
-
-
-def _merge_clusters(
-    labels: np.ndarray, links: list[np.ndarray], objective: Objective, settings: Settings
-) -> np.ndarray:
-    """The contracted graph keeps repeated edges, which stand for weights."""
-    sizes = np.bincount(labels)
-    numbers = (np.cumsum(sizes > 0) - 1).astype(np.int32)
-    keys = both_directions(*(numbers[ends] for ends in split_keys(np.concatenate(links))))
-    keys.sort()
-    mass = sizes[sizes > 0].astype(np.int32)
-    search = Search(worker_run(from_slot_keys(keys, len(mass)), settings), objective, mass)
-    merged = search.cycle(np.arange(len(mass), dtype=np.int32), NO_COOLING, _MERGING_LEVELS)
-    # Each cluster takes the even label of its first vertex, as rounds of moves expect.
-    merged = merged[numbers[labels]]
-    first_vertex = np.empty(2 * len(mass), np.int32)
-    first_vertex[merged[::-1]] = np.arange(len(labels), dtype=np.int32)[::-1]
-    return 2 * first_vertex[merged]
-
-
 class ShardedSearch:
     def __init__(self, graph: ShardedGraph, objective: Objective, settings: Settings) -> None:
         self._graph, self._objective, self._settings = graph, objective, settings
@@ -149,12 +105,12 @@ class ShardedSearch:
         # Together the links are no larger than one shard.
         most_links = graph.m // max(len(graph.shards), 2) ** 2 + 1
         labels = graph.submit(np.arange, 0, 2 * graph.n, 2, dtype=np.int32)
-        for temperatures in (
-            [settling, cooling + settling] if effort.cycles > 1 else [cooling + settling]
-        ):
+        # As on one machine, a small λ starts with a cycle without noise.
+        cycles = [settling] * (effort.cycles > 1) + [cooling + settling]
+        for temperatures in cycles:
             labels = self._sweeps(labels, temperatures)
-            links = graph.each(_dense_links, labels, objective=objective, most=most_links)
-            labels = graph.submit(_merge_clusters, labels, links, **self._problem)
+            links = graph.each(dense_links, labels, objective=objective, most=most_links)
+            labels = graph.submit(merge_clusters, labels, links, **self._problem)
             del links
         labels = self._sweeps(labels, settling)
         parts = graph.each(

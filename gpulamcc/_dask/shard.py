@@ -1,11 +1,12 @@
 """One shard: a range of CSR rows, held by a worker."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from gpulamcc._algorithms.run import Run
-from gpulamcc._core.graph import Graph, from_csr
+from gpulamcc._core.graph import Graph, from_csr, slot_blocks
 from gpulamcc._core.settings import Settings
 from gpulamcc._dask.connection import distributed
 from gpulamcc._devices.base import DeviceArray
@@ -36,6 +37,10 @@ class Shard:
         """All n vertices, with the other shards' rows empty."""
         padding = (self.rows.start, self.n - self.rows.stop)
         return from_csr(np.pad(self.offsets, padding, "edge"), self.indices)
+
+    def slot_blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        for rows, others in slot_blocks(from_csr(self.offsets, self.indices), 1 << 20):
+            yield rows + self.rows.start, others
 
     def run(self, settings: Settings) -> Run:
         run = worker_run(self.graph(), settings, self.rows)
