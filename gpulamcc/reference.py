@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpulamcc._algorithms.cover_label import STEPS_PER_PASS, Plan
-from gpulamcc._core.arrays import find, pair_keys, running_sums, split_keys, unordered_keys
+from gpulamcc._core.arrays import find, pair_keys, spans, split_keys, unordered_keys
 from gpulamcc._core.graph import Graph, slot_rows
 from gpulamcc._core.hashing import mix, salt
 from gpulamcc._core.objective import Objective
@@ -37,12 +37,12 @@ def label_edges(graph: Any, lam: float = 0.5, *, seed: int = 0) -> _Labeling:
     centres, ends = cover.rows[is_strong], graph.indices[is_strong]
     later = np.searchsorted(centres, centres, "right") - np.arange(len(centres)) - 1
     first_leg = np.repeat(np.arange(len(centres)), later)
-    second_leg = first_leg + 1 + np.arange(later.sum()) - running_sums(later)[first_leg]
+    second_leg = spans(np.arange(len(centres)) + 1, later)
     missing = np.setdiff1d(pair_keys(ends[first_leg], ends[second_leg]), cover.slots)
 
-    pairs = (graph.ids[np.stack(split_keys(keys), axis=1)] for keys in (weak, missing))
+    weak, missing = (graph.ids[np.stack(split_keys(keys), axis=1)] for keys in (weak, missing))
     cost = float(objective.cost(len(weak), len(missing)))
-    return _Labeling(next(pairs), next(pairs), cost, cover.packed / objective.scale)
+    return _Labeling(weak, missing, cost, cover.packed / objective.scale)
 
 
 class _Cover:
@@ -53,11 +53,8 @@ class _Cover:
         self.mirror = np.searchsorted(self.slots, pair_keys(graph.indices, self.rows))
         self.residual = np.full(len(self.slots), objective.edge_capacity, np.int64)
         self.packed = 0
-        self._pair_capacity, self._salt, self._pass_count = (
-            objective.pair_capacity,
-            salt(seed, "cover"),
-            0,
-        )
+        self._pair_capacity = objective.pair_capacity
+        self._salt, self._pass_count = salt(seed, "cover"), 0
 
     def cover_block(self, block: np.ndarray) -> None:
         """Each walker is a slot (i → j) and a cursor, the slot (j → k)."""
@@ -104,9 +101,8 @@ class _Cover:
         size, bits = self.plan.cell_count(len(block)), self.plan.slot_bits
         hashes = mix(np.stack([unordered_keys(i, j), unordered_keys(j, k), unordered_keys(i, k)]))
         cells = ((hashes >> 32) * size >> 32).astype(np.int64)
-        pass_salt = (
-            int(mix(np.array([(self._salt + self._pass_count) % 2**64], np.uint64))[0]) >> 32
-        )
+        pass_key = np.array([(self._salt + self._pass_count) % 2**64], np.uint64)
+        pass_salt = int(mix(pass_key)[0]) >> 32
         tickets = ((slot - block[0]) * 0x9E3779B1 + pass_salt) % (1 << bits)
         tickets = (tickets ^ tickets >> (bits + 1) // 2) * 0x85EBCA6B % (1 << bits)
         least = np.full(size, 1 << bits)

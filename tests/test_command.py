@@ -90,6 +90,8 @@ def test_label_info_convert_sweep(command, edges, tmp_path):
         ("cluster absent.csv -o nowhere/l.csv", "cannot write nowhere/l.csv"),
         ("cluster absent.csv --certificate .", "is a folder"),
         ("cluster edges.csv -o edges.csv", "already uses"),
+        ("cluster edges.csv --initial l.csv --certificate l.csv", "already uses"),
+        ("cluster edges.csv -o same --certificate ./same", "already uses"),
         ("cluster edges.csv --source x --target y", "no column 'x'"),
         ("cluster edges.csv --shards 2", "--scheduler"),
         ("cluster edges.csv --scheduler x --time-limit 3", "--time-limit does not go"),
@@ -103,6 +105,12 @@ def test_label_info_convert_sweep(command, edges, tmp_path):
 def test_a_mistake_is_one_line(command, edges, arguments, cause):
     status, out, err = command(*arguments.split())
     assert (status, out) == (2, "") and err.count("\n") == 1 and cause in err
+
+
+def test_labels_may_replace_those_that_they_improve(command, edges):
+    rough = answer(command, "cluster", edges, "--method", "cfp", "-o", "l.csv")
+    better = answer(command, "cluster", edges, "--initial", "l.csv", "-o", "l.csv")
+    assert lcc.cost(edges, "l.csv") == better["cost"] < rough["cost"]
 
 
 def test_standard_input_and_warnings():

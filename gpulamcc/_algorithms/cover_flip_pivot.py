@@ -19,13 +19,7 @@ from gpulamcc._algorithms.outcome import Bound
 from gpulamcc._algorithms.pivot import random_pivot
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.wedges import list_paths
-from gpulamcc._core.arrays import (
-    find,
-    pair_keys,
-    slices,
-    sorted_distinct,
-    split_keys,
-)
+from gpulamcc._core.arrays import find, pair_keys, slices, sorted_distinct, split_keys
 from gpulamcc._core.graph import from_pairs, from_slot_keys, slot_rows
 from gpulamcc._core.limits import require_memory
 from gpulamcc._core.objective import Objective

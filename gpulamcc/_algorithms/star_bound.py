@@ -51,14 +51,7 @@ def wedge_budget(edge_count: int) -> float:
 
 
 class StarBound:
-    def __init__(
-        self,
-        run: Run,
-        objective: Objective,
-        *,
-        record: bool,
-        roomy: bool = False,
-    ) -> None:
+    def __init__(self, run: Run, objective: Objective, *, record: bool, roomy: bool) -> None:
         self._run, self._objective, self._record = run, objective, record
         self._plan = StarPlan.of(run.graph.m, objective, roomy=roomy)
         self._packer = StarPacker(run, objective, self._plan.filter_words)

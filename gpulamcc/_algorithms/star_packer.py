@@ -6,7 +6,7 @@ import numpy as np
 
 from gpulamcc._algorithms.residuals import EdgeResiduals, PairFilter
 from gpulamcc._algorithms.run import SLOTS_PER_LAUNCH, Run
-from gpulamcc._core.arrays import blocks, clamp, pair_keys, run_starts, running_sums, slices
+from gpulamcc._core.arrays import blocks, clamp, pair_keys, running_sums, runs, slices
 from gpulamcc._core.limits import require_memory
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing, Stars
@@ -36,12 +36,7 @@ def _tasks(run: Run) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 class StarPacker:
-    def __init__(
-        self,
-        run: Run,
-        objective: Objective,
-        filter_words: int,
-    ) -> None:
+    def __init__(self, run: Run, objective: Objective, filter_words: int) -> None:
         self._run, self._objective = run, objective
         device, graph = run.device, run.graph
         self._centres, self._skips, self._room = _tasks(run)
@@ -167,10 +162,10 @@ class StarPacker:
         tasks, places = keys >> 39, keys & 0xFFFFFFFF
         centres = self._centres[first:end][tasks]
         slots = graph.offsets[centres] + self._skips[first:end][tasks] + places - room[tasks]
-        heads = np.flatnonzero(run_starts(keys >> 32))
+        heads, sizes = runs(keys >> 32)
         return Stars(
             centres[heads],
-            np.diff(heads, append=len(keys)).astype(np.int32),
+            sizes.astype(np.int32),
             graph.indices[slots],
             shares[places[heads]],
             np.full(len(heads), self.used_pairs.share, np.int32),

@@ -52,14 +52,19 @@ class Command:
         return graph
 
     def _check_outputs(self, *names: str) -> None:
-        """Outputs must be writable, and must not replace an input or one another."""
-        inputs = (self._given.get(name) for name in ("graph", "labels"))
-        taken = {os.path.realpath(path) for path in inputs if path}
-        for path in (self._given[name] for name in names if self._given.get(name) is not None):
-            if os.path.realpath(path) in taken:
+        """Outputs must be writable, and must not replace an input or one another. Only labels
+        may replace the labels that they improve on."""
+        paths = {
+            name: os.path.realpath(os.path.expanduser(path))
+            for name in ("graph", "labels", "initial", *names)
+            if (path := self._given.get(name)) is not None
+        }
+        for name in (name for name in names if name in paths):
+            others = paths.keys() - {name, "initial" if name == "output" else name}
+            if any(paths[other] == paths[name] for other in others):
+                path = self._given[name]
                 raise InputError(f"cannot write {path}: the command already uses that file")
-            taken.add(os.path.realpath(path))
-            check_writable(path)
+            check_writable(self._given[name])
 
     def _options(self) -> dict[str, Any]:
         """The call's options, checked before the graph is read."""
@@ -92,11 +97,8 @@ class Command:
             elif value is not None:
                 raise InputError(f"--{name} does not go with --scheduler: convert the graph first")
         with connect(self._given["scheduler"]) as client:
-            yield (
-                distributed,
-                self._given["graph"],
-                options | {"client": client, "shards": self._given["shards"]},
-            )
+            options |= {"client": client, "shards": self._given["shards"]}
+            yield distributed, self._given["graph"], options
 
     def _finish(self, result: Result | Labeling, n: int) -> None:
         if self._given.get("output") is not None:
@@ -107,11 +109,8 @@ class Command:
         show(fields | {"seconds": self._read_seconds | fields["seconds"]}, self._json)
 
     def _cluster(self) -> None:
-        with self._placed(self._options() | {"initial": self._given["initial"]}) as (
-            module,
-            graph,
-            options,
-        ):
+        options = self._options() | {"initial": self._given["initial"]}
+        with self._placed(options) as (module, graph, options):
             result = module.cluster(graph, self._given["lam"], **options)
         self._finish(result, len(result.labels))
 

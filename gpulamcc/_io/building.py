@@ -50,10 +50,7 @@ def from_positions(
 
 
 def from_id_columns(
-    chunks: Iterable[EdgeChunk],
-    *,
-    vertices: IdColumn | None = None,
-    directed: bool = False,
+    chunks: Iterable[EdgeChunk], *, vertices: IdColumn | None = None, directed: bool = False
 ) -> Graph:
     """`vertices` lists ids to keep even if they have no edge."""
     source_chunks, target_chunks, count = [], [], 0

@@ -10,12 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulamcc._core.arrays import (
-    find,
-    pair_keys,
-    run_starts,
-    unordered_keys,
-)
+from gpulamcc._core.arrays import find, pair_keys, run_starts, unordered_keys
 from gpulamcc._core.graph import Graph, edge_ends
 from gpulamcc._core.objective import Objective
 

@@ -14,6 +14,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
+from gpulamcc._core.arrays import spans
 from gpulamcc._core.errors import CertificateError
 from gpulamcc._core.graph import Graph
 from gpulamcc._core.objective import exact_value
@@ -89,11 +90,6 @@ def _pieces(proof: Certificate) -> Iterator[tuple[slice, np.ndarray, np.ndarray]
         first = end
 
 
-def _spans(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """All of range(start, start + length), for each start and length."""
-    return np.arange(lengths.sum()) + np.repeat(starts - np.cumsum(lengths) + lengths, lengths)
-
-
 def _within(values: np.ndarray, first: int, end: int) -> np.ndarray:
     """The places of the values in [first, end)."""
     pieces = ((at, values[at : at + BLOCK]) for at in range(0, len(values), BLOCK))
@@ -131,7 +127,7 @@ def _check_rows(
     def sizes_and_leaves(stars: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         starts = proof.offsets[stars].astype(np.int64)
         sizes = proof.offsets[stars + 1].astype(np.int64) - starts
-        return sizes, proof.leaves[_spans(starts, sizes)]
+        return sizes, proof.leaves[spans(starts, sizes)]
 
     # The rows' vertices as leaves, each with all the leaves of its star.
     entries = _within(proof.leaves, first, end)

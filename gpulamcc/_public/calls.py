@@ -244,9 +244,7 @@ def open_wedges(
     >>> next(open_wedges([(1, 2), (2, 3)])).tolist()
     [[1, 2, 3]]
     """
-    most, settings = (
-        checked_integer("block_size", block_size, 1),
-        Settings(device=device, threads=threads),
-    )
+    most = checked_integer("block_size", block_size, 1)
+    settings = Settings(device=device, threads=threads)
     run = start_run(load_graph(graph), settings)
     return (run.graph.ids[block] for block in wedges.list_paths(run, most=most))

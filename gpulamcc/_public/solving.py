@@ -159,6 +159,7 @@ def share_the_best(results: list[Result]) -> list[Result]:
 def warn_if_trivial(result: Result) -> None:
     n = len(result.labels)
     if result._edge_count and result.n_clusters == n:
-        warn(f"every vertex is alone at lam={result.lam:g}: try a smaller lam, or method 'auto'")
+        other = "" if result.method in ("auto", "louvain", "exact") else ", or method 'auto'"
+        warn(f"every vertex is alone at lam={result.lam:g}: try a smaller lam{other}")
     elif n > 1 and result.n_clusters == 1:
         warn(f"all vertices are in one cluster at lam={result.lam:g}: try a larger lam")
