@@ -155,3 +155,23 @@ def test_fuzzed_text_gives_a_graph_or_our_error(write, name, edits):
         assert "\n" not in str(error)
     else:
         assert len(edges_of(graph)) == graph.m and len(graph.ids) == graph.n
+
+
+@pytest.mark.parametrize(("at", "bit"), [(177, 1), (180, 1)])
+def test_bytes_that_crash_scipy_s_matlab_reader(at, bit, write, tmp_path):
+    ends = np.array([(0, 1), (1, 2), (0, 2), (2, 3), (3, 4)]).T
+    upper = scipy.sparse.coo_array((np.ones(5), ends), shape=(5, 5))
+    scipy.io.savemat(tmp_path / "sound.mat", {"A": (upper + upper.T).tocsc()})
+    damaged = bytearray((tmp_path / "sound.mat").read_bytes())
+    damaged[at] ^= bit
+    with pytest.raises(lcc.InputError, match="damaged.mat"):
+        lcc.read_graph(write("damaged.mat", bytes(damaged)))
+
+
+def test_parquet_checksums_are_checked(write, tmp_path):
+    table = pa.table({"source": [1, 0x1234567], "target": [2, 3]})
+    options = {"write_page_checksum": True, "write_statistics": False, "compression": "none"}
+    pyarrow.parquet.write_table(table, tmp_path / "sound.parquet", **options)
+    damaged = (tmp_path / "sound.parquet").read_bytes().replace(b"\x67\x45\x23", b"\x66\x45\x23")
+    with pytest.raises(lcc.InputError, match="checksum"):
+        lcc.read_graph(write("damaged.parquet", damaged))

@@ -1,8 +1,7 @@
-"""Binary formats that other libraries parse: Parquet, MATLAB and NumPy."""
+"""Binary formats that other libraries parse: Parquet and NumPy."""
 
 import zipfile
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -44,7 +43,9 @@ def parquet_batches(
 ) -> Iterator[list[pa.Array]]:
     from pyarrow import parquet
 
-    with parquet.ParquetFile(file, pre_buffer=False, buffer_size=1 << 20) as table:
+    with parquet.ParquetFile(
+        file, pre_buffer=False, buffer_size=1 << 20, page_checksum_verification=True
+    ) as table:
         for batch in table.iter_batches(_PARQUET_BATCH, row_groups, columns):
             yield [batch.column(name) for name in columns]
 
@@ -60,37 +61,6 @@ def read_parquet(source: Source, roles: Roles, options: ReadOptions) -> Iterator
 def parquet_edges(source: Source, options: ReadOptions) -> Iterator[EdgeChunk]:
     for sources, targets in read_parquet(source, EDGE_ENDS, options):
         yield id_column(sources), id_column(targets)
-
-
-def _matrices(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    """The matrices in a MATLAB variable. SuiteSparse keeps its own in a struct."""
-    import scipy.sparse
-
-    if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
-        for field in value.dtype.names:
-            yield from _matrices(f"{name}.{field}", value[field].flat[0])
-    elif scipy.sparse.issparse(value) or getattr(value, "dtype", np.dtype(object)).kind in "biuf":
-        yield name, value
-
-
-def read_mat(source: Source, options: ReadOptions) -> Graph:
-    import scipy.io
-
-    if source.head(10) == b"MATLAB 7.3":
-        raise InputError("MATLAB 7.3 files are not read: save it again with -v7")
-    with source.plain_file() as path, parsing_as("MATLAB"):
-        variables = scipy.io.loadmat(path, appendmat=False)
-    found = dict(pair for name, value in variables.items() for pair in _matrices(name, value))
-    if options.variable is not None:
-        names = [options.variable] if options.variable in found else []
-    else:
-        names = [name for name, m in found.items() if m.ndim == 2 and m.shape[0] == m.shape[1]]
-        names = [name for name in names if found[name].shape[0] > 1] or names
-        names = [name for name in names if name in ("A", "Problem.A")] or names or list(found)
-    if len(names) != 1:
-        listed = ", ".join(found) or "none"
-        raise InputError(f"choose the adjacency matrix with --variable; the matrices are: {listed}")
-    return from_matrix(found[names[0]])
 
 
 def read_numpy(source: Source, options: ReadOptions) -> Graph:

@@ -26,7 +26,7 @@ class _SortedRuns:
     """Slot keys in sorted runs, read back a range of rows at a time."""
 
     def __init__(self, file: IO[bytes], n: int) -> None:
-        self._file, self._n = file, n
+        self._file = file
         # Few rows get finer groups, so that a dense graph is still cut small.
         bits = min(_ROW_GROUP_BITS, max(0, n.bit_length() - 14))
         self._rows = np.append(np.arange(0, n, 1 << bits), n)

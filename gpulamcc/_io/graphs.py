@@ -10,10 +10,11 @@ from gpulamcc._core.graph import Graph
 from gpulamcc._io.binary import MAGIC, read_binary
 from gpulamcc._io.building import EdgeChunk, from_id_columns
 from gpulamcc._io.columns import EDGE_ENDS
-from gpulamcc._io.containers import parquet_edges, read_mat, read_numpy
+from gpulamcc._io.containers import parquet_edges, read_numpy
 from gpulamcc._io.example import example_graph, is_example
 from gpulamcc._io.ids import text_column
 from gpulamcc._io.markup import read_gml, read_graphml, read_pajek
+from gpulamcc._io.matlab import read_mat
 from gpulamcc._io.numbered import read_matrix_market, read_metis, read_pace
 from gpulamcc._io.objects import from_object
 from gpulamcc._io.options import ReadOptions
