@@ -1,6 +1,7 @@
 """Independent answers to compare with, and small graphs. Nothing here uses the algorithms."""
 
 import csv
+import functools
 import itertools
 import os
 from fractions import Fraction
@@ -27,6 +28,7 @@ def data_rows(name):
         return list(csv.DictReader(file))
 
 
+@functools.cache
 def real_graph(name):
     return lcc.read_graph(next((data_folder() / "graphs").glob(f"{name}.*")))
 

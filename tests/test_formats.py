@@ -164,7 +164,7 @@ def test_bytes_that_crash_scipy_s_matlab_reader(at, bit, write, tmp_path):
     scipy.io.savemat(tmp_path / "sound.mat", {"A": (upper + upper.T).tocsc()})
     damaged = bytearray((tmp_path / "sound.mat").read_bytes())
     damaged[at] ^= bit
-    with pytest.raises(lcc.InputError, match="damaged.mat"):
+    with pytest.raises(lcc.InputError, match=r"damaged\.mat"):
         lcc.read_graph(write("damaged.mat", bytes(damaged)))
 
 
