@@ -51,7 +51,7 @@ class Run:
     def rows(self) -> dict[str, DeviceArray]:
         """The graph on the device, as kernel arguments. It is copied there once."""
         graph = self.graph
-        self.device.reserve(0, "the graph", uploaded=graph.offsets.nbytes + graph.indices.nbytes)
+        self.device.reserve(0, "the graph", uploaded=graph._byte_count)
         return {
             "offsets": self.device.upload(graph.offsets),
             "indices": self.device.upload(graph.indices),
@@ -61,8 +61,9 @@ class Run:
         """Reserve this much on the device beside the graph, before either is allocated."""
         graph = self.graph
         if self.device is self.host:
-            return require_memory(byte_count + on_host, purpose, mapped=graph._mapped_bytes)
-        uploaded = 0 if "rows" in self.__dict__ else graph.offsets.nbytes + graph.indices.nbytes
+            mapped = graph._byte_count if graph._is_mapped else 0
+            return require_memory(byte_count + on_host, purpose, mapped=mapped)
+        uploaded = 0 if "rows" in self.__dict__ else graph._byte_count
         self.device.reserve(byte_count, purpose, uploaded=uploaded)
         require_memory(on_host, purpose)
 

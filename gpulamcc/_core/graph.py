@@ -19,7 +19,7 @@ class Graph:
     _offsets: np.ndarray
     _indices: np.ndarray
     _ids: np.ndarray | range
-    _mapped_bytes = 0  # of a binary graph's file
+    _is_mapped = False  # from a binary graph's file
 
     def __init__(self, *_: object, **__: object) -> None:
         raise TypeError("make a Graph with gpulamcc.read_graph(), from a file or an object")
@@ -45,6 +45,10 @@ class Graph:
     @property
     def ids(self) -> np.ndarray:
         return self._id_array
+
+    @property
+    def _byte_count(self) -> int:
+        return self._offsets.nbytes + self._indices.nbytes
 
     @cached_property
     def _id_array(self) -> np.ndarray:

@@ -158,6 +158,6 @@ def check_symmetry(balance: int) -> None:
 def read_binary(path: str) -> Graph:
     file = BinaryFile.open(path)
     graph = from_csr(file.offsets, file.indices(0, len(file.ids)), file.ids)
-    graph._mapped_bytes = graph.offsets.nbytes + graph.indices.nbytes
+    graph._is_mapped = True
     check_symmetry(checked_balance(graph))
     return graph

@@ -107,7 +107,7 @@ def write_id_edges(path: PathLike, chunks: Iterable[EdgeChunk]) -> None:
 
 
 def _write_graph(path: PathLike, graph: Graph) -> None:
-    require_disk(path, graph.offsets.nbytes + graph.indices.nbytes)
+    require_disk(path, graph._byte_count)
     offsets = graph.offsets
     rows = (
         (np.diff(offsets[first : end + 1]), graph.indices[offsets[first] : offsets[end]])

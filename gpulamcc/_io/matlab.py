@@ -13,7 +13,7 @@ from gpulamcc._core.errors import InputError
 from gpulamcc._core.graph import Graph
 from gpulamcc._io.building import from_matrix
 from gpulamcc._io.options import ReadOptions
-from gpulamcc._io.source import Source
+from gpulamcc._io.source import Source, parsing_as
 
 _LOADER = """
 import pickle, sys, scipy.io
@@ -30,9 +30,9 @@ def _variables(path: str) -> dict[str, Any]:
         capture_output=True,
     )
     if done.returncode:
-        said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
-        reason = said if done.returncode > 0 else "it is damaged, or too large for the memory"
-        raise InputError(f"not a readable MATLAB file: {reason}")
+        said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        crashed = done.returncode < 0
+        raise RuntimeError("it is damaged, or too large for the memory" if crashed else said)
     variables: dict[str, Any] = pickle.loads(done.stdout)
     return variables
 
@@ -51,7 +51,7 @@ def _matrices(name: str, value: Any) -> Iterator[tuple[str, Any]]:
 def read_mat(source: Source, options: ReadOptions) -> Graph:
     if source.head(10) == b"MATLAB 7.3":
         raise InputError("MATLAB 7.3 files are not read: save it again with -v7")
-    with source.plain_file() as path:
+    with source.plain_file() as path, parsing_as("MATLAB"):
         variables = _variables(path)
     found = dict(pair for name, value in variables.items() for pair in _matrices(name, value))
     if options.variable is not None:
