@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulamcc._algorithms.cover_label import STEPS_PER_PASS, Plan
+from gpulamcc._algorithms.cover.cover_label import STEPS_PER_PASS, Plan
 from gpulamcc._core.arrays import find, pair_keys, spans, split_keys, unordered_keys
 from gpulamcc._core.graph import Graph, slot_rows
 from gpulamcc._core.hashing import mix, salt

@@ -21,7 +21,7 @@ from hypothesis import strategies as st
 
 import gpulamcc as lcc
 from gpulamcc import reference
-from gpulamcc._algorithms.pivot import random_pivot
+from gpulamcc._algorithms.cover.pivot import random_pivot
 from gpulamcc._algorithms.run import Run
 from gpulamcc._core.objective import Objective
 

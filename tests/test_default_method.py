@@ -22,8 +22,8 @@ from hypothesis import strategies as st
 
 import gpulamcc as lcc
 from gpulamcc._algorithms.clusterings import crossover, evaluate
-from gpulamcc._algorithms.level import Level, Moves
 from gpulamcc._algorithms.run import Run
+from gpulamcc._algorithms.search.level import Level, Moves
 from gpulamcc._core.objective import Objective
 
 

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 
+from gpulamcc._algorithms.bounds.prover import Prover
 from gpulamcc._algorithms.clusterings import (
     Clustering,
     cheapest,
@@ -10,12 +11,11 @@ from gpulamcc._algorithms.clusterings import (
     evaluate,
     singletons,
 )
-from gpulamcc._algorithms.cover_flip_pivot import cover_flip_pivot
-from gpulamcc._algorithms.cover_label import cover_label
-from gpulamcc._algorithms.lambda_louvain import BYTES_PER_VERTEX, Search
+from gpulamcc._algorithms.cover.cover_flip_pivot import cover_flip_pivot
+from gpulamcc._algorithms.cover.cover_label import cover_label
 from gpulamcc._algorithms.outcome import Bound, Outcome, strongest
-from gpulamcc._algorithms.prover import Prover
 from gpulamcc._algorithms.run import Run
+from gpulamcc._algorithms.search.lambda_louvain import BYTES_PER_VERTEX, Search
 from gpulamcc._core.objective import Objective
 
 _BOUND_SHARE = 0.65  # of the time after the default effort

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpulamcc import __version__
 from gpulamcc._algorithms.auto import search_and_prove
-from gpulamcc._algorithms.cover_flip_pivot import cover_flip_pivot
+from gpulamcc._algorithms.cover.cover_flip_pivot import cover_flip_pivot
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.wedges import list_paths
 from gpulamcc._core.errors import DeviceError, first_line

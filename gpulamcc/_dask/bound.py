@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gpulamcc._algorithms.bounds.prover import Prover
 from gpulamcc._algorithms.outcome import NO_BOUND, Bound
-from gpulamcc._algorithms.prover import Prover
 from gpulamcc._core.arrays import pair_keys, runs, spans, split_keys
 from gpulamcc._core.graph import Graph, from_csr
 from gpulamcc._core.objective import Objective

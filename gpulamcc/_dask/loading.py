@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gpulamcc._algorithms.level import RUN_BITS
+from gpulamcc._algorithms.search.level import RUN_BITS
 from gpulamcc._core.arrays import running_sums, sorted_distinct
 from gpulamcc._core.errors import InputError
 from gpulamcc._core.graph import both_directions

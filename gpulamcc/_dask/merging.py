@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gpulamcc._algorithms.lambda_louvain import NO_COOLING, Search
+from gpulamcc._algorithms.search.lambda_louvain import NO_COOLING, Search
 from gpulamcc._core.arrays import pair_keys, runs, split_keys
 from gpulamcc._core.graph import both_directions, from_slot_keys
 from gpulamcc._core.objective import Objective

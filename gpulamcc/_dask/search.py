@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpulamcc._algorithms.clusterings import Clustering, connected_parts, count_inside, united
-from gpulamcc._algorithms.lambda_louvain import Effort
-from gpulamcc._algorithms.level import RUN_BITS, Level, Moves
+from gpulamcc._algorithms.search.lambda_louvain import Effort
+from gpulamcc._algorithms.search.level import RUN_BITS, Level, Moves
 from gpulamcc._core.graph import from_slot_keys
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.settings import Settings

@@ -12,7 +12,7 @@ import numpy as np
 
 from gpulamcc._algorithms.auto import search_and_prove
 from gpulamcc._algorithms.clusterings import Clustering, connected_parts, evaluate
-from gpulamcc._algorithms.cover_flip_pivot import LabelingOutcome, StcLabeling
+from gpulamcc._algorithms.cover.cover_flip_pivot import LabelingOutcome, StcLabeling
 from gpulamcc._algorithms.outcome import Bound, Outcome
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.wedges import list_paths

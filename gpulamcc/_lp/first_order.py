@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulamcc._algorithms.cover_label import cover_label
+from gpulamcc._algorithms.cover.cover_label import cover_label
 from gpulamcc._algorithms.run import Run
 from gpulamcc._core.arrays import running_sums
 from gpulamcc._core.objective import Objective

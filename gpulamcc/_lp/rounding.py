@@ -10,9 +10,9 @@ solve the LP;  join the pairs whose distance is below a threshold;  Pivot on tha
 import numpy as np
 
 from gpulamcc._algorithms.clusterings import cheapest, singletons
-from gpulamcc._algorithms.deterministic_pivot import Budgets, deterministic_pivot
+from gpulamcc._algorithms.cover.deterministic_pivot import Budgets, deterministic_pivot
+from gpulamcc._algorithms.cover.pivot import random_pivot
 from gpulamcc._algorithms.outcome import Bound, Outcome
-from gpulamcc._algorithms.pivot import random_pivot
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.wedges import count_wedges
 from gpulamcc._core.arrays import split_keys

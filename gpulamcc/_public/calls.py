@@ -8,7 +8,7 @@ import numpy as np
 from gpulamcc._algorithms import wedges
 from gpulamcc._algorithms.auto import prove
 from gpulamcc._algorithms.clusterings import evaluate
-from gpulamcc._algorithms.cover_flip_pivot import cover_labeling
+from gpulamcc._algorithms.cover.cover_flip_pivot import cover_labeling
 from gpulamcc._algorithms.outcome import Outcome
 from gpulamcc._core.arrays import split_keys
 from gpulamcc._core.errors import CertificateError, InputError

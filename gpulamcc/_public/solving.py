@@ -10,7 +10,7 @@ import numpy as np
 
 from gpulamcc._algorithms.auto import prove, search_and_prove
 from gpulamcc._algorithms.clusterings import Clustering, cheapest, numbered
-from gpulamcc._algorithms.cover_flip_pivot import cover_flip_pivot
+from gpulamcc._algorithms.cover.cover_flip_pivot import cover_flip_pivot
 from gpulamcc._algorithms.outcome import NO_BOUND, Bound, Outcome, strongest
 from gpulamcc._algorithms.run import Run
 from gpulamcc._core.errors import InputError, warn

@@ -1,11 +1,11 @@
 """The choice of a packing bound, and its memory."""
 
-from gpulamcc._algorithms.cover_label import cover_label, pack_wedges
+from gpulamcc._algorithms.bounds.star_bound import StarBound, StarPlan, wedge_budget
+from gpulamcc._algorithms.bounds.star_packer import StarPacker
+from gpulamcc._algorithms.cover.cover_label import cover_label, pack_wedges
+from gpulamcc._algorithms.cover.residuals import EdgeResiduals
 from gpulamcc._algorithms.outcome import NO_BOUND, Bound
-from gpulamcc._algorithms.residuals import EdgeResiduals
 from gpulamcc._algorithms.run import Run
-from gpulamcc._algorithms.star_bound import StarBound, StarPlan, wedge_budget
-from gpulamcc._algorithms.star_packer import StarPacker
 from gpulamcc._core.objective import Objective
 
 # About the least that a certificate's stars take. The rest is checked as they are found.

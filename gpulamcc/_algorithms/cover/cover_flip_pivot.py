@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulamcc._algorithms.clusterings import Clustering, singletons
-from gpulamcc._algorithms.cover_label import Cover, cover_label
-from gpulamcc._algorithms.deterministic_pivot import Budgets, deterministic_pivot
+from gpulamcc._algorithms.cover.cover_label import Cover, cover_label
+from gpulamcc._algorithms.cover.deterministic_pivot import Budgets, deterministic_pivot
+from gpulamcc._algorithms.cover.pivot import random_pivot
 from gpulamcc._algorithms.outcome import Bound
-from gpulamcc._algorithms.pivot import random_pivot
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.wedges import list_paths
 from gpulamcc._core.arrays import find, pair_keys, slices, sorted_distinct, split_keys

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulamcc._algorithms.residuals import NO_PAIR_FILTER, EdgeResiduals, PairFilter
+from gpulamcc._algorithms.cover.residuals import NO_PAIR_FILTER, EdgeResiduals, PairFilter
 from gpulamcc._algorithms.run import Run
 from gpulamcc._core.arrays import blocks, clamp, power_of_two
 from gpulamcc._core.graph import Graph

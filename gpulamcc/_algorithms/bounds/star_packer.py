@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpulamcc._algorithms.residuals import EdgeResiduals, PairFilter
+from gpulamcc._algorithms.cover.residuals import EdgeResiduals, PairFilter
 from gpulamcc._algorithms.run import SLOTS_PER_LAUNCH, Run
 from gpulamcc._core.arrays import blocks, clamp, pair_keys, running_sums, runs, slices
 from gpulamcc._core.limits import require_memory

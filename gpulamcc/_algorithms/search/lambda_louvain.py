@@ -21,8 +21,8 @@ from gpulamcc._algorithms.clusterings import (
     leaders,
     numbered,
 )
-from gpulamcc._algorithms.level import Level, Moves
 from gpulamcc._algorithms.run import Run
+from gpulamcc._algorithms.search.level import Level, Moves
 from gpulamcc._core.arrays import clamp
 from gpulamcc._core.objective import Objective
 

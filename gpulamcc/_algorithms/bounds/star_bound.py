@@ -9,10 +9,10 @@ import math
 import time
 from dataclasses import dataclass
 
-from gpulamcc._algorithms.cover_label import pack_wedges
-from gpulamcc._algorithms.residuals import EdgeResiduals
+from gpulamcc._algorithms.bounds.star_packer import LONGEST_PART, StarPacker
+from gpulamcc._algorithms.cover.cover_label import pack_wedges
+from gpulamcc._algorithms.cover.residuals import EdgeResiduals
 from gpulamcc._algorithms.run import Run
-from gpulamcc._algorithms.star_packer import LONGEST_PART, StarPacker
 from gpulamcc._core.arrays import clamp
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing, added

@@ -1,0 +1,1 @@
+"""Lower bounds: star packings, the spectral bound, and the choice between them."""

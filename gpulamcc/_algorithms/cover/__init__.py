@@ -1,0 +1,1 @@
+"""The paper's local ratio over open wedges, and pivoting."""

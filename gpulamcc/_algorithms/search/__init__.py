@@ -1,0 +1,1 @@
+"""Local search: moves of vertices and of groups, level by level."""
