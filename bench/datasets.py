@@ -8,7 +8,7 @@ from pathlib import Path
 
 import gpulamcc as lcc
 from bench.generators import GENERATORS, generate
-from gpulamcc._io.atomic import replacing
+from gpulamcc._io.output.atomic import replacing
 
 SNAP_ADDRESS = "https://snap.stanford.edu/data/"
 SNAP = {

@@ -6,7 +6,7 @@ from typing import Any
 
 from bench.harness import Record
 from bench.tables import grouped, label, ratio
-from gpulamcc._cli.plot import new_figure, save_figure
+from gpulamcc._cli.plots.canvas import new_figure, save_figure
 
 
 def _constraints(counts: list[Record]) -> Any:

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from gpulamcc import GraphWarning
-from gpulamcc._io.convert import write_edges
+from gpulamcc._io.options import ReadOptions
+from gpulamcc._io.output.convert import write_edges
 
 Chunks = Iterator[tuple[np.ndarray, np.ndarray]]
 
@@ -77,4 +78,4 @@ def generate(kind: str, edges: int, seed: int, path: Path) -> None:
     n, chunks = GENERATORS[kind](edges, seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", GraphWarning)
-        write_edges(path, range(n), chunks)
+        write_edges(path, range(n), ((*ends, None) for ends in chunks), ReadOptions())

@@ -14,9 +14,9 @@ import psutil
 
 import gpulamcc as lcc
 from bench.datasets import locate
+from gpulamcc._core.limits import allowed_cores
 from gpulamcc._devices import CudaDevice
-from gpulamcc._devices.cpu import allowed_cores
-from gpulamcc._io.atomic import replacing
+from gpulamcc._io.output.atomic import replacing
 
 Record = dict[str, Any]
 

@@ -1,9 +1,9 @@
 """LambdaCC graph clustering with a proof of how close to optimal it is, on GPU or CPU."""
 
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-if _TYPE_CHECKING:
+TYPE_CHECKING = False  # importing typing would delay the command's hearing of Ctrl-C
+if TYPE_CHECKING:
     from gpulamcc._core.errors import (
         CertificateError,
         DeviceError,
@@ -28,6 +28,7 @@ if _TYPE_CHECKING:
     )
     from gpulamcc._public.estimator import LambdaCC as LambdaCC
     from gpulamcc._public.result import Labeling, Result
+del TYPE_CHECKING
 
 __version__ = "0.1.0"
 
@@ -60,7 +61,7 @@ _HOMES = ("_core.errors", "_core.graph", "_proof.certificate", "_public.result",
 
 def __getattr__(name: str) -> object:
     """Names load on first use, so that `gpulamcc --help` imports no heavy library."""
-    if name in ("distributed", "reference"):
+    if name in ("distributed", "reference", "tl"):
         return _import_module(f"gpulamcc.{name}")
     homes = ("_public.estimator",) if name == "LambdaCC" else _HOMES if name in __all__ else ()
     for home in homes:

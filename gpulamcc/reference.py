@@ -13,6 +13,8 @@ from gpulamcc._core.graph import Graph, slot_rows
 from gpulamcc._core.hashing import mix, salt
 from gpulamcc._core.objective import Objective
 from gpulamcc._io.graphs import load_graph
+from gpulamcc._io.options import ReadOptions
+from gpulamcc._public.solving import refuse_weights
 
 __all__ = ["label_edges"]
 
@@ -24,9 +26,12 @@ class _Labeling(NamedTuple):
     lower_bound: float
 
 
-def label_edges(graph: Any, lam: float = 0.5, *, seed: int = 0) -> _Labeling:
+def label_edges(
+    graph: Any, lam: float = 0.5, *, weights: bool | str | int | None = None, seed: int = 0
+) -> _Labeling:
     """`.weak`, `.missing`, `.cost` and `.lower_bound`, as `gpulamcc.label_edges` gives them."""
-    objective, graph = Objective.of(lam), load_graph(graph)
+    objective, graph = Objective.of(lam), load_graph(graph, ReadOptions(weights=weights))
+    refuse_weights("label_edges", graph)
     cover = _Cover(graph, objective, seed)
     for first, end in cover.plan.row_ranges:
         cover.cover_block(np.arange(graph.offsets[first], graph.offsets[end]))

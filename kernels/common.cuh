@@ -54,6 +54,28 @@ struct Rows {
   }
 };
 
+// The slots, cut into spans of one length, so that warps get equal work whatever the degrees.
+constexpr int SPAN = 512;
+
+#define SPAN_PARAMETERS const i64 *offsets, const i32 *indices, i64 vertex_count, i64 first_span
+#define SPAN_FIELDS offsets, vertex_count, first_span
+
+struct Spans {
+  const i64* offsets;
+  i64 vertex_count, first_span;
+
+  // Calls visit(row, begin, end) for each row's share of a span, in all lanes.
+  template <class Visit> DEVICE void each_piece(i64 item, Visit visit) const {
+    i64 begin = offsets[0] + (first_span + item) * SPAN;
+    const i64 end = lesser(begin + SPAN, offsets[vertex_count]);
+    for (i32 row = row_of(offsets, 0, vertex_count, begin); begin < end; ++row) {
+      if (offsets[row + 1] <= begin) row = row_of(offsets, row, vertex_count, begin);
+      visit(row, begin, lesser(end, offsets[row + 1]));
+      begin = offsets[row + 1];
+    }
+  }
+};
+
 // Warms a CPU's cache for some calls of Rows::slot, and for those slots in an array of `width`
 // bytes per slot. The searches take their steps in turn, so that their cache misses overlap.
 template <int MOST> struct SlotWarmer {

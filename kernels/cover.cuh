@@ -61,10 +61,28 @@ struct Reservations {
   }
 };
 
-// What stars have left of a non-edge's capacity.
-DEVICE i64 capacity_after_stars(const PairFilter& filter, i32 i, i32 k, i64 capacity, i64 share) {
-  return filter.words ? capacity - share * filter.times_used(filter.place(i, k)) : capacity;
-}
+// What stars have left of the capacity of the pair that closes a wedge.
+struct ClosingPairs {
+  const Capacities capacities;
+  const PairFilter filter;
+  i64 star_share;
+
+  DEVICE i64 of_non_edge(i32 i, i32 k) const {
+    const i64 capacity = capacities.to_join(i, k, 0);
+    if (!filter.words) return capacity;
+    return greater(capacity - star_share * filter.times_used(filter.place(i, k)), 0LL);
+  }
+
+  // With weights, a light edge repels too. No star has it as a pair of leaves.
+  DEVICE i64 of_edge(i32 i, i32 k, i64 slot) const {
+    return capacities.is_weighted() ? capacities.to_join(i, k, capacities.weight(slot)) : 0;
+  }
+
+  DEVICE i64 of_pair(const Rows& rows, i32 i, i32 k) const {
+    bool is_edge = capacities.is_weighted() && rows.adjacent(i, k);
+    return is_edge ? of_edge(i, k, rows.slot(i, k)) : of_non_edge(i, k);
+  }
+};
 
 // A shard owns only the non-edges among its own rows: `end_leaf` is its end, and otherwise 0.
 WARP_KERNEL(start_walkers, const i64* offsets, const i32* indices, u8* residuals, i64 width,
@@ -106,16 +124,16 @@ WARP_KERNEL(start_walkers, const i64* offsets, const i32* indices, u8* residuals
 #define PASS_PARAMETERS                                                                           \
   const i64 *offsets, const i32 *indices, u8 *residuals, i64 width, i64 first_slot,               \
       i64 *walker_words, i32 *tile_lengths, u64 *ledger_keys, u32 *ledger_taken, i64 ledger_size, \
-      i64 pair_capacity, i64 star_share, u32 *cells, i64 cell_count, i64 slot_bits,               \
+      i64 star_share, u32 *cells, i64 cell_count, i64 slot_bits,               \
       u64 pass_count, u64 salt, i64 *totals
 #define RESERVATION_FIELDS cells, cell_count, slot_bits, ~pass_count, mix(salt + pass_count) >> 32
 
 // Moves each walker to its next wedge with three positive residuals and reserves its pairs.
 // Finished walkers leave their tile; totals[0] grows by those that stay, and totals[3] by the work.
-WARP_KERNEL(reserve_wedges, PASS_PARAMETERS, FILTER_PARAMETERS) {
+WARP_KERNEL(reserve_wedges, PASS_PARAMETERS, CAPACITY_PARAMETERS, FILTER_PARAMETERS) {
   Residuals residual{residuals, width};
   PairLedger ledger{ledger_keys, ledger_taken, ledger_size};
-  PairFilter filter{FILTER_FIELDS};
+  const ClosingPairs closing{{CAPACITY_FIELDS}, {FILTER_FIELDS}, star_share};
   Reservations reservations{RESERVATION_FIELDS};
   i64 staying = 0, work = 0;
   EACH_WARP(tile) {
@@ -146,14 +164,12 @@ WARP_KERNEL(reserve_wedges, PASS_PARAMETERS, FILTER_PARAMETERS) {
         i32 k = indices[walker.cursor];
         // In a dense group the two rows advance in step, and no search is needed.
         if (own == own_end || indices[own] != k) own = lower_bound(indices, own, own_end, k);
-        if (own < own_end && indices[own] == k) {
-          ++own;
-          continue;
-        }
+        const bool is_closed = own < own_end && indices[own] == k;
+        i64 capacity = is_closed ? closing.of_edge(walker.row, k, own++) : 0;
+        if (is_closed && capacity == 0) continue;
         work += CLOSED_PER_OPEN - 1;
-        if (ledger.taken_from(pair_key(walker.row, k)) >=
-            capacity_after_stars(filter, walker.row, k, pair_capacity, star_share))
-          continue;
+        if (!is_closed) capacity = closing.of_non_edge(walker.row, k);
+        if (ledger.taken_from(pair_key(walker.row, k)) >= capacity) continue;
         walker.far = k;
         break;
       }
@@ -186,11 +202,11 @@ WARP_KERNEL(reserve_wedges, PASS_PARAMETERS, FILTER_PARAMETERS) {
 
 // Walkers that hold all three pairs subtract the least residual. totals[1] grows by the number of
 // wedges and totals[2] by their amounts. With a log, each appends (i, j, k, amount), in any order.
-WARP_KERNEL(commit_wedges, PASS_PARAMETERS, FILTER_PARAMETERS, i32* log, i64* log_length) {
+WARP_KERNEL(commit_wedges, PASS_PARAMETERS, CAPACITY_PARAMETERS, FILTER_PARAMETERS, i32* log, i64* log_length) {
   Rows rows{offsets, indices};
   Residuals residual{residuals, width};
   PairLedger ledger{ledger_keys, ledger_taken, ledger_size};
-  PairFilter filter{FILTER_FIELDS};
+  const ClosingPairs closing{{CAPACITY_FIELDS}, {FILTER_FIELDS}, star_share};
   Reservations reservations{RESERVATION_FIELDS};
   i64 wedges = 0, packed = 0;
   EACH_WARP(tile) {
@@ -233,7 +249,7 @@ WARP_KERNEL(commit_wedges, PASS_PARAMETERS, FILTER_PARAMETERS, i32* log, i64* lo
       u32& taken = ledger.entry(pair_key(walker.row, walker.far));
       i64 amount = lesser(
           lesser(residual[first_slot + walker.slot], residual[walker.cursor]),
-          capacity_after_stars(filter, walker.row, walker.far, pair_capacity, star_share) - taken);
+          closing.of_pair(rows, walker.row, walker.far) - taken);
       taken += (u32)amount;
       amounts[at / LANES] = amount;
     }

@@ -81,12 +81,12 @@ struct PairFilter {
   }
 };
 
-// One warp enters the edges that one row owns.
-WARP_KERNEL(enter_edges, const i64* offsets, const i32* indices, i64 first_row, FILTER_PARAMETERS) {
+// Enters each edge from the row that owns it.
+WARP_KERNEL(enter_edges, SPAN_PARAMETERS, FILTER_PARAMETERS) {
+  Spans spans{SPAN_FIELDS};
   PairFilter filter{FILTER_FIELDS};
-  EACH_WARP(item) {
-    i32 row = (i32)(first_row + item);
-    EACH_LANE(i64, slot, offsets[row], offsets[row + 1])
+  EACH_WARP(item) spans.each_piece(item, [&](i32 row, i64 begin, i64 end) {
+    EACH_LANE(i64, slot, begin, end)
       if (filter.owner(row, indices[slot]) == row) filter.use_up(filter.place(row, indices[slot]));
-  }
+  });
 }

@@ -1,36 +1,51 @@
-// The one place where CUDA and the host compiler differ.
+// With platform_vectors.cuh, the one place where CUDA and the host compiler differ.
 //
 // A kernel handles `item_count` items. A THREAD_KERNEL gives each item a thread, and a WARP_KERNEL
 // gives each item LANES lanes: 32 on a GPU and one on a CPU. All lanes must reach every warp_*
-// call together. Parameters are pointers to the integer types below, i64 or u64; Python reads
-// them from this text to check each launch.
+// call together. A VECTOR_KERNEL is a warp kernel, and a TEAM_KERNEL has TEAM lanes that make no
+// warp_* call; a CPU has vector instructions in place of their lanes. Parameters are pointers to the types below, i64, u64 or f64. Python reads them
+// from this text to check each launch, and it reads the constants too.
 //
-// The contract of every kernel: its result does not depend on the order in which items run.
+// The contract of every kernel: its result does not depend on the order in which items run. So
+// floats are added only in a fixed order, and both compilers are told not to fuse operations.
 
 typedef unsigned char u8;
+typedef short i16;
 typedef unsigned short u16;
 typedef int i32;
 typedef unsigned int u32;
 typedef long long i64;
 typedef unsigned long long u64;
+typedef float f32;
+typedef double f64;
+
+constexpr int GPU_LANES = 32;
+constexpr int TEAM = 8;
+constexpr int BLOCK_THREADS = 128;
 
 #ifdef __CUDACC__
 
-constexpr int LANES = 32;
-constexpr int BLOCK_THREADS = 128;
+constexpr int LANES = GPU_LANES;
 constexpr u32 ALL_LANES = 0xffffffffu;
 
 #define DEVICE __device__ __forceinline__
 #define THREAD_KERNEL(name, ...) extern "C" __global__ void name(i64 item_count, __VA_ARGS__)
 #define WARP_KERNEL THREAD_KERNEL
+#define VECTOR_KERNEL THREAD_KERNEL
+#define TEAM_KERNEL THREAD_KERNEL
 #define EACH_OF(item, width)                                                                 \
   for (i64 item = ((i64)blockIdx.x * blockDim.x + threadIdx.x) / (width); item < item_count; \
        item += (i64)gridDim.x * blockDim.x / (width))
 #define EACH_THREAD(item) EACH_OF(item, 1)
 #define EACH_WARP(item) EACH_OF(item, LANES)
+#define EACH_TEAM(item) EACH_OF(item, TEAM)
 #define WARP_LOCAL(type, name)                           \
   __shared__ type name##_of_warp[BLOCK_THREADS / LANES]; \
   type& name = name##_of_warp[threadIdx.x / LANES]
+// The same, but all zeros, and the kernel must leave it so.
+#define WARP_ZEROS(type, name) \
+  WARP_LOCAL(type, name);      \
+  name.clear()
 
 DEVICE int lane() { return threadIdx.x % LANES; }
 DEVICE void warp_sync() { __syncwarp(); }
@@ -74,13 +89,16 @@ template <class T> DEVICE T atomic_load(const T* cell) { return *(const volatile
 template <class T> DEVICE void atomic_store(T* cell, T value) { *(volatile T*)cell = value; }
 
 // For memory that only the lanes of one warp share.
-DEVICE i32 lane_add(i32* cell, i32 value) { return atomicAdd(cell, value); }
+template <class T> DEVICE T lane_add(T* cell, T value) { return atomic_add(cell, value); }
 DEVICE i32 lane_swap_if(i32* cell, i32 expected, i32 value) {
   return atomicCAS(cell, expected, value);
 }
 
 DEVICE int leading_zeros(u32 value) { return __clz((int)value); }
 DEVICE int lowest_bit(u32 value) { return __ffs((int)value) - 1; }
+DEVICE f32 square_root(f32 value) { return __fsqrt_rn(value); }
+DEVICE f32 magnitude(f32 value) { return fabsf(value); }
+DEVICE u32 float_bits(f32 value) { return __float_as_uint(value); }
 DEVICE void prefetch(const void*) {}
 constexpr bool PREFETCHES = false;
 
@@ -96,9 +114,32 @@ constexpr int LANES = 1;
   }                                                                  \
   static void name(i64 first_item, i64 end_item, __VA_ARGS__)
 #define WARP_KERNEL THREAD_KERNEL
+// It is compiled for several instruction sets. The loader picks the best.
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
+#define VECTOR_KERNEL(name, ...)                                                        \
+  static void name##_cloned(i64, i64, __VA_ARGS__);                                     \
+  EXPORT void run_##name(i64 first, i64 end, const u64* arguments) {                    \
+    call_with_words(name##_cloned, first, end, arguments);                              \
+  }                                                                                     \
+  __attribute__((target_clones("avx2", "default"), flatten)) static void name##_cloned( \
+      i64 first_item, i64 end_item, __VA_ARGS__)
+#else
+#define VECTOR_KERNEL THREAD_KERNEL
+#endif
 #define EACH_THREAD(item) for (i64 item = first_item; item < end_item; ++item)
 #define EACH_WARP EACH_THREAD
+#define EACH_TEAM EACH_THREAD
+#define TEAM_KERNEL VECTOR_KERNEL
 #define WARP_LOCAL(type, name) type name
+#define WARP_ZEROS(type, name)               \
+  static thread_local type name##_of_thread; \
+  type& name = *opaque(&name##_of_thread)
+
+// Keeps the compiler from looking a thread's variable up again at every use.
+template <class T> DEVICE T* opaque(T* pointer) {
+  asm("" : "+r"(pointer));
+  return pointer;
+}
 
 DEVICE int lane() { return 0; }
 DEVICE void warp_sync() {}
@@ -137,8 +178,8 @@ template <class T> DEVICE void atomic_min(T* cell, T value) {
   }
 }
 
-DEVICE i32 lane_add(i32* cell, i32 value) {
-  i32 seen = *cell;
+template <class T> DEVICE T lane_add(T* cell, T value) {
+  T seen = *cell;
   *cell = seen + value;
   return seen;
 }
@@ -150,6 +191,13 @@ DEVICE i32 lane_swap_if(i32* cell, i32 expected, i32 value) {
 
 DEVICE int leading_zeros(u32 value) { return __builtin_clz(value); }
 DEVICE int lowest_bit(u32 value) { return __builtin_ctz(value); }
+DEVICE f32 square_root(f32 value) { return __builtin_sqrtf(value); }
+DEVICE f32 magnitude(f32 value) { return __builtin_fabsf(value); }
+DEVICE u32 float_bits(f32 value) {
+  u32 bits;
+  __builtin_memcpy(&bits, &value, sizeof bits);
+  return bits;
+}
 DEVICE void prefetch(const void* address) { __builtin_prefetch(address); }
 constexpr bool PREFETCHES = true;
 

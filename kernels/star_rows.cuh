@@ -1,4 +1,4 @@
-// How a star packing is held while it is built, and what is done with a finished one.
+// How a star packing is held while it is built.
 //
 // Each slot (centre -> leaf) has a state byte: FREE; a colour from 1 to 127, which names a star of
 // this centre; or HELD plus the size of the star that has the edge at its other end.
@@ -8,7 +8,7 @@
 constexpr int LONGEST_PART = 1024;
 constexpr int COLOURS = 128;
 constexpr u8 FREE = 0, HELD = 128;
-constexpr u8 BARRED = 255;  // while a part grows, for the vertices that may not be leaves
+constexpr u8 BARRED = 255;  // for the slots that may not be in a star
 
 DEVICE bool is_colour(u8 state) { return state != FREE && state < HELD; }
 
@@ -102,12 +102,6 @@ struct FilterWriter {
   }
 };
 
-// What any clustering pays out of a star's shares: the least (k - t) a + b t (t - 1) / 2.
-DEVICE i64 star_value(i64 leaves, i64 edge_share, i64 pair_share) {
-  i64 together = lesser(leaves, edge_share / pair_share + 1);
-  return (leaves - together) * edge_share + pair_share * together * (together - 1) / 2;
-}
-
 // Enters the pairs of every star of at least `fewest` leaves into the filter.
 WARP_KERNEL(enter_stars, TASK_PARAMETERS, const u8* states, FILTER_PARAMETERS, i64 fewest) {
   Tasks tasks{TASK_FIELDS};
@@ -126,57 +120,3 @@ WARP_KERNEL(enter_stars, TASK_PARAMETERS, const u8* states, FILTER_PARAMETERS, i
   }
 }
 
-// Gives each star of at least `fewest` leaves the largest share of its edges that it has use for,
-// and subtracts it on the centre's side. `value` grows by the stars' worth. With `shares`, each
-// leaf's share is written there, at its place in the batch.
-WARP_KERNEL(spend_stars, TASK_PARAMETERS, const u8* states, u8* residuals, i64 width, i64 fewest,
-            i64 edge_capacity, i64 pair_share, i64* value, i32* shares, u8* colours) {
-  Tasks tasks{TASK_FIELDS};
-  Residuals residual{residuals, width};
-  WARP_LOCAL(Stars, stars);
-  i64 worth = 0;
-  EACH_WARP(item) {
-    Part part = tasks[item];
-    stars.gather(states + part.first_slot, part.length);
-    for (int colour = 1; colour < stars.end_colour; ++colour) {
-      int size = stars.size(colour);
-      if (size < fewest) continue;
-      const u16* members = stars.of(colour);
-      i64 share = lesser((size - 1) * pair_share, edge_capacity);
-      EACH_LANE(int, at, 0, size) {
-        residual.set(part.first_slot + members[at], edge_capacity - share);
-        if (shares) {
-          shares[part.place + members[at]] = (i32)share;
-          colours[part.place + members[at]] = (u8)colour;
-        }
-      }
-      if (lane() == 0) worth += star_value(size, share, pair_share);
-    }
-  }
-  add_to_total(value, worth);
-}
-
-// One warp copies the residuals that a row's stars have lowered to the edges' other slots.
-WARP_KERNEL(mirror_residuals, const i64* offsets, const i32* indices, i64 first_row,
-            const u8* states, u8* residuals, i64 width) {
-  Rows rows{offsets, indices};
-  Residuals residual{residuals, width};
-  EACH_WARP(item) {
-    i32 row = (i32)(first_row + item);
-    EACH_LANE(i64, slot, offsets[row], offsets[row + 1]) {
-      // A star's other end already knows when the edge is used up: see clear_held.
-      if (is_colour(states[slot]) && residual[slot] > 0)
-        residual.set(rows.slot(indices[slot], row), residual[slot]);
-    }
-  }
-}
-
-// Zeroes the residual of every slot whose edge is in a star at its other end. That is right for
-// most of them, and mirror_residuals then corrects the rest, which saves a search per edge.
-THREAD_KERNEL(clear_held, i64 first_slot, const u8* states, u8* residuals, i64 width) {
-  Residuals residual{residuals, width};
-  EACH_THREAD(item) {
-    u8 state = states[first_slot + item];
-    if (state >= HELD) residual.set(first_slot + item, 0);
-  }
-}

@@ -32,8 +32,8 @@ def same(first, second):
     ],
 )
 def test_conversion_in_chunks_equals_reading(spell, write, tmp_path, monkeypatch):
-    monkeypatch.setattr("gpulamcc._io.text.BLOCK_BYTES", 4096)
-    monkeypatch.setattr("gpulamcc._io.convert.CHUNK_EDGES", 200)
+    monkeypatch.setattr("gpulamcc._io.tables.text.BLOCK_BYTES", 4096)
+    monkeypatch.setattr("gpulamcc._io.output.convert.CHUNK_EDGES", 200)
     edges = sorted(edges_of(planted(300)))
     rows = [*edges, *(edge[::-1] for edge in edges[::3]), (300, 300)]
     text = write("edges.txt", "".join(f"{spell(u)} {spell(v)}\n" for u, v in rows))

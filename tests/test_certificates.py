@@ -54,7 +54,7 @@ def test_values_worked_by_hand():
         ([(0, [1, 2], 1, 1)], {"centers": np.array([0, 0])}, "lengths"),
         ([(0, [1, 2], 1, 1)], {"scale": 0}, "scale"),
         ([(0, [1, 2], 1, 1)], {"lam": float("nan")}, "lam"),
-        ([(0, [1, 2], 1, 1)], {"version": 2}, "version 2"),
+        ([(0, [1, 2], 1, 1)], {"version": 3}, "version 3"),
     ],
 )
 def test_flaws_are_named(stars, changes, flaw):
@@ -76,7 +76,7 @@ PLANTED = planted(60)
     st.sampled_from(["centers", "leaves", "edge_share", "pair_share"]),
     st.integers(0, 999),
     st.integers(0, 59),
-    st.sampled_from([50, 1 << 22]),
+    st.sampled_from([50, 1 << 18]),
 )
 def test_agrees_with_a_plain_checker_on_altered_certificates(name, place, value, block):
     certificate = lcc.cluster(
@@ -85,7 +85,7 @@ def test_agrees_with_a_plain_checker_on_altered_certificates(name, place, value,
     array = getattr(certificate, name)
     array[place % len(array)] = value % 13 if "share" in name else value
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("gpulamcc._proof.checker.BLOCK", block)
+        patch.setattr("gpulamcc._proof.stars.BLOCK", block)
         try:
             expected = plain_certificate_bound(PLANTED, certificate)
         except AssertionError:

@@ -78,7 +78,7 @@ def test_pivot_order_is_uniform():
     """On a path of three, the middle is the first pivot a third of the time."""
     path = graph_of(3, [(0, 1), (1, 2)])
     whole = [
-        random_pivot(Run(path, seed=seed, threads=1), Objective.of(0.1), path).cut_edges == 0
+        random_pivot(Run(path, seed=seed, threads=1), Objective.of(0.1), path).cut == 0
         for seed in range(400)
     ]
     assert np.mean(whole) == pytest.approx(1 - (2 / 3) ** 4, abs=0.06)  # the best of four tries

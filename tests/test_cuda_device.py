@@ -143,10 +143,10 @@ def test_a_gpu_that_cannot_page_says_needed_and_free(fake_gpu):
 
 
 @pytest.mark.parametrize(
-    ("gpus", "missing"), [("no CuPy", r"gpulamcc\[cuda12\]"), (None, "driver"), (0, "no GPU")]
+    ("gpus", "missing"), [("no CuPy", r"gpulamcc\[cuda12\]"), ("cudaErrorInsufficientDriver", "driver"), ("cudaErrorNoDevice", "no GPU"), (0, "no GPU")]
 )
 def test_no_quiet_fallback(gpus, missing, fake_gpu, monkeypatch):
-    fake_gpu(gpus=gpus)
+    fake_gpu(gpus=gpus, driver=0)
     if gpus == "no CuPy":
         monkeypatch.setitem(sys.modules, "cupy", None)
     with pytest.raises(lcc.DeviceError, match=missing):

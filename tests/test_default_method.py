@@ -23,19 +23,19 @@ from hypothesis import strategies as st
 import gpulamcc as lcc
 from gpulamcc._algorithms.clusterings import crossover, evaluate
 from gpulamcc._algorithms.run import Run
-from gpulamcc._algorithms.search.level import Level, Moves
+from gpulamcc._algorithms.search.moves import Gains, Moves
 from gpulamcc._core.objective import Objective
 
 
 @given(small_graphs(8), st.sampled_from(LAMS), st.integers(0, 9))
 def test_auto_brackets_the_optimum(graph, lam, seed):
-    result = lcc.cluster(graph, lam, seed=seed, certificate=True)
+    result = lcc.cluster(graph, lam, seed=seed, bound="stars", certificate=True)
     assert result.lower_bound - 1e-12 <= best_clustering_cost(graph, lam) <= result.cost + 1e-12
     assert result.cost == pytest.approx(plain_cost(graph, result.labels, lam))
     assert plain_certificate_bound(graph, result.certificate) == result.lower_bound
     assert result.cost <= (1 - lam) * graph.m + 1e-12
     if lam >= 0.5:
-        assert result.cost <= lcc.cluster(graph, lam, "cfp", seed).cost and result.guarantee == 6
+        assert result.cost <= 6 * result.lower_bound + 1e-12 and result.guarantee == 6
     if result.optimal:
         assert result.cost == pytest.approx(best_clustering_cost(graph, lam))
 
@@ -44,7 +44,7 @@ def test_auto_brackets_the_optimum(graph, lam, seed):
 @pytest.mark.parametrize("lam", LAMS)
 def test_stars_are_a_valid_packing(lam, time_limit):
     graph = planted(160, size=20, inside=0.5, outside=8)
-    result = lcc.cluster(graph, lam, certificate=True, time_limit=time_limit)
+    result = lcc.cluster(graph, lam, bound="stars", certificate=True, time_limit=time_limit)
     assert plain_certificate_bound(graph, result.certificate) == result.lower_bound
 
 
@@ -86,15 +86,17 @@ def test_clusters_are_connected_and_match_leiden(lam):
     assert result.cost <= 1.002 * lcc.cost(graph, leiden, lam)
 
 
-@pytest.mark.parametrize("grouped", [False, True])
+@pytest.mark.parametrize("grouped", [False, True, "contracted"])
 @pytest.mark.parametrize("lam", [0.05, 0.55])
 def test_settled_nodes_have_no_gainful_move(lam, grouped):
     """The kernel's gains against costs that are recomputed in full."""
     graph, objective = planted(40, size=5, outside=2), Objective.of(lam)
     run, group_of = Run(graph), np.arange(40, dtype=np.int32) // (2 if grouped else 1)
-    level = Level(run, group_of if grouped else None)
-    moves = Moves(level, objective, 2 * np.arange(level.count, dtype=np.int32))
-    assert any(moves.sweep(salt) == 0 for salt in range(50))
+    gains = Gains.of(graph, objective)
+    level = gains.vertices(run).grouped(group_of) if grouped else gains.vertices(run)
+    level = level.contracted(1000) if grouped == "contracted" else level
+    moves = Moves(level, gains).start(2 * np.arange(level.count, dtype=np.int32))
+    assert any(moves.settle(salt, 1) == 0 for salt in range(50))
     labels = moves.labels()
     settled = plain_cost(graph, labels[group_of], lam)
     for node in range(level.count):
@@ -110,7 +112,7 @@ def test_crossover_takes_the_better_half_of_each():
     )
     run = Run(triangles)
     parents = (
-        evaluate(run, np.array(labels, np.int32))
+        evaluate(run, objective, np.array(labels, np.int32))
         for labels in ([0, 0, 0, 3, 4, 5], [0, 1, 2, 3, 3, 3])
     )
     assert crossover(run, objective, *parents).cost(objective) == 0

@@ -16,8 +16,9 @@ from helpers import edges_of, fingerprint_of, graph_of, plain_certificate_bound,
 import gpulamcc as lcc
 from gpulamcc import distributed
 from gpulamcc._core.graph import slot_blocks
-from gpulamcc._dask.bound import _owned_edges
 from gpulamcc._dask.loading import _read_shard
+from gpulamcc._dask.packing import _owned_edges
+from gpulamcc._io.options import ReadOptions
 
 GRAPH = planted(600)
 OPTIONS = {"lam": 0.55, "shards": 3, "seed": 2, "certificate": True}
@@ -68,7 +69,7 @@ def test_close_to_one_machine_and_verified(result):
 def test_a_shard_owns_its_inner_edges_and_those_of_its_leaves(rows, binary, monkeypatch):
     monkeypatch.setattr("gpulamcc._dask.shard.slot_blocks", lambda graph, _: slot_blocks(graph, 99))
     degrees = np.diff(GRAPH.offsets)
-    owned = _owned_edges(_read_shard(str(binary), rows), degrees)
+    owned = _owned_edges(_read_shard(str(binary), rows, ReadOptions()), degrees)
     expected = graph_of(
         GRAPH.n,
         [edge for edge in edges_of(GRAPH) if min(edge, key=lambda v: (degrees[v], v)) in rows],

@@ -42,7 +42,7 @@ QUIET = {
 @pytest.mark.parametrize("block_bytes", [1 << 23, 64])
 @pytest.mark.parametrize("kind", QUIET)
 def test_ordinary_files_read_without_a_word(kind, block_bytes, write, monkeypatch):
-    monkeypatch.setattr("gpulamcc._io.text.BLOCK_BYTES", block_bytes)
+    monkeypatch.setattr("gpulamcc._io.tables.text.BLOCK_BYTES", block_bytes)
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         graph = lcc.read_graph(write("edges.txt", QUIET[kind]))

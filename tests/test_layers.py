@@ -3,7 +3,18 @@ from pathlib import Path
 
 import gpulamcc
 
-LAYERS = ["_core", "_devices", "_algorithms", "_lp", "_io", "_proof", "_public", "_dask", "_cli"]
+LAYERS = [
+    "_core",
+    "_devices",
+    "_algorithms",
+    "_lp",
+    "_io",
+    "_proof",
+    "_public",
+    "_adapters",
+    "_dask",
+    "_cli",
+]
 
 
 def test_imports_run_one_way():

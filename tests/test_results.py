@@ -120,7 +120,7 @@ def test_a_full_disk_keeps_the_old_file(nameless, write, monkeypatch):
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere a hidden .part file can stay")
 def test_a_kill_leaves_nothing(tmp_path):
     program = """import os, sys
-from gpulamcc._io.atomic import replacing
+from gpulamcc._io.output.atomic import replacing
 with replacing(sys.argv[1]) as file:
     file.write(bytes(1 << 20))
     os.kill(os.getpid(), 9)"""

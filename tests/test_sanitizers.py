@@ -20,7 +20,7 @@ from gpulamcc._cli.doctor import exercise
 from gpulamcc._io.example import example_graph
 from gpulamcc._devices import cpu
 from gpulamcc._devices.source import host_signatures
-from gpulamcc._io.binary import checked_balance
+from gpulamcc._io.formats.binary import checked_balance
 from test_sanitizers import FLAGS
 
 warnings.simplefilter("ignore")

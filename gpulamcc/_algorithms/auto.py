@@ -1,6 +1,5 @@
-"""The default method: local search, a packing bound, and CoverFlipPivot for the factor 6."""
+"""The default method: local search, a bound, and CoverFlipPivot if the factor 6 needs it."""
 
-import time
 from collections.abc import Iterator
 
 from gpulamcc._algorithms.bounds.prover import Prover
@@ -11,11 +10,11 @@ from gpulamcc._algorithms.clusterings import (
     evaluate,
     singletons,
 )
-from gpulamcc._algorithms.cover.cover_flip_pivot import cover_flip_pivot
-from gpulamcc._algorithms.cover.cover_label import cover_label
+from gpulamcc._algorithms.cover.cover_flip_pivot import FACTOR, cover_flip_pivot
 from gpulamcc._algorithms.outcome import Bound, Outcome, strongest
 from gpulamcc._algorithms.run import Run
-from gpulamcc._algorithms.search.lambda_louvain import BYTES_PER_VERTEX, Search
+from gpulamcc._algorithms.search import evolution
+from gpulamcc._algorithms.search.lambda_louvain import Search, search_bytes
 from gpulamcc._core.objective import Objective
 
 _BOUND_SHARE = 0.65  # of the time after the default effort
@@ -46,20 +45,35 @@ def _use_the_time(
 
     if not run.has_time_limit or run.out_of_time():
         return clustering, bound
-    for share in _rounds(run, shortest=2 * (time.monotonic() - run.started)):
+    for share in _rounds(run, shortest=2 * (run.now() - run.started)):
         with run.time_share(share):
             if prover.can_improve and not is_settled():
                 with run.phase("bound"), run.time_share(_BOUND_SHARE if search else 1):
-                    bound = strongest(bound, prover.improve())
+                    bound = prover.improve(clustering, bound, is_last=share == 1)
             # The search comes last, because it can use any time that the bound has left.
             if search is not None and not is_settled() and not run.out_of_time():
                 with run.phase("search"):
-                    clustering = search.improve(clustering)
+                    clustering = evolution.improve(search, clustering)
     return clustering, bound
 
 
-def _connected(run: Run, clustering: Clustering) -> Clustering:
-    return evaluate(run, connected_parts(run, clustering.labels))
+def _connected(run: Run, objective: Objective, clustering: Clustering) -> Clustering:
+    return evaluate(run, objective, connected_parts(run, clustering.labels))
+
+
+def _with_factor(
+    run: Run, objective: Objective, found: Outcome, *, deterministic: bool, record: bool
+) -> Outcome:
+    """A proven ratio within the factor is the guarantee already."""
+    clustering, bound = found.clustering, found.bound
+    if clustering.cost(objective) <= int(FACTOR) * bound.value:
+        return Outcome(clustering, bound, FACTOR)
+    cfp = cover_flip_pivot(run, objective, deterministic=deterministic, record=record)
+    if cfp.clustering.cost(objective) < clustering.cost(objective):
+        clustering = _connected(run, objective, cfp.clustering)
+    if bound.source in ("stars", "wedges"):
+        bound = strongest(bound, Bound.of(cfp.packing, "wedges"))
+    return Outcome(clustering, bound, cfp.guarantee)
 
 
 def search_and_prove(
@@ -67,46 +81,47 @@ def search_and_prove(
     objective: Objective,
     *,
     with_cfp: bool,
-    bound_kind: str,
+    bound_kind: str | None,
     record: bool,
     initial: Clustering | None = None,
     deterministic_pivot: bool = False,
     uses_spare_time: bool = True,
 ) -> Outcome:
     """Method "auto" with `with_cfp`, and "louvain" without."""
-    prover = Prover(run, objective, bound_kind, record)
-    phases = (prover.byte_count(), BYTES_PER_VERTEX * run.graph.n)
+    prover, wants_factor = (
+        Prover(run, objective, bound_kind, record),
+        with_cfp and objective.at_least_half,
+    )
+    phases = (prover.byte_count(), search_bytes(run, objective))
     run.reserve_with_graph(
         max(phases) + 16 * run.graph.n, "clustering this graph", on_host=prover.recorded_bytes
     )
-    cfp = None
-    if with_cfp and objective.at_least_half:
-        with run.time_share(0.35):
-            cfp = cover_flip_pivot(run, objective, deterministic=deterministic_pivot)
-    with run.phase("search"), run.time_share(1 if bound_kind == "none" else 0.5):
+    with run.phase("search"), run.time_share(0.5 if prover.can_improve or wants_factor else 1):
         search = Search(run, objective)
-        clustering = search.default(initial and _connected(run, initial))
-        clustering = cheapest(objective, clustering, singletons(run.graph))
-        if cfp is not None and cfp.clustering.cost(objective) < clustering.cost(objective):
-            clustering = _connected(run, cfp.clustering)
+        clustering = search.default(initial and _connected(run, objective, initial))
+        clustering = cheapest(objective, clustering, singletons(run.graph, objective))
     spare = search if uses_spare_time and run.has_time_limit else None
     del search  # unless it goes on, its memory is better spent on the bound
     with run.phase("bound"):
-        bound = prover.default()
-        if cfp is not None and bound_kind != "none" and cfp.packing.bound > bound.value:
-            # That is rare, so the wedges are found again rather than always stored.
-            wedges = cover_label(run, objective, record=True).packing if record else cfp.packing
-            bound = strongest(bound, Bound.of(wedges, "wedges"))
-    if spare is not None:
-        clustering, bound = _use_the_time(run, objective, clustering, bound, prover, spare)
-    return Outcome(clustering, bound, cfp.guarantee if cfp else None)
+        found = Outcome(clustering, prover.default(clustering))
+    if wants_factor:
+        found = _with_factor(
+            run, objective, found, deterministic=deterministic_pivot, record=record
+        )
+    if spare is None:
+        return found
+    improved = _use_the_time(run, objective, found.clustering, found.bound, prover, spare)
+    return Outcome(*improved, found.guarantee)
 
 
 def prove(
-    run: Run, objective: Objective, clustering: Clustering, *, bound_kind: str, record: bool
+    run: Run, objective: Objective, clustering: Clustering, *, bound_kind: str | None, record: bool
 ) -> Bound:
     """A bound for a clustering that stays as it is."""
     prover = Prover(run, objective, bound_kind, record)
     with run.phase("bound"):
-        bound = prover.default()
-    return _use_the_time(run, objective, clustering, bound, prover, None)[1]
+        guide = clustering
+        if prover.needs_good_clusters:
+            guide = cheapest(objective, clustering, Search(run, objective).default())
+        bound = prover.default(guide)
+    return _use_the_time(run, objective, guide, bound, prover, None)[1]

@@ -3,23 +3,27 @@
 A clustering is an int32 array on the host, with labels below twice its length.
 """
 
+import math
 from fractions import Fraction
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from gpulamcc._algorithms.run import Run
-from gpulamcc._core.objective import Objective
+from gpulamcc._core.graph import Graph
+from gpulamcc._core.objective import Objective, WeightedObjective
 from gpulamcc._devices.base import DeviceArray
 
 
 class Clustering(NamedTuple):
+    """`cut` and `missing` are as Objective.cost takes them, and do not depend on λ."""
+
     labels: np.ndarray
-    cut_edges: int
-    inner_non_edges: int
+    cut: Fraction | int
+    missing: Fraction | int
 
     def cost(self, objective: Objective) -> Fraction:
-        return objective.cost(self.cut_edges, self.inner_non_edges)
+        return objective.cost(self.cut, self.missing)
 
 
 def cheapest(objective: Objective, *clusterings: Clustering) -> Clustering:
@@ -27,7 +31,7 @@ def cheapest(objective: Objective, *clusterings: Clustering) -> Clustering:
     return min(clusterings, key=lambda clustering: clustering.cost(objective))
 
 
-class _Sized(Protocol):
+class Sized(Protocol):
     @property
     def n(self) -> int: ...
 
@@ -35,42 +39,73 @@ class _Sized(Protocol):
     def m(self) -> int: ...
 
 
-def singletons(graph: _Sized) -> Clustering:
-    return Clustering(np.arange(graph.n, dtype=np.int32), graph.m, 0)
+def total_weight(graph: Sized, objective: Objective) -> Fraction | int:
+    return objective.total_weight if isinstance(objective, WeightedObjective) else graph.m
 
 
-def _count_inner_edges(
+def singletons(graph: Sized, objective: Objective) -> Clustering:
+    return Clustering(np.arange(graph.n, dtype=np.int32), total_weight(graph, objective), 0)
+
+
+class FixedPoint(NamedTuple):
+    """The units in which the kernels add up a graph's weights: see FixedSum."""
+
+    scale: float
+    finer: float
+
+    @classmethod
+    def of(cls, graph: Graph) -> "FixedPoint":
+        total = 2 * graph.m if graph.weights is None else float(graph._strengths.sum())
+        return cls(2.0 ** (61 - math.frexp(total)[1]), 2.0 ** (61 - graph.m.bit_length()))
+
+    def value(self, whole: int, parts: int) -> Fraction:
+        return (whole + parts / Fraction(self.finer)) / Fraction(self.scale)
+
+
+def _inner_weight(
     run: Run, labels: np.ndarray, per_cluster: DeviceArray | None = None
-) -> tuple[int, np.ndarray]:
-    """The number of edges inside clusters, and each label's size."""
-    device = run.device
+) -> tuple[Fraction | int, np.ndarray]:
+    """The weight inside clusters, and each label's number of vertices."""
+    device, fixed = run.device, FixedPoint.of(run.graph)
     resident = device.upload(labels)
-    sizes = device.full(int(labels.max(initial=0)) + 1, 0, np.int32)
-    total = device.full(1, 0, np.int64)
+    sizes = device.full(int(labels.max(initial=0)) + 1, 0, np.int64)
+    totals = device.full(2, 0, np.int64)
     device.launch("add_sizes", len(labels), labels=resident, mass=None, sizes=sizes)
-    run.launch_on_rows(
-        device.kernel(
-            "count_inner_edges",
-            **run.rows,
-            labels=resident,
-            sizes=sizes,
-            total=total,
-            per_cluster=per_cluster,
-        )
+    run.launch_on_spans(
+        "add_inner_weights",
+        weights=run.weights,
+        **fixed._asdict(),
+        labels=resident,
+        sizes=sizes,
+        totals=totals,
+        per_cluster=per_cluster,
     )
-    return device.take_counts(total)[0], device.download(sizes)
+    whole, parts = device.take_counts(totals)
+    return whole if run.weights is None else fixed.value(whole, parts), device.download(sizes)
 
 
-def count_inside(run: Run, labels: np.ndarray) -> tuple[int, int]:
-    """The edges of the run's rows, and all the pairs, that are inside clusters."""
-    inner_edges, sizes = _count_inner_edges(run, labels)
-    sizes = sizes[sizes > 1].astype(np.int64)
-    return inner_edges, int((sizes * (sizes - 1)).sum()) // 2
+def _pairs_by_cluster(
+    labels: np.ndarray, sizes: np.ndarray, masses: np.ndarray | None
+) -> np.ndarray:
+    """The sum of mass · mass over each cluster's pairs."""
+    if masses is None:
+        return sizes * (sizes - 1) // 2
+    sums, squares = (np.bincount(labels, each, len(sizes)) for each in (masses, masses * masses))
+    return np.maximum(sums * sums - squares, 0) / 2
 
 
-def evaluate(run: Run, labels: np.ndarray) -> Clustering:
-    inner_edges, inner_pairs = count_inside(run, labels)
-    return Clustering(labels, run.graph.m - inner_edges, inner_pairs - inner_edges)
+def count_inside(
+    run: Run, objective: Objective, labels: np.ndarray
+) -> tuple[Fraction | int, Fraction | int]:
+    """The weight of the run's rows, and the mass · mass of all pairs, inside clusters."""
+    weight, sizes = _inner_weight(run, labels)
+    pairs = _pairs_by_cluster(labels, sizes, objective.masses).sum()
+    return weight, int(pairs) if objective.masses is None else Fraction(float(pairs))
+
+
+def evaluate(run: Run, objective: Objective, labels: np.ndarray) -> Clustering:
+    weight, pairs = count_inside(run, objective, labels)
+    return Clustering(labels, total_weight(run.graph, objective) - weight, pairs - weight)
 
 
 def connected_parts(run: Run, labels: np.ndarray) -> np.ndarray:
@@ -78,23 +113,19 @@ def connected_parts(run: Run, labels: np.ndarray) -> np.ndarray:
     with its least vertex."""
     device = run.device
     parents = device.upload(np.arange(len(labels), dtype=np.int32))
-    run.launch_on_rows(
-        device.kernel(
-            "unite_inner_edges", **run.rows, labels=device.upload(labels), parents=parents
-        )
-    )
+    run.launch_on_spans("unite_inner_edges", labels=device.upload(labels), parents=parents)
     device.launch("flatten_sets", len(labels), parents=parents)
     return device.download(parents)
 
 
-def leaders(run: Run, labels: np.ndarray) -> np.ndarray:
-    """Relabel each cluster with its least member."""
+def leaders(run: Run, labels: np.ndarray, factor: int = 1) -> np.ndarray:
+    """Relabel each cluster with its least member, times `factor`."""
     device, count = run.device, len(labels)
     resident = device.upload(labels)
     table = device.full(int(labels.max(initial=0)) + 1, count, np.int32)
     relabelled = device.empty(count, np.int32)
     device.launch("find_leaders", count, labels=resident, leaders=table)
-    device.launch("look_up", count, table=table, keys=resident, values=relabelled)
+    device.launch("look_up", count, table=table, keys=resident, factor=factor, values=relabelled)
     return device.download(relabelled)
 
 
@@ -118,9 +149,12 @@ def united(run: Run, first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def _savings(run: Run, objective: Objective, labels: np.ndarray) -> np.ndarray:
     """By label, what each cluster saves over leaving its vertices alone."""
     inner = run.device.full(len(labels), 0, np.int64)
-    sizes = _count_inner_edges(run, labels, inner)[1].astype(np.float64)
-    savings = run.device.download(inner).astype(np.float64)
-    savings[: len(sizes)] -= float(objective.lam) * sizes * (sizes - 1) / 2
+    sizes = _inner_weight(run, labels, inner)[1]
+    unit = 1.0 if run.weights is None else FixedPoint.of(run.graph).scale
+    savings = run.device.download(inner) / unit
+    savings[: len(sizes)] -= float(objective.lam) * _pairs_by_cluster(
+        labels, sizes, objective.masses
+    )
     return savings
 
 
@@ -130,6 +164,6 @@ def crossover(run: Run, objective: Objective, first: Clustering, second: Cluster
     old, new = leaders(run, first.labels), leaders(run, second.labels)
     regions = united(run, old, new)
     gains = _savings(run, objective, new) - _savings(run, objective, old)
-    better = np.bincount(regions, gains, len(regions)) >= -1e-9
-    child = evaluate(run, np.where(better[regions], new, old))
+    better = np.bincount(regions, gains, len(regions)) >= -1e-9 * objective.typical_weight
+    child = evaluate(run, objective, np.where(better[regions], new, old))
     return cheapest(objective, child, second, first)

@@ -5,15 +5,17 @@ from fractions import Fraction
 
 from gpulamcc._algorithms.clusterings import Clustering
 from gpulamcc._core.packing import Packing
+from gpulamcc._core.spectral import SpectralClaim
 
 
 @dataclass(frozen=True)
 class Bound:
-    """A lower bound, with the packing that proves it unless only a solver vouches for it."""
+    """A lower bound, with its proof unless only a solver vouches for it."""
 
     value: Fraction
-    source: str  # "stars", "wedges", "lp", "solver" or "none"
+    source: str  # "stars", "wedges", "spectral", "lp", "solver" or "none"
     packing: Packing | None
+    claim: SpectralClaim | None = None
 
     @classmethod
     def of(cls, packing: Packing, source: str) -> "Bound":

@@ -7,19 +7,27 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
-from gpulamcc._core.arrays import blocks
+from gpulamcc._core.arrays import slices
 from gpulamcc._core.graph import Graph
 from gpulamcc._core.hashing import salt
 from gpulamcc._core.limits import require_memory
 from gpulamcc._devices import open_device
-from gpulamcc._devices.base import DeviceArray, Kernel
+from gpulamcc._devices.base import DeviceArray
 from gpulamcc._devices.cpu import CpuDevice
+from gpulamcc._devices.source import constant
 
 # Short enough for Ctrl-C and the clock to be heard between launches.
 SLOTS_PER_LAUNCH = 1 << 23
 _QUIET_SECONDS = 2
+
+
+class Pace(NamedTuple):
+    """How the effort differs from the default."""
+
+    is_brisk: bool = False  # then a small graph gets no more work per edge than a large one
+    least_cycles: int = 1
 
 
 class Run:
@@ -35,6 +43,7 @@ class Run:
     ) -> None:
         self.graph = graph
         self.seed = seed
+        self.pace = Pace()
         # On a shard, the vertices that may move or be leaves. It starts at a whole run of moves.
         self.own = range(graph.n) if own is None else own
         self.restart_timings()
@@ -57,6 +66,11 @@ class Run:
             "indices": self.device.upload(graph.indices),
         }
 
+    @cached_property
+    def weights(self) -> DeviceArray | None:
+        weights = self.graph.weights
+        return None if weights is None else self.device.upload(weights)
+
     def reserve_with_graph(self, byte_count: int, purpose: str, *, on_host: int = 0) -> None:
         """Reserve this much on the device beside the graph, before either is allocated."""
         graph = self.graph
@@ -71,31 +85,46 @@ class Run:
         """The same devices, seed and clock for another graph."""
         other = copy.copy(self)
         other.graph, other.own = graph, range(graph.n)
-        other.__dict__.pop("rows", None)
+        for name in ("rows", "weights"):
+            other.__dict__.pop(name, None)
         return other
 
     def salt(self, *purpose: int | str) -> int:
         return salt(self.seed, *purpose)
 
-    def launch_on_rows(self, kernel: Kernel) -> None:
-        for first, end in blocks(self.graph.offsets, SLOTS_PER_LAUNCH):
-            kernel(end - first, first_row=first)
+    def launch_on_spans(self, name: str, /, **arguments: Any) -> None:
+        """Run a kernel over all slots."""
+        kernel = self.device.kernel(name, **self.rows, vertex_count=self.graph.n, **arguments)
+        span = constant("SPAN")
+        for first, end in slices(-(-len(self.graph.indices) // span), SLOTS_PER_LAUNCH // span):
+            kernel(end - first, first_span=first)
+
+    def launch_on_slots(self, name: str, /, **arguments: Any) -> None:
+        kernel = self.device.kernel(name, **arguments)
+        for first, end in slices(len(self.graph.indices), 16 * SLOTS_PER_LAUNCH):
+            kernel(end - first, first_slot=first)
 
     @property
     def has_time_limit(self) -> bool:
         return self.deadline < math.inf
 
+    def now(self) -> float:
+        """The time by which all that has been launched is done, if a time limit needs to know."""
+        if self.has_time_limit:
+            self.device.wait()
+        return time.monotonic()
+
     def time_left(self) -> float:
-        return self.deadline - time.monotonic()
+        return self.deadline - self.now()
 
     def out_of_time(self) -> bool:
-        return time.monotonic() >= self.deadline
+        return self.now() >= self.deadline
 
     @contextmanager
     def time_share(self, share: float) -> Iterator[None]:
         """Move the deadline up to this share of the time left."""
         deadline = self.deadline
-        self.deadline = min(deadline, time.monotonic() + share * self.time_left())
+        self.deadline = min(deadline, self.now() + share * self.time_left())
         try:
             yield
         finally:
@@ -120,6 +149,7 @@ class Run:
         self._bars.append(bar)
         try:
             yield
+            self.device.wait()
         finally:
             self._bars.pop()
             if bar is not None:

@@ -1,13 +1,25 @@
 """The command's arguments. This module loads no heavy library, so that --help is quick."""
 
 import argparse
+import sys
+from collections.abc import Sequence
 from typing import NoReturn
 
 from gpulamcc import __version__
 from gpulamcc._core.errors import InputError
-from gpulamcc._core.settings import BOUNDS, DEVICES, LABELING_METHODS, METHODS, PIVOTS
+from gpulamcc._core.settings import (
+    BOUNDS,
+    COMBINES,
+    DEVICES,
+    FORMATS,
+    LABELING_METHODS,
+    METHODS,
+    OBJECTIVES,
+    PIVOTS,
+)
 
 DEFAULT_LAMS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.75, 0.95)
+DEFAULT_RESOLUTIONS = (0.25, 0.5, 0.75, 1, 1.5, 2, 4)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -36,21 +48,55 @@ def _add_graph(command: argparse.ArgumentParser) -> None:
     command.add_argument("graph", metavar="GRAPH", help="a file, - for standard input, or example:")
     add = command.add_argument_group("reading the graph").add_argument
     add(
-        "--format", help="edges, parquet, binary, pace, mtx, metis, mat, npz, graphml, gml or pajek"
+        "--weights",
+        metavar="COLUMN",
+        nargs="?",
+        const=True,
+        help="use the edges' weights, from this column or attribute",
     )
+    add("--no-weights", dest="weights", action="store_const", const=False, help="ignore them")
+    add("--combine", choices=COMBINES, help="how to merge the weights of one pair (default max)")
+    add("--format", help=", ".join(FORMATS))
     add("--source", metavar="COLUMN", help="the column of one end, by name or counted from 1")
     add("--target", metavar="COLUMN", help="the column of the other end")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is a header")
     add("--separator", metavar="CHAR", help="one character, or tab or space")
     add("--comments", metavar="CHARS", help="characters that start a comment line; '' for none")
     add("--encoding", metavar="NAME", help="the text's encoding, such as cp1250")
-    add("--variable", metavar="NAME", help="the matrix to take from a .mat or .npz file")
+    add("--variable", metavar="NAME", help="the matrix to take from a .mat, .npz or .h5ad file")
+    add(
+        "--bipartite",
+        action=argparse.BooleanOptionalAction,
+        help="whether the two columns hold two kinds of vertices",
+    )
+
+
+def _add_objective(command: argparse.ArgumentParser, *, is_sweep: bool = False) -> None:
+    add = command.add_argument
+    add("--objective", choices=OBJECTIVES, default="lambdacc", help="default lambdacc")
+    if is_sweep:
+        for name, usual in (("lam", DEFAULT_LAMS), ("resolution", DEFAULT_RESOLUTIONS)):
+            default = f"default {','.join(map(str, usual))}"
+            add(f"--{name}s", f"--{name}", type=_numbers, nargs="+", metavar="X", help=default)
+    else:
+        add(
+            "--lam",
+            type=_number,
+            help="for lambdacc: between 0 and 1 without weights (default 0.5)",
+        )
+        add("--resolution", type=_number, help="for modularity (default 1)")
+    add("--node-weights", metavar="FILE", help="for lambdacc: a table of vertex and weight")
+
+
+def _add_plot(command: argparse.ArgumentParser, usual: str) -> None:
+    command.add_argument(
+        "--plot", metavar="FILE", nargs="?", const=usual, help=f"draw it (default {usual})"
+    )
 
 
 def _add_work(command: argparse.ArgumentParser, *, one_lam: bool = True) -> None:
     add = command.add_argument
     if one_lam:
-        add("--lam", type=_number, default=0.5, help="resolution, between 0 and 1 (default 0.5)")
         add("--certificate", metavar="FILE", help="save the proof of the bound (.npz)")
     add("--seed", type=int, default=0, help="the same seed gives the same result (default 0)")
     add("--device", choices=DEVICES, default="auto", help="default: a GPU if one works")
@@ -60,7 +106,7 @@ def _add_work(command: argparse.ArgumentParser, *, one_lam: bool = True) -> None
 
 def _add_bound_and_cluster(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("--bound", choices=BOUNDS, help="default: stars, or the method's own")
+    add("--bound", choices=BOUNDS, help="default: what suits the graph and the objective")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
     add("--shards", type=int, metavar="S", help="with --scheduler: parts to cut the graph into")
 
@@ -72,7 +118,7 @@ def _add_method(command: argparse.ArgumentParser) -> None:
     add("--eps", type=float, help="with --method lp: solve the LP to within 1 + EPS")
 
 
-def build_parser() -> argparse.ArgumentParser:
+def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="gpulamcc", description="Cluster a graph, and prove how close to optimal that is."
     )
@@ -87,44 +133,43 @@ def build_parser() -> argparse.ArgumentParser:
         return added
 
     cluster = command("cluster", "cluster a graph and bound the optimum")
+    _add_objective(cluster)
     _add_work(cluster)
     _add_method(cluster)
     _add_bound_and_cluster(cluster)
     cluster.add_argument("--initial", metavar="LABELS", help="start from this clustering")
     cluster.add_argument(
-        "-o", "--output", metavar="FILE", help="save the labels (.csv or .parquet)"
+        "-o", "--output", metavar="FILE", help="save the labels (.csv, .parquet or -)"
     )
+    _add_plot(cluster, "clusters.png")
 
     label = command("label", "label edges weak and non-edges missing (LambdaSTC)")
+    label.add_argument("--lam", type=_number, default=0.5, help="between 0 and 1 (default 0.5)")
     _add_work(label)
     label.add_argument("--method", choices=LABELING_METHODS, default="cover", help="default cover")
-    label.add_argument("-o", "--output", metavar="FILE", help="save the pairs (.csv or .parquet)")
+    label.add_argument(
+        "-o", "--output", metavar="FILE", help="save the pairs (.csv, .parquet or -)"
+    )
 
     certify = command("certify", "bound how far any tool's clustering is from optimal")
-    certify.add_argument("labels", metavar="LABELS", help="a table of vertex and cluster")
+    certify.add_argument(
+        "labels", metavar="LABELS", help="a table of vertex and cluster, or a column of obs"
+    )
+    _add_objective(certify)
     _add_work(certify)
     _add_bound_and_cluster(certify)
+    _add_plot(certify, "clusters.png")
 
     verify = command("verify", "check a certificate and print the bound that it proves")
     verify.add_argument("certificate", metavar="CERTIFICATE", help="a file from --certificate")
 
-    sweep = command("sweep", "cluster at many values of lam")
-    sweep.add_argument(
-        "--lams",
-        "--lam",
-        type=_numbers,
-        nargs="+",
-        metavar="LAM",
-        default=[DEFAULT_LAMS],
-        help=f"default {','.join(map(str, DEFAULT_LAMS))}",
-    )
+    sweep = command("sweep", "cluster at many values of lam or of the resolution")
+    _add_objective(sweep, is_sweep=True)
     _add_work(sweep, one_lam=False)
     _add_method(sweep)
     _add_bound_and_cluster(sweep)
-    sweep.add_argument(
-        "--plot", metavar="FILE", nargs="?", const="sweep.png", help="draw it (default sweep.png)"
-    )
-    sweep.add_argument("-o", "--output", metavar="FILE", help="save the labels, a column per lam")
+    _add_plot(sweep, "sweep.png")
+    sweep.add_argument("-o", "--output", metavar="FILE", help="save the labels, a column per value")
 
     info = command("info", "show how a graph is read, and its size")
     info.add_argument("--wedges", action="store_true", help="also count open wedges and triangles")
@@ -135,3 +180,14 @@ def build_parser() -> argparse.ArgumentParser:
 
     command("doctor", "report the devices, and check every kernel on each")
     return parser
+
+
+def parse(arguments: Sequence[str] | None) -> argparse.Namespace:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        return _parser().parse_args(arguments)
+    except InputError as error:
+        flags = [flag for flag in ("--weights", "--plot") if flag in arguments[:-1]]
+        if flags and "are required" in str(error):
+            raise InputError(f"{error}; {flags[0]} takes the next word, so put it last") from None
+        raise

@@ -2,42 +2,72 @@
 
 import dataclasses
 import os
+import sys
 import time
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from gpulamcc._cli import plot
+from gpulamcc._cli import plots
+from gpulamcc._cli.arguments import DEFAULT_LAMS, DEFAULT_RESOLUTIONS
 from gpulamcc._cli.doctor import examine_devices
+from gpulamcc._cli.messages import Messages
 from gpulamcc._cli.report import fields_of, show, show_sweep
 from gpulamcc._core.errors import InputError
 from gpulamcc._core.graph import Graph
+from gpulamcc._core.objective import Aim, Objective
 from gpulamcc._core.settings import Settings
-from gpulamcc._io.atomic import check_writable
-from gpulamcc._io.binary import BinaryFile
+from gpulamcc._io.by_vertex import column_of_cells
+from gpulamcc._io.formats.binary import BinaryFile
 from gpulamcc._io.options import ReadOptions
-from gpulamcc._io.tables_out import id_values, write_table
+from gpulamcc._io.output.atomic import STANDARD_OUTPUT, check_writable
+from gpulamcc._io.output.tables import id_values, write_table
 from gpulamcc._proof.certificate import Certificate
+from gpulamcc._proof.checker import proven_bounds
 from gpulamcc._public import calls
 from gpulamcc._public.result import Labeling, Result
-from gpulamcc._public.solving import objectives_of
 
 _DEFAULTS = dataclasses.asdict(Settings())
 
 
+def _first_edges(graph: Graph, count: int = 3) -> list[list[Any]]:
+    """In the order of the ids, each with its weight if it has one."""
+    slots = np.arange(min(2 * count, len(graph.indices)))
+    rows = np.searchsorted(graph.offsets, slots, "right") - 1
+    slots = slots[rows < graph.indices[slots]][:count]
+    columns = [
+        [np.asarray(graph._ids[at : at + 1]).item() for at in ends]
+        for ends in (rows[slots], graph.indices[slots])
+    ]
+    if graph.weights is not None:
+        columns.append([float(str(weight)) for weight in graph.weights[slots]])
+    return [list(edge) for edge in zip(*columns, strict=True)]
+
+
 class Command:
-    def __init__(self, parsed: Namespace, release_warnings: Callable[[], None]) -> None:
+    def __init__(self, parsed: Namespace, messages: Messages) -> None:
         self._given: dict[str, Any] = vars(parsed)
         self._json = parsed.json
-        self._release_warnings = release_warnings
+        self._messages = messages
         self._read_seconds: dict[str, float] = {}
 
     def run(self) -> int:
-        return getattr(self, f"_{self._given['command']}")() or 0
+        status: int | None = getattr(self, f"_{self._given['command']}")()
+        return status or 0
+
+    @property
+    def _output(self) -> str | None:
+        path: str | None = self._given.get("output")
+        return STANDARD_OUTPUT if path == "-" else path
+
+    def _report(self, show_it: Callable[[Any, bool], None], fields: Any) -> None:
+        """Beside a table on standard output, it goes to standard error."""
+        with redirect_stdout(sys.stderr if self._output is STANDARD_OUTPUT else sys.stdout):
+            show_it(fields, self._json)
 
     def _picked(self, kind: type) -> dict[str, Any]:
         """The arguments that are fields of this dataclass."""
@@ -48,7 +78,7 @@ class Command:
         started = time.monotonic()
         graph = calls.read_graph(self._given["graph"], **self._picked(ReadOptions))
         self._read_seconds = {"read": time.monotonic() - started}
-        self._release_warnings()
+        self._messages.say_held()
         return graph
 
     def _check_outputs(self, *names: str) -> None:
@@ -56,9 +86,11 @@ class Command:
         may replace the labels that they improve on."""
         paths = {
             name: os.path.realpath(os.path.expanduser(path))
-            for name in ("graph", "labels", "initial", *names)
-            if (path := self._given.get(name)) is not None
+            for name in ("graph", "labels", "initial", "node_weights", *names)
+            if (path := self._given.get(name)) is not None and (name, path) != ("output", "-")
         }
+        if self._output is STANDARD_OUTPUT and sys.stdout is None:
+            raise InputError("cannot write to standard output: it is closed")
         for name in (name for name in names if name in paths):
             others = paths.keys() - {name, "initial" if name == "output" else name}
             if any(paths[other] == paths[name] for other in others):
@@ -73,9 +105,19 @@ class Command:
             options["certificate"] = options["certificate"] is not None
         is_labeling = self._given["command"] == "label"  # whose methods are others
         Settings(**{k: v for k, v in options.items() if not (is_labeling and k == "method")})
-        objectives_of([self._given.get("lam", 0.5)])
         self._check_outputs("output", "certificate", "plot")
+        if self._given.get("plot") is not None:
+            plots.check_can_draw(self._given["plot"])
         return options
+
+    def _objective(self, *knobs: str) -> dict[str, Any]:
+        given = {name: self._given[name] for name in ("objective", *knobs)}
+        aims = Aim.each_of(*given.values()) if "lams" in knobs else [Aim.of(*given.values())]
+        if not aims:
+            raise InputError("a sweep needs at least one number")
+        if (node_weights := self._given["node_weights"]) is not None:
+            given["node_weights"] = column_of_cells(self._given["graph"], node_weights)
+        return given
 
     @contextmanager
     def _placed(self, options: dict[str, Any]) -> Iterator[tuple[Any, Any, dict[str, Any]]]:
@@ -88,11 +130,13 @@ class Command:
         from gpulamcc import distributed
         from gpulamcc._dask.connection import connect
 
+        if self._given["plot"] is not None and self._given["command"] != "sweep":
+            raise InputError("--plot needs the graph here, so it does not go with --scheduler")
         for name in ("method", "pivot", "eps", "time_limit", "initial"):
             if options.pop(name, _DEFAULTS.get(name)) != _DEFAULTS.get(name):
                 raise InputError(f"--{name.replace('_', '-')} does not go with --scheduler")
         for name, value in self._picked(ReadOptions).items():
-            if name in ("source", "target"):
+            if name in ("source", "target", "weights", "combine", "bipartite"):
                 options[name] = value
             elif value is not None:
                 raise InputError(f"--{name} does not go with --scheduler: convert the graph first")
@@ -101,53 +145,72 @@ class Command:
             yield distributed, self._given["graph"], options
 
     def _finish(self, result: Result | Labeling, n: int) -> None:
-        if self._given.get("output") is not None:
-            result.save(self._given["output"])
         if result.certificate is not None:
             result.certificate.save(self._given["certificate"])
+        if self._output is not None:
+            result.save(self._output)
         fields = fields_of(result, n)
-        show(fields | {"seconds": self._read_seconds | fields["seconds"]}, self._json)
+        self._report(show, fields | {"seconds": self._read_seconds | fields["seconds"]})
+
+    def _finish_clustering(self, result: Result, graph: Any) -> None:
+        self._finish(result, len(result.labels))
+        if self._given["plot"] is not None:
+            plots.draw_clusters(
+                result, graph, os.path.basename(self._given["graph"]), self._given["plot"]
+            )
 
     def _cluster(self) -> None:
-        options = self._options() | {"initial": self._given["initial"]}
+        objective = self._objective("lam", "resolution")
+        options = self._options() | {
+            "initial": column_of_cells(self._given["graph"], self._given["initial"])
+        }
         with self._placed(options) as (module, graph, options):
-            result = module.cluster(graph, self._given["lam"], **options)
-        self._finish(result, len(result.labels))
+            result = module.cluster(graph, **objective, **options)
+        self._finish_clustering(result, graph)
 
     def _label(self) -> None:
+        Objective.of(self._given["lam"])
         options, graph = self._options(), self._read()
         self._finish(calls.label_edges(graph, self._given["lam"], **options), graph.n)
 
     def _certify(self) -> None:
+        objective = self._objective("lam", "resolution")
+        labels = column_of_cells(self._given["graph"], self._given["labels"])
         with self._placed(self._options()) as (module, graph, options):
-            result = module.certify(graph, self._given["labels"], self._given["lam"], **options)
-        self._finish(result, len(result.labels))
+            result = module.certify(graph, labels, **objective, **options)
+        self._finish_clustering(result, graph)
 
     def _verify(self) -> None:
-        certificate = Certificate.load(self._given["certificate"])
-        bound = calls.verify(self._read(), certificate)
-        stars = len(certificate.centers)
+        proof = Certificate.load(self._given["certificate"])
+        proven = proven_bounds(self._read(), proof)
+        fields = {"valid": True, "lam": proof.lam, "stars": len(proof.centers)}
+        if proof.blocks is not None:
+            fields["cells"] = proof.blocks.shape[0]
+        fields |= {"lower_bound": float(proven.cost), "objective": proof.objective}
+        if proof.node_weights is not None:
+            fields["node_weights"] = True
         show(
-            {"valid": True, "lam": certificate.lam, "stars": stars, "lower_bound": bound},
+            fields | {"resolution": proof.resolution, "modularity_bound": proven.modularity},
             self._json,
         )
 
     def _sweep(self) -> None:
-        lams = list(dict.fromkeys(lam for group in self._given["lams"] for lam in group))
-        if not objectives_of(lams):
-            raise InputError("--lams needs at least one number")
-        if self._given["plot"] is not None:
-            plot.check_can_draw(self._given["plot"])
+        knob, usual = (
+            ("lam", DEFAULT_LAMS)
+            if self._given["objective"] == "lambdacc"
+            else ("resolution", DEFAULT_RESOLUTIONS)
+        )
+        groups = self._given[f"{knob}s"] or [usual]
+        self._given[f"{knob}s"] = list(dict.fromkeys(value for group in groups for value in group))
+        objective = self._objective("lams", "resolutions")
         with self._placed(self._options()) as (module, graph, options):
-            results: list[Result] = module.sweep(graph, lams, **options)
-        if self._given["output"] is not None:
-            columns = {f"cluster_{result.lam!r}": result.labels for result in results}
-            write_table(
-                pa.table({"vertex": id_values(results[0].ids)} | columns), self._given["output"]
-            )
+            results: list[Result] = module.sweep(graph, **objective, **options)
+        if self._output is not None:
+            columns = {f"cluster_{getattr(result, knob)!r}": result.labels for result in results}
+            write_table(pa.table({"vertex": id_values(results[0].ids)} | columns), self._output)
         if self._given["plot"] is not None:
-            plot.draw_sweep(results, os.path.basename(self._given["graph"]), self._given["plot"])
-        show_sweep([fields_of(result, len(result.labels)) for result in results], self._json)
+            plots.draw_sweep(results, os.path.basename(self._given["graph"]), self._given["plot"])
+        self._report(show_sweep, [fields_of(result, len(result.labels)) for result in results])
 
     def _info(self) -> None:
         graph = self._read()
@@ -159,6 +222,9 @@ class Command:
             "mean_degree": round(2 * graph.m / max(graph.n, 1), 3),
             "max_degree": int(degrees.max(initial=0)),
             "first_ids": np.asarray(graph._ids[:5]).tolist(),
+            "first_edges": _first_edges(graph),
+            "weighted": graph.weights is not None,
+            "read_as": self._messages.notes or None,
         }
         show(
             fields | (calls.count_wedges(graph)._asdict() if self._given["wedges"] else {}),
@@ -169,6 +235,8 @@ class Command:
         paths = [self._given[name] for name in ("destination", "output") if self._given[name]]
         if len(paths) != 1:
             raise InputError("name one output, as in: gpulamcc convert edges.csv graph.lcc")
+        if self._output is STANDARD_OUTPUT:
+            raise InputError("a binary graph cannot go to standard output: name a file")
         self._check_outputs("destination", "output")
         calls.convert(self._given["graph"], paths[0], **self._picked(ReadOptions))
         written = BinaryFile.open(os.path.expanduser(paths[0]))

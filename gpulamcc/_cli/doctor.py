@@ -1,54 +1,87 @@
 """Runs every kernel on each device, and compares the bytes with those of one CPU thread."""
 
 import hashlib
+import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from gpulamcc import __version__
 from gpulamcc._algorithms.auto import search_and_prove
+from gpulamcc._algorithms.clusterings import crossover, singletons
 from gpulamcc._algorithms.cover.cover_flip_pivot import cover_flip_pivot
-from gpulamcc._algorithms.run import Run
+from gpulamcc._algorithms.objectives import objective_for
+from gpulamcc._algorithms.outcome import Bound, Outcome
+from gpulamcc._algorithms.run import Pace, Run
+from gpulamcc._algorithms.spectral.network import OwnNetwork
+from gpulamcc._algorithms.spectral.plan import SpectralPlan
+from gpulamcc._algorithms.spectral.spectral_bound import TRIVIAL, SpectralBound
 from gpulamcc._algorithms.wedges import list_paths
 from gpulamcc._core.errors import DeviceError, first_line
-from gpulamcc._core.objective import Objective
-from gpulamcc._core.packing import Packing
+from gpulamcc._core.graph import slot_rows, with_weights
+from gpulamcc._core.objective import Aim, Objective
 from gpulamcc._devices.cuda import NoCuPyError, NoGpuError
 from gpulamcc._devices.source import shared_signatures
 from gpulamcc._io.example import example_graph
 from gpulamcc._lp.first_order import bracket_optimum
 from gpulamcc._proof.certificate import certificate_of
-from gpulamcc._proof.checker import proven_bound
+from gpulamcc._proof.checker import proven_bounds
 
 _VERTICES = 400
+# So that a small graph has hubs, and more groups than cells.
+_LONGEST_WALK = 64
+_SMALL_PLAN = SpectralPlan(anchor_count=6, nearest=None, rank=32, steps=12, margin=0.02)
+
+
+def _digest(run: Run, objective: Objective, bound: Bound, *arrays: np.ndarray) -> str:
+    assert bound.packing is not None
+    proof = certificate_of(bound.packing, bound.claim, run.graph._fingerprint, objective)
+    if not math.isclose(proven_bounds(run.graph, proof).cost, bound.value, rel_tol=1e-8):
+        raise DeviceError("a bound differs from what its certificate proves")
+    parts = [proof.centers, proof.leaves, proof.edge_share, *arrays]
+    parts += [bound.claim.diagonal, bound.claim.blocks.data] if bound.claim else []
+    return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
+
+
+def _of_the_paper(run: Run) -> Iterator[tuple[str, str]]:
+    paths = (*list_paths(run), *list_paths(run, closed=True))
+    yield "wedges", _digest(run, Objective.of(0.5), TRIVIAL, *paths)
+    for objective in map(Objective.of, (0.02, 0.5001)):
+        cfp = cover_flip_pivot(run, objective, record=True)
+        bound = Bound.of(cfp.packing, "wedges")
+        yield (
+            f"cover at {float(objective.lam)}",
+            _digest(run, objective, bound, cfp.clustering.labels),
+        )
+    bracket = bracket_optimum(run, objective := Objective.of(0.4), eps=1e-4, most_rounds=2)
+    yield "LP steps", _digest(run, objective, Bound.of(bracket.packing, "lp"), bracket.point.z)
+
+
+def _searched(run: Run, aim: Aim, bound_kind: str) -> tuple[Objective, Outcome]:
+    objective = objective_for(run, aim)
+    return objective, search_and_prove(
+        run, objective, with_cfp=False, bound_kind=bound_kind, record=True
+    )
+
+
+def _of_the_search(run: Run, weighted: Run) -> Iterator[tuple[str, str]]:
+    for name, own, lam in (("search and stars", run, 0.75), ("weighted stars", weighted, 0.4)):
+        objective, found = _searched(own, Aim("lambdacc", lam), "stars")
+        yield name, _digest(own, objective, found.bound, found.clustering.labels)
+    objective, found = _searched(weighted, Aim("modularity", 1), "none")
+    combined = crossover(weighted, objective, singletons(run.graph, objective), found.clustering)
+    spectral = SpectralBound(OwnNetwork(weighted), objective).following(_SMALL_PLAN, combined)
+    yield "modularity", _digest(weighted, objective, spectral, combined.labels)
 
 
 def exercise(run: Run) -> dict[str, str]:
     """A digest of each kind of work, which together launch every shared kernel."""
-
-    def digest(packing: Packing, lam: float, *arrays: np.ndarray) -> str:
-        certificate = certificate_of(packing, run.graph._fingerprint, lam)
-        if proven_bound(run.graph, certificate) != packing.bound:
-            raise DeviceError("a bound differs from what its certificate proves")
-        parts = (certificate.centers, certificate.leaves, certificate.edge_share, *arrays)
-        return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
-
-    digests = {
-        "wedges": digest(Packing(0, 1), 0.5, *list_paths(run), *list_paths(run, closed=True))
-    }
-    for lam in (0.02, 0.5001):
-        cfp = cover_flip_pivot(run, Objective.of(lam), record=True)
-        digests[f"cover at {lam}"] = digest(cfp.packing, lam, cfp.clustering.labels)
-    for lam in (0.2, 0.75):
-        found = search_and_prove(
-            run, Objective.of(lam), with_cfp=False, bound_kind="stars", record=True
-        )
-        assert found.bound.packing is not None
-        digests[f"search and stars at {lam}"] = digest(
-            found.bound.packing, lam, found.clustering.labels
-        )
-    bracket = bracket_optimum(run, Objective.of(0.4), eps=1e-4, most_rounds=2)
-    return digests | {"LP steps": digest(bracket.packing, 0.4, bracket.point.z)}
+    graph = run.graph
+    run.pace = Pace(is_brisk=True)
+    run.device.longest_walk = _LONGEST_WALK
+    weights = 0.3 + (slot_rows(graph) + graph.indices) % 7 / 5
+    return dict([*_of_the_paper(run), *_of_the_search(run, run.on(with_weights(graph, weights)))])
 
 
 def examine_devices() -> tuple[dict[str, Any], bool]:

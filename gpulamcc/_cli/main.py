@@ -1,52 +1,89 @@
-"""The command's entry: results to stdout, and everything else to stderr, a line each."""
+"""The command's entry: results to stdout, and everything else to stderr, a line each.
+
+It imports next to nothing until it can take Ctrl-C.
+"""
 
 import os
+import signal
 import sys
-import threading
-import warnings
-from collections.abc import Sequence
-
-from gpulamcc._cli.arguments import build_parser
-from gpulamcc._core.errors import Error, GraphWarning
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 _USER_MISTAKE, _INTERRUPTED, _PIPE_CLOSED = 2, 130, 141
 
 
 def _say(kind: str, message: object) -> None:
-    print(f"gpulamcc: {kind}: {' '.join(str(message).splitlines())}", file=sys.stderr, flush=True)
+    if sys.stderr is not None:
+        with suppress(OSError):
+            text = " ".join(str(message).splitlines())
+            print(f"gpulamcc: {kind}: {text}", file=sys.stderr, flush=True)
+
+
+def _stop_now(*_: object) -> None:
+    _say("stopped", "interrupted")
+    os._exit(_INTERRUPTED)
+
+
+@contextmanager
+def _starting_up() -> Iterator[None]:
+    """An import would turn KeyboardInterrupt into another error, and there is nothing to tidy."""
+    is_ours = signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    try:
+        if is_ours:
+            signal.signal(signal.SIGINT, _stop_now)
+    except ValueError:  # not the main thread
+        is_ours = False
+    try:
+        yield
+    finally:
+        if is_ours:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _run(arguments: Sequence[str] | None) -> int:
+    with _starting_up():
+        from gpulamcc._cli.arguments import parse
+
+        parsed = parse(arguments)
+        from gpulamcc._cli.commands import Command
+        from gpulamcc._cli.messages import held_messages
+
+    with held_messages(_say) as messages:
+        return Command(parsed, messages).run()
+
+
+def _drop_unwritten_output() -> None:
+    """Or else Python tries again when it exits, and complains."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    # A mistake is one line, so warnings about a file wait until the file has been read.
-    held: list[object] = []
-
-    def release_warnings() -> None:
-        while held:
-            _say("warning", held.pop(0))
-
+    is_closed = sys.stdout is None
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("always", GraphWarning)
-            warnings.showwarning = lambda message, *_, **__: held.append(message)
-            parsed = build_parser().parse_args(arguments)
-            from gpulamcc._cli.commands import Command
-
-            status = Command(parsed, release_warnings).run()
-        release_warnings()
-        sys.stdout.flush()
-        return status
-    except Error as error:
-        _say("error", error)
-    except MemoryError:
-        _say("error", "out of memory")
+        try:
+            return _run(arguments)
+        finally:
+            if not is_closed:
+                sys.stdout.flush()
     except KeyboardInterrupt:
-        _say("stopped", "interrupted")
+        import threading
+
         if any(thread.name == "HiGHS" for thread in threading.enumerate()):
-            os._exit(_INTERRUPTED)  # Python would wait for the solver
+            _stop_now()  # Python would wait for the solver
+        _say("stopped", "interrupted")
         return _INTERRUPTED
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return _PIPE_CLOSED
-    except OSError as error:
-        _say("error", error)
-    return _USER_MISTAKE
+    except Exception as error:
+        from gpulamcc._core.errors import Error
+
+        if not isinstance(error, Error | MemoryError | OSError):
+            raise
+        _say("error", error if isinstance(error, Error | OSError) else "out of memory")
+        return _USER_MISTAKE
+    finally:
+        if not is_closed:
+            _drop_unwritten_output()

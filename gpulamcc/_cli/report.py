@@ -8,6 +8,8 @@ from gpulamcc._public.result import Bounded, Labeling, Result
 
 Fields = dict[str, Any]
 
+_OF_MODULARITY = ("objective", "resolution", "modularity", "modularity_bound")
+
 
 def fields_of(result: Bounded, n: int) -> Fields:
     counts: Fields = {}
@@ -19,6 +21,8 @@ def fields_of(result: Bounded, n: int) -> Fields:
     fields |= {name: getattr(result, name) for name in ("lam", "method", "seed", "device")} | counts
     for name in ("cost", "lower_bound", "ratio", "optimal", "guarantee", "bound_source"):
         fields[name] = getattr(result, name)
+    if isinstance(result, Result):
+        fields |= {name: getattr(result, name) for name in _OF_MODULARITY}
     if isinstance(result, Result) and result.method.startswith("lp"):
         fields["solves_canonical_lp"] = result.solves_canonical_lp
     if math.isinf(fields["ratio"]):
@@ -33,6 +37,14 @@ def _text(name: str, value: Any) -> str:
         return "yes" if value else "not proven" if name == "optimal" else "no"
     if name == "ratio":
         return f"{value:.4f}"
+    if name == "modularity_bound":
+        return f"{math.ceil(value * 1e6 - 1e-6) / 1e6:.6f}"  # up, so that it stays a bound
+    if name == "modularity":
+        return f"{value:.6f}"
+    if isinstance(value, list) and name in ("first_edges", "read_as"):
+        return "; ".join(
+            each if isinstance(each, str) else " ".join(map(repr, each)) for each in value
+        )
     if name == "seconds":
         phases = ", ".join(
             f"{phase} {took:.2f}" for phase, took in value.items() if phase != "total"
@@ -44,6 +56,8 @@ def _text(name: str, value: Any) -> str:
 def show(fields: Fields, as_json: bool) -> None:
     if as_json:
         return print(json.dumps(fields))
+    if fields.get("objective") == "lambdacc":
+        fields = {name: value for name, value in fields.items() if name not in _OF_MODULARITY}
     width = max(map(len, fields))
     for name, value in fields.items():
         print(f"{name.replace('_', ' '):{width}}  {_text(name, value)}")
@@ -55,6 +69,8 @@ def show_sweep(all_fields: list[Fields], as_json: bool) -> None:
             json.dumps({name: all_fields[0][name] for name in "nm"} | {"results": all_fields})
         )
     names = ["lam", "clusters", "cost", "lower_bound", "ratio"]
+    if all_fields[0]["objective"] == "modularity":
+        names = ["resolution", "clusters", "modularity", "modularity_bound"]
     rows = [[name.replace("_", " ") for name in names]]
     rows += [[_text(name, fields[name]) for name in names] for fields in all_fields]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -46,6 +46,13 @@ def warn(message: str) -> None:
     warnings.warn(message, GraphWarning, stacklevel=level)
 
 
+def note(message: str, *, is_routine: bool = False) -> None:
+    """Say how an input was read. The command prints it, unless it is routine."""
+    import logging
+
+    logging.getLogger("gpulamcc").log(logging.DEBUG if is_routine else logging.INFO, message)
+
+
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)

@@ -7,18 +7,22 @@ import numpy as np
 
 from gpulamcc._core.arrays import blocks, pair_keys, sorted_distinct
 from gpulamcc._core.hashing import mix
+from gpulamcc._core.weights import WeightSummary
 
 
 class Graph:
     """An undirected simple graph, as symmetric CSR arrays. `read_graph` makes one.
 
     The neighbours of the vertex at position v are `indices[offsets[v]:offsets[v + 1]]`, in
-    ascending order, and its id in your data is `ids[v]`. The arrays are read-only.
+    ascending order, and its id in your data is `ids[v]`. `weights` is None, or has one float32
+    for each entry of `indices`. The arrays are read-only.
     """
 
     _offsets: np.ndarray
     _indices: np.ndarray
     _ids: np.ndarray | range
+    _weights: np.ndarray | None = None
+    _is_rounded = False  # whether some weight changed on becoming a float32
     _is_mapped = False  # from a binary graph's file
 
     def __init__(self, *_: object, **__: object) -> None:
@@ -43,12 +47,34 @@ class Graph:
         return self._indices
 
     @property
+    def weights(self) -> np.ndarray | None:
+        return self._weights
+
+    @property
     def ids(self) -> np.ndarray:
         return self._id_array
 
     @property
     def _byte_count(self) -> int:
-        return self._offsets.nbytes + self._indices.nbytes
+        return self._offsets.nbytes + self._indices.nbytes * (1 if self._weights is None else 2)
+
+    @cached_property
+    def _strengths(self) -> np.ndarray:
+        """Each vertex's weighted degree."""
+        degrees = np.diff(self._offsets)
+        if self._weights is None:
+            return degrees.astype(np.float64)
+        strengths = np.zeros(self.n)
+        for first, end in blocks(self._offsets, 1 << 22):
+            rows = first + np.flatnonzero(degrees[first:end])
+            weights = self._weights[self._offsets[first] : self._offsets[end]].astype(np.float64)
+            strengths[rows] = np.add.reduceat(weights, self._offsets[rows] - self._offsets[first])
+        return strengths
+
+    @cached_property
+    def _weight_summary(self) -> WeightSummary:
+        assert self._weights is not None
+        return WeightSummary.of(self._weights, self._is_rounded)
 
     @cached_property
     def _id_array(self) -> np.ndarray:
@@ -57,10 +83,10 @@ class Graph:
 
     @cached_property
     def _fingerprint(self) -> str:
-        return fingerprint(self.n, self.m, slot_hash(self))
+        return fingerprint(self.n, self.m, slot_hash(self), self._weights is not None)
 
     def __repr__(self) -> str:
-        return f"Graph(n={self.n:,}, m={self.m:,})"
+        return f"Graph(n={self.n:,}, m={self.m:,}{', weighted' * (self._weights is not None)})"
 
 
 def _read_only(array: np.ndarray) -> np.ndarray:
@@ -78,6 +104,18 @@ def from_csr(
     graph._indices = _read_only(np.ascontiguousarray(indices, np.int32))
     graph._ids = range(len(offsets) - 1) if ids is None else ids
     return graph
+
+
+def with_weights(graph: Graph, weights: np.ndarray | None, is_rounded: bool = False) -> Graph:
+    """The same rows with other weights, which must be positive and symmetric, or with none."""
+    other = from_csr(graph.offsets, graph.indices, graph._ids)
+    other._is_mapped = graph._is_mapped
+    if weights is not None:
+        other._weights = _read_only(np.ascontiguousarray(weights, np.float32))
+        other._is_rounded = is_rounded or (
+            weights.dtype != np.float32 and bool((other._weights != weights).any())
+        )
+    return other
 
 
 def from_slot_keys(keys: np.ndarray, n: int, ids: np.ndarray | range | None = None) -> Graph:
@@ -123,9 +161,15 @@ def edge_ends(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
 
 def slot_hash(graph: Graph) -> int:
     """A sum over the slots, so that shards can add theirs up. Ids play no part."""
-    return sum(int(mix(mix(pair_keys(*ends))).sum()) for ends in slot_blocks(graph, 1 << 18))
+    total = done = 0
+    for ends in slot_blocks(graph, 1 << 18):
+        hashes = mix(pair_keys(*ends))
+        if graph.weights is not None:
+            hashes ^= graph.weights[done : done + len(hashes)].view(np.uint32)
+        total, done = total + int(mix(hashes).sum()), done + len(hashes)
+    return total
 
 
-def fingerprint(n: int, m: int, hashed_slots: int) -> str:
+def fingerprint(n: int, m: int, hashed_slots: int, is_weighted: bool) -> str:
     """It tells graphs apart. No proof rests on it: the checker reads the graph itself."""
-    return f"{n}-{m}-{hashed_slots % 2**64:016x}"
+    return f"{n}-{m}-{hashed_slots % 2**64:016x}" + "-weighted" * is_weighted

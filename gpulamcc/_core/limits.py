@@ -1,6 +1,7 @@
-"""How large an input may be, and whether the work fits this machine's memory."""
+"""How large an input may be, and what memory and cores this machine has for it."""
 
 import math
+import os
 import re
 import resource
 from pathlib import Path
@@ -77,3 +78,13 @@ def require_memory(needed: int, purpose: str, *, mapped: int = 0) -> None:
                 f"{purpose} needs about {gibibytes(wanted)} of memory, "
                 f"and {gibibytes(available)} is available"
             )
+
+
+def allowed_cores() -> int:
+    """The cores that this process may run on, within a container's quota if there is one."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    try:
+        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
+    except (OSError, ValueError):
+        return cores or 1
+    return max(1, min(cores or 1, -(-quota // period)))

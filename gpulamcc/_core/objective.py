@@ -1,15 +1,22 @@
-"""The LambdaCC objective in integers."""
+"""The objective: all that an algorithm needs to know of λ, the weights and the masses.
+
+A pair has the net weight w − λ · mass · mass, and a clustering pays for the positive pairs that it
+cuts and the negative ones that it joins. docs/choosing.md has the cases.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from numbers import Real
 
+import numpy as np
+
 from gpulamcc._core.errors import InputError
+from gpulamcc._core.settings import OBJECTIVES, check_choice
 
 SMALLEST_LAM = 1e-15
+LARGEST_CAPACITY = (1 << 31) - 1
 _LARGEST_DENOMINATOR = 1 << 24
-_LARGEST_CAPACITY = (1 << 31) - 1
 
 
 def exact_value(lam: float) -> Fraction:
@@ -18,41 +25,153 @@ def exact_value(lam: float) -> Fraction:
     return small if float(small) == lam else Fraction(lam)
 
 
-@dataclass(frozen=True)
+def modularity_of(
+    agreement: Fraction, own_repulsion: Fraction, weight: Fraction, rounding: float
+) -> float:
+    """`own_repulsion` is the sum of λ · mass². A bound allows for the `rounding` of weights."""
+    return float((agreement - own_repulsion / 2) / weight) + 4 * rounding if weight else 0.0
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Objective:
-    """λ, and the capacities 1 − λ and λ in units of 1/scale, rounded down where need be."""
+    """The plain objective, in which all weights and masses are 1.
+
+    The capacities are 1 − λ and λ in units of 1/scale, rounded down where need be.
+    """
 
     lam: Fraction
-    scale: int
+    scale: int | Fraction
     edge_capacity: int
     pair_capacity: int
+    grain: Fraction | None  # every cost is a multiple of it
+    name: str = "lambdacc"
+    resolution: float | None = None
+    masses: np.ndarray | None = field(default=None, repr=False)
+    typical_weight: float = 1.0
+    rounding: float = 0.0  # how far, relatively, a stored weight can be from the user's
 
-    @classmethod
-    def of(cls, lam: object) -> "Objective":
+    is_plain = True
+
+    @staticmethod
+    def of(lam: object) -> "Objective":
         if isinstance(lam, bool) or not isinstance(lam, Real) or not 0 < float(lam) < 1:
-            raise InputError(f"lam must be a number between 0 and 1, exclusive, not {lam!r}")
+            raise InputError(
+                f"lam must be a number between 0 and 1, exclusive, not {lam!r}"
+                + ("; only weights allow more" if isinstance(lam, Real) and lam >= 1 else "")
+            )
         if float(lam) < SMALLEST_LAM:
             raise InputError(f"lam must be at least {SMALLEST_LAM}, not {lam!r}")
-        value = exact_value(float(lam))
-        scale = value.denominator
+        return Objective.at(exact_value(float(lam)))
+
+    @staticmethod
+    def at(lam: Fraction) -> "Objective":
+        scale = lam.denominator
         if scale > _LARGEST_DENOMINATOR:
             # The lesser capacity keeps about ten bits, however close λ is to 0 or 1.
-            scale = 1 << min(62, max(31, 10 - math.floor(math.log2(min(value, 1 - value)))))
-        edge, pair = (min(int(part * scale), _LARGEST_CAPACITY) for part in (1 - value, value))
-        return cls(value, scale, edge, pair)
+            scale = 1 << min(62, max(31, 10 - math.floor(math.log2(min(lam, 1 - lam)))))
+        edge, pair = (min(int(part * scale), LARGEST_CAPACITY) for part in (1 - lam, lam))
+        grain = Fraction(1, lam.denominator)
+        return Objective(lam=lam, scale=scale, edge_capacity=edge, pair_capacity=pair, grain=grain)
 
     @property
     def at_least_half(self) -> bool:
-        return 2 * self.lam >= 1
+        """Whether the paper's factors hold."""
+        return self.is_plain and 2 * self.lam >= 1
 
     @property
     def wedges_per_edge(self) -> int:
-        """How many wedges it takes to use up an edge: (1 − λ)/λ, rounded up."""
+        """How many wedges it takes to use up a typical edge: (1 − λ)/λ, rounded up."""
         return -(-self.edge_capacity // self.pair_capacity)
 
-    def cost(self, cut_edges: int, inner_non_edges: int) -> Fraction:
-        return (1 - self.lam) * cut_edges + self.lam * inner_non_edges
+    @property
+    def density(self) -> float:
+        """The λ at which the plain objective behaves alike."""
+        return float(self.lam)
+
+    def cost(self, cut: Fraction | int, missing: Fraction | int) -> Fraction:
+        """`cut` is the weight between clusters. `missing` is the sum of mass · mass over the
+        pairs inside clusters, less the weight there: without weights, the non-edges inside."""
+        return (1 - self.lam) * cut + self.lam * missing
+
+    def steeper(self, factor: float) -> "Objective":
+        """With λ times this, to search for finer clusters. Its costs serve only to compare."""
+        return Objective.at(min(self.lam * Fraction(factor), max(self.lam, Fraction(1, 2))))
+
+    def modularity(self, cost: Fraction, *, is_bound: bool = False) -> float | None:
+        return None
 
     def proves_optimal(self, cost: Fraction, bound: Fraction) -> bool:
-        """For λ = p/q every cost is a multiple of 1/q, so the bound may be rounded up to one."""
-        return cost - bound < Fraction(1, self.lam.denominator)
+        return cost <= bound or (self.grain is not None and cost - bound < self.grain)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class WeightedObjective(Objective):
+    """With edge weights or masses, for one graph. The capacities are those of typical pairs."""
+
+    total_weight: Fraction
+    overlap: Fraction  # the sum over the edges of the lesser of w and λ · mass · mass
+    squared_masses: Fraction
+
+    is_plain = False
+
+    @property
+    def density(self) -> float:
+        return min(self.pair_capacity / (self.edge_capacity + self.pair_capacity), 0.95)
+
+    def cost(self, cut: Fraction | int, missing: Fraction | int) -> Fraction:
+        cost = cut + self.lam * (missing + self.total_weight - cut) - self.overlap
+        if self.grain is not None:
+            return round(cost / self.grain) * self.grain
+        # The overlap was added up from floats, so a cost of 0 comes out only nearly so.
+        return cost if cost > self.overlap / 2**48 else Fraction(0)
+
+    def steeper(self, factor: float) -> Objective:
+        return replace(self, lam=self.lam * Fraction(factor), grain=None)
+
+    def modularity(self, cost: Fraction, *, is_bound: bool = False) -> float | None:
+        """Of a clustering with this cost, or the most that any has, given a bound on the cost."""
+        if self.resolution is None:
+            return None
+        agreement = self.cost(self.total_weight, 0) - cost
+        rounding = is_bound * self.rounding * (1 + self.resolution)
+        return modularity_of(agreement, self.lam * self.squared_masses, self.total_weight, rounding)
+
+
+@dataclass(frozen=True)
+class Aim:
+    """An objective as the user names it, before it has met the graph."""
+
+    name: str
+    value: float  # λ, or the resolution
+
+    @classmethod
+    def of(cls, name: object, lam: object, resolution: object) -> "Aim":
+        option, value = cls.option_for(name, lam=lam, resolution=resolution)
+        if value is None:
+            value = 0.5 if option == "lam" else 1.0
+        if isinstance(value, bool) or not isinstance(value, Real) or not 0 < value < math.inf:
+            within = ", between 0 and 1 unless there are weights" * (option == "lam")
+            raise InputError(f"{option} must be a positive number{within}, not {value!r}")
+        if not 1e-30 <= value <= 1e30:
+            raise InputError(f"{option} must be at least 1e-30 and at most 1e+30, not {value!r}")
+        return cls(str(name), float(value))
+
+    @classmethod
+    def each_of(cls, name: object, lams: object, resolutions: object) -> list["Aim"]:
+        option, values = cls.option_for(name, lams=lams, resolutions=resolutions)
+        if isinstance(values, str) or not hasattr(values, "__iter__"):
+            raise InputError(f"{option} must be a list of numbers, not {values!r}")
+        listed = [math.nan if value is None else value for value in values]
+        return [cls.of(name, *((v, None) if option == "lams" else (None, v))) for v in listed]
+
+    @staticmethod
+    def option_for(name: object, **options: object) -> tuple[str, object]:
+        """Of the options for "lambdacc" and for "modularity", the one that goes with `name`."""
+        check_choice("objective", name, OBJECTIVES)
+        own, other = list(options.items())[:: 1 if name == "lambdacc" else -1]
+        if other[1] is not None:
+            raise InputError(
+                f"{other[0]} does not go with objective {name!r}: give {own[0]}, or change the "
+                "objective"
+            )
+        return own

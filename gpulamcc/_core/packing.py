@@ -9,13 +9,17 @@ import numpy as np
 
 
 class Stars(NamedTuple):
-    """Stars in vertex positions. Star s has the next sizes[s] entries of `leaves`."""
+    """Stars in vertex positions. Star s has the next sizes[s] entries of `leaves`.
+
+    With weights, each leaf's edge gives its `leaf_extra` on top of the star's `edge_share`.
+    """
 
     centers: np.ndarray
     sizes: np.ndarray
     leaves: np.ndarray
     edge_share: np.ndarray
     pair_share: np.ndarray
+    leaf_extra: np.ndarray | None = None
 
 
 def wedges_as_stars(wedges: np.ndarray, amounts: np.ndarray) -> Stars:
@@ -29,7 +33,7 @@ class Packing:
     """A lower bound. `stars` holds its proof if that was asked for, and is empty otherwise."""
 
     value: int
-    scale: int
+    scale: int | Fraction
     stars: tuple[Stars, ...] = ()
 
     @property
@@ -37,7 +41,7 @@ class Packing:
         return Fraction(self.value, self.scale)
 
 
-def added(packings: Iterable[Packing], scale: int) -> Packing:
+def added(packings: Iterable[Packing], scale: int | Fraction) -> Packing:
     """The sum of packings that together overload no pair."""
     parts = list(packings)
     stars = tuple(chunk for part in parts for chunk in part.stars)

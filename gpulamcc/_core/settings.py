@@ -7,9 +7,29 @@ from numbers import Integral, Real
 from gpulamcc._core.errors import InputError
 
 METHODS = ("auto", "cfp", "louvain", "lp", "lp-triangle", "lp-full", "exact")
+WEIGHTED_METHODS = ("auto", "louvain", "exact")
 LABELING_METHODS = ("cover", "exact")
 DEVICES = ("auto", "cuda", "cpu")
-BOUNDS = ("stars", "wedges", "none")
+OBJECTIVES = ("lambdacc", "modularity")
+FORMATS = (
+    *("edges", "matrix", "adjacency", "edge-index", "parquet", "feather", "binary", "pace", "mtx"),
+    *(
+        "metis",
+        "mat",
+        "npz",
+        "h5ad",
+        "graphml",
+        "gml",
+        "pajek",
+        "sif",
+        "tgf",
+        "gdf",
+        "neo4j",
+        "mitab",
+    ),
+)
+COMBINES = ("max", "sum", "mean")
+BOUNDS = ("stars", "wedges", "spectral", "none")
 PIVOTS = ("random", "deterministic")
 SMALLEST_EPS = 1e-4
 

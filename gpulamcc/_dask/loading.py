@@ -1,30 +1,42 @@
 """Cuts a graph into shards on the workers. The client sees only O(n) of it."""
 
+import functools
 import itertools
 import os
-from typing import Any
+import warnings
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulamcc._algorithms.search.level import RUN_BITS
+from gpulamcc._algorithms.search.level import RUN_LENGTH
 from gpulamcc._core.arrays import running_sums, sorted_distinct
 from gpulamcc._core.errors import InputError
-from gpulamcc._core.graph import both_directions
+from gpulamcc._core.graph import both_directions, from_csr, with_weights
 from gpulamcc._dask.connection import dask, gather
 from gpulamcc._dask.shard import Shard
 from gpulamcc._dask.sharded_graph import ShardedGraph, reduced
-from gpulamcc._io.binary import BinaryFile, check_symmetry, checked_balance
-from gpulamcc._io.building import report_dropped
-from gpulamcc._io.columns import EDGE_ENDS
-from gpulamcc._io.containers import parquet_batches, parquet_columns, parquet_files
-from gpulamcc._io.graphs import detect_format
-from gpulamcc._io.ids import IdColumn, IdIndex, distinct, id_column, joined
-from gpulamcc._io.objects import arrow_column, choose_labels, comes_from
+from gpulamcc._io.building import joined_edges, with_weights_as_asked
+from gpulamcc._io.detection import detect_format
+from gpulamcc._io.formats.binary import BinaryFile, check_symmetry, checked_balance
+from gpulamcc._io.formats.parquet import ParquetTable, Piece, edges_in
+from gpulamcc._io.ids import IdColumn, IdIndex, distinct, joined
+from gpulamcc._io.objects.frames import Frame, comes_from, typed_edges
 from gpulamcc._io.options import ReadOptions
-from gpulamcc._io.source import opened, parsing_as
+from gpulamcc._io.source import opened
+from gpulamcc._io.tables.columns import Choice, choose_columns
+from gpulamcc._io.tables.sample import SAMPLE_ROWS
+from gpulamcc._io.values import Screen, merged
 
 _FEWEST_SHARDS = 4
 _SLOTS_PER_SHARD = 1 << 29
+
+# All sources and then all targets, and the values.
+Partition = tuple[IdColumn, np.ndarray | None]
+
+
+class _Slots(NamedTuple):
+    keys: np.ndarray
+    weights: np.ndarray | None
 
 
 def _row_ranges(offsets: np.ndarray, count: int | None) -> list[range]:
@@ -32,94 +44,137 @@ def _row_ranges(offsets: np.ndarray, count: int | None) -> list[range]:
     n, slots = len(offsets) - 1, int(offsets[-1])
     count = count or max(_FEWEST_SHARDS, -(-slots // _SLOTS_PER_SHARD))
     shares = [-(-slots * part // count) for part in range(1, min(count, n + 1))]
-    inner = np.searchsorted(offsets, np.array(shares, np.int64)) >> RUN_BITS << RUN_BITS
+    inner = np.searchsorted(offsets, np.array(shares, np.int64)) // RUN_LENGTH * RUN_LENGTH
     cuts = sorted({0, *inner[inner < n].tolist()})
     return list(itertools.starmap(range, itertools.pairwise([*cuts, n])))
 
 
-def _read_shard(path: str, rows: range) -> Shard:
+def _read_shard(path: str, rows: range, options: ReadOptions) -> Shard:
     with opened(path):
         file = BinaryFile.open(path)
         offsets = file.offsets[rows.start : rows.stop + 1] - file.offsets[rows.start]
-        return Shard(
-            len(file.ids),
-            rows,
-            np.asarray(offsets),
-            np.asarray(file.indices(rows.start, rows.stop)),
+        own = with_weights(
+            from_csr(offsets, file.indices(rows)), file.weights(rows), file.is_rounded
         )
+        return Shard(len(file.ids), rows, with_weights_as_asked(own, options))
 
 
-def _from_binary(client: Any, path: str, count: int | None) -> ShardedGraph:
+def _from_binary(client: Any, path: str, count: int | None, options: ReadOptions) -> ShardedGraph:
     file = BinaryFile.open(path)
     shards = [
-        client.submit(_read_shard, path, rows, pure=False)
+        client.submit(_read_shard, path, rows, options, pure=False)
         for rows in _row_ranges(file.offsets, count)
     ]
-    graph = ShardedGraph(client, file.ids, int(file.offsets[-1]) // 2, shards)
-    check_symmetry(sum(gather(client, graph.each(lambda shard: checked_balance(shard.graph())))))
+    is_weighted = file.has_weights and options.weights is not False
+    graph = ShardedGraph(client, file.ids, int(file.offsets[-1]) // 2, shards, is_weighted)
+    check_symmetry(sum(graph.ask(lambda shard: checked_balance(shard.graph()))))
     return graph
 
 
-def _parquet_ends(file: str, columns: list[str], row_group: int) -> IdColumn:
-    """All sources, and then all targets."""
-    with parsing_as("Parquet"):
-        batches = list(parquet_batches(file, columns, [row_group]))
-    return joined([id_column(batch[side]) for side in (0, 1) for batch in batches])
+def _parquet_partition(
+    piece: Piece, names: list[str], choice: Choice, options: ReadOptions
+) -> Partition:
+    return joined_edges(list(edges_in(piece, names, choice, options)), options)
 
 
-def _frame_ends(frame: Any) -> IdColumn:
-    return joined([id_column(arrow_column(frame[label])) for label in frame.columns])
+def _frame_partition(table: Any, choice: Choice, options: ReadOptions) -> Partition:
+    edges = typed_edges(list(map(Frame.of(table).column, choice.columns)), choice, options)
+    return joined_edges([edges], options)
 
 
-def _slot_keys(ends: IdColumn, index: IdIndex) -> np.ndarray:
-    return both_directions(*np.split(index.positions(ends), 2))
+def _slots_of(partition: Partition, index: IdIndex, screen: Screen) -> _Slots:
+    ends = np.split(index.positions(partition[0]), 2)
+    sources, targets, weights = screen.edges(ends[0], ends[1], partition[1])
+    return _Slots(
+        both_directions(sources, targets), None if weights is None else np.tile(weights, 2)
+    )
 
 
-def _split(keys: np.ndarray, ranges: list[range]) -> list[np.ndarray]:
-    keys = np.sort(keys)
-    cuts = np.searchsorted(keys, [rows.start << 32 for rows in ranges[1:]])
-    return [piece.copy() for piece in np.split(keys, cuts)]
+def _census(
+    partition: Partition, index: IdIndex, options: ReadOptions
+) -> tuple[np.ndarray, Screen]:
+    keys = _slots_of(partition, index, screen := Screen(options)).keys
+    return np.bincount(keys >> 32, minlength=len(index.ids)), screen
 
 
-def _build_shard(n: int, rows: range, pieces: list[np.ndarray]) -> Shard:
-    keys = sorted_distinct(np.concatenate(pieces))
+def _added_up(censuses: list[tuple[np.ndarray, Screen]]) -> tuple[np.ndarray, Screen]:
+    total = Screen(censuses[0][1].options)
+    for _, screen in censuses:
+        total.add(screen)
+    return np.sum([degrees for degrees, _ in censuses], axis=0), total
+
+
+def _split(
+    partition: Partition, index: IdIndex, options: ReadOptions, starts: list[int]
+) -> list[_Slots]:
+    keys, weights = _slots_of(partition, index, Screen(options))
+    shards = np.searchsorted(starts, keys >> 32, "right") - 1
+    owned = (np.flatnonzero(shards == shard) for shard in range(len(starts)))
+    return [_Slots(keys[own], None if weights is None else weights[own]) for own in owned]
+
+
+def _build_shard(
+    n: int, rows: range, pieces: list[_Slots], options: ReadOptions
+) -> tuple[Shard, int]:
+    """And how many of its slots had several weights."""
+    keys, weights, differing = np.concatenate([piece.keys for piece in pieces]), None, 0
+    if options.wants_weights:
+        weights = np.concatenate([piece.weights for piece in pieces if piece.weights is not None])
+        keys, weights, differing = merged(keys, weights, options.combine)
+    else:
+        keys = sorted_distinct(keys)
     offsets = np.searchsorted(keys, np.arange(rows.start, rows.stop + 1) << 32)
-    return Shard(n, rows, offsets, keys.astype(np.int32))
+    return Shard(
+        n, rows, with_weights(from_csr(offsets, keys.astype(np.int32)), weights)
+    ), differing
 
 
-def _from_partitions(client: Any, partitions: list[Any], count: int | None) -> ShardedGraph:
+def _from_partitions(
+    client: Any, partitions: list[Any], count: int | None, options: ReadOptions
+) -> ShardedGraph:
     """Each step reads the partitions again, so that they are never all in memory at once."""
     delayed = dask.delayed
-    partitions = partitions or [delayed(np.empty(0, np.int64))]
+    partitions = partitions or [delayed(joined_edges)([], options)]
     merge = delayed(lambda parts: distinct(joined(parts)))
-    seen = reduced(merge, [delayed(distinct)(partition) for partition in partitions])
-    index, ends = client.compute(
-        [delayed(IdIndex)([seen]), delayed(sum)([delayed(len)(p) for p in partitions])]
+    seen = reduced(merge, [delayed(distinct)(partition[0]) for partition in partitions])
+    index = client.compute(delayed(IdIndex)([seen]))
+    ids = gather(client, client.submit(getattr, index, "ids"))
+    censuses = [delayed(_census)(partition, index, options) for partition in partitions]
+    degrees, screen = gather(client, client.compute(reduced(delayed(_added_up), censuses)))
+    ranges = _row_ranges(running_sums(degrees), count)
+    starts = [rows.start for rows in ranges]
+    pieces = [
+        delayed(_split, nout=len(ranges))(each, index, options, starts) for each in partitions
+    ]
+    built = [
+        delayed(_build_shard, nout=2)(len(ids), rows, [split[at] for split in pieces], options)
+        for at, rows in enumerate(ranges)
+    ]
+    *shards, differing = client.compute(
+        [*(shard for shard, _ in built), delayed(sum)([each for _, each in built])]
     )
-    ids, end_count = gather(client, [client.submit(getattr, index, "ids"), ends])
-    n, keys = len(ids), [delayed(_slot_keys)(partition, index) for partition in partitions]
-    degrees = [delayed(lambda keys: np.bincount(keys >> 32, minlength=n))(part) for part in keys]
-    offsets = running_sums(gather(client, client.compute(reduced(delayed(sum), degrees))))
-    ranges = _row_ranges(offsets, count)
-    pieces = [delayed(_split, nout=len(ranges))(part, ranges) for part in keys]
-    shards = client.compute(
-        [
-            delayed(_build_shard)(n, rows, [split[at] for split in pieces])
-            for at, rows in enumerate(ranges)
-        ]
-    )
-    m = sum(gather(client, client.map(lambda shard: len(shard.indices), shards))) // 2
-    row_count = end_count // 2
-    report_dropped(row_count, row_count - int(offsets[-1]) // 2, m)
-    return ShardedGraph(client, ids, m, shards)
+    m = sum(gather(client, client.map(lambda shard: len(shard.own.indices), shards))) // 2
+    screen.differing_slots = gather(client, differing)
+    screen.report(m)
+    return ShardedGraph(client, ids, m, shards, options.wants_weights)
+
+
+def _frame_partitions(client: Any, table: Any, options: ReadOptions) -> list[Any]:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Insufficient elements")
+        head = gather(
+            client, client.compute(table.head(SAMPLE_ROWS + 1, npartitions=-1, compute=False))
+        )
+    choice = Frame.of(head).choose(options)
+    return [
+        dask.delayed(functools.partial(_frame_partition, choice=choice, options=options))(part)
+        for part in table.to_delayed()
+    ]
 
 
 def load_shards(client: Any, given: Any, count: int | None, options: ReadOptions) -> ShardedGraph:
     if comes_from(given, "dask", "dask_cudf") and hasattr(given, "columns"):
-        frames = given[choose_labels(list(given.columns), EDGE_ENDS, options)].to_delayed()
-        return _from_partitions(
-            client, [dask.delayed(_frame_ends)(frame) for frame in frames], count
-        )
+        return _from_partitions(client, _frame_partitions(client, given, options), count, options)
     if not isinstance(given, str | os.PathLike):
         raise InputError(
             "a cluster reads a binary graph's path, a Parquet path or a Dask DataFrame, not a "
@@ -132,16 +187,13 @@ def load_shards(client: Any, given: Any, count: int | None, options: ReadOptions
                 "a cluster reads plain binary graphs and Parquet: run 'gpulamcc convert'"
             )
         if kind == "binary":
-            return _from_binary(client, path, count)
-        with parsing_as("Parquet"):
-            from pyarrow import parquet
-
-            files = parquet_files(path)
-            columns = parquet_columns(files[0], EDGE_ENDS, options)
-            groups = [
-                (file, at)
-                for file in files
-                for at in range(parquet.read_metadata(file).num_row_groups)
-            ]
-        partitions = [dask.delayed(_parquet_ends)(file, columns, at) for file, at in groups]
-        return _from_partitions(client, partitions, count)
+            return _from_binary(client, path, count, options)
+        table = ParquetTable.open(path)
+        choice = choose_columns(table.sample(), options)
+        partitions = [
+            dask.delayed(
+                functools.partial(_parquet_partition, piece, table.names, choice, options)
+            )()
+            for piece in table.pieces
+        ]
+        return _from_partitions(client, partitions, count, options)

@@ -1,54 +1,86 @@
-"""Aggregation: the shards contract their clusters, and one worker merges those."""
+"""Aggregation: the shards contract groups of vertices, and one worker clusters those."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from gpulamcc._algorithms.search.lambda_louvain import NO_COOLING, Search
-from gpulamcc._core.arrays import pair_keys, runs, split_keys
-from gpulamcc._core.graph import both_directions, from_slot_keys
-from gpulamcc._core.objective import Objective
+from gpulamcc._algorithms.clusterings import evaluate, leaders
+from gpulamcc._algorithms.objectives import objective_for
+from gpulamcc._algorithms.search.lambda_louvain import Search
+from gpulamcc._core.arrays import pair_keys, run_starts, split_keys
+from gpulamcc._core.graph import both_directions, from_slot_keys, with_weights
+from gpulamcc._core.objective import Aim, Objective
 from gpulamcc._core.settings import Settings
 from gpulamcc._dask.shard import Shard, worker_run
 
-_MERGING_LEVELS = 16
+
+class GroupLinks(NamedTuple):
+    keys: np.ndarray  # of pairs of groups, the lower first
+    weights: np.ndarray  # integers, whose sums do not depend on their order
 
 
-def dense_links(shard: Shard, labels: np.ndarray, objective: Objective, most: int) -> np.ndarray:
-    """Edges between clusters that might merge, as pair keys of labels: the `most` densest.
-
-    Two clusters gain by merging only if some vertex of the smaller is adjacent to a share λ of the
-    larger. Edges that are left out only make a merge look worse than it is.
-    """
-    sizes = np.bincount(labels).astype(np.int32)
-    links, densities = np.empty(0, np.int64), np.empty(0, np.float32)
-    for rows, others in shard.slot_blocks():
-        own, other = labels[rows], labels[others]
-        upward = pair_keys(sizes[own], own) < pair_keys(sizes[other], other)
-        keys = np.sort(pair_keys(rows[upward], other[upward]))
-        counts = runs(keys)[1]
-        rows, other = split_keys(keys)
-        density = (counts.repeat(counts) / sizes[other]).astype(np.float32)
-        dense = density >= float(objective.lam) / 2
-        links = np.append(links, pair_keys(labels[rows[dense]], other[dense]))
-        densities = np.append(densities, density[dense])
-        if len(links) > most:
-            kept = np.argsort(-densities, kind="stable")[:most]
-            links, densities = links[kept], densities[kept]
-    return links
+def weight_unit(total_weight: float) -> float:
+    return 2.0 ** (math.frexp(total_weight)[1] - 60)
 
 
-def merge_clusters(
-    labels: np.ndarray, links: list[np.ndarray], objective: Objective, settings: Settings
+def _masses(groups: np.ndarray, objective: Objective) -> np.ndarray:
+    return np.bincount(groups, objective.masses).astype(np.float64)
+
+
+def strongest_links(
+    parts: list[GroupLinks], groups: np.ndarray, objective: Objective, most: int
+) -> GroupLinks:
+    """Added up, and cut to those that weigh most for their smaller group. Links that are left out
+    only make a merge look worse than it is."""
+    keys, weights = (np.concatenate(each) for each in zip(*parts, strict=True))
+    keys = keys[order := np.argsort(keys)]
+    heads = np.flatnonzero(run_starts(keys))
+    keys, weights = keys[heads], np.add.reduceat(weights[order], heads)
+    if len(keys) <= most:
+        return GroupLinks(keys, weights)
+    smaller = np.minimum(*_masses(groups, objective)[list(split_keys(keys))])
+    kept = np.argsort(smaller / weights, kind="stable")[:most]
+    return GroupLinks(keys[kept], weights[kept])
+
+
+def links_of(
+    shard: Shard, groups: np.ndarray, objective: Objective, unit: float, most: int
+) -> GroupLinks:
+    parts = [GroupLinks(np.empty(0, np.int64), np.empty(0, np.int64))]
+    for rows, others, weights in shard.slot_blocks():
+        own, other = groups[rows], groups[others]
+        upward = np.flatnonzero(own < other)
+        weights = np.ones(len(upward)) if weights is None else weights[upward].astype(np.float64)
+        parts.append(
+            GroupLinks(
+                pair_keys(own[upward], other[upward]), np.ceil(weights / unit).astype(np.int64)
+            )
+        )
+        if sum(len(part.keys) for part in parts) > 2 * most:
+            parts = [strongest_links(parts, groups, objective, most)]
+    return strongest_links(parts, groups, objective, most)
+
+
+def cluster_groups(
+    groups: np.ndarray,
+    start: np.ndarray,
+    links: GroupLinks,
+    objective: Objective,
+    unit: float,
+    settings: Settings,
 ) -> np.ndarray:
-    """The contracted graph keeps repeated edges, which stand for weights."""
-    sizes = np.bincount(labels)
-    numbers = (np.cumsum(sizes > 0) - 1).astype(np.int32)
-    keys = both_directions(*(numbers[ends] for ends in split_keys(np.concatenate(links))))
-    keys.sort()
-    mass = sizes[sizes > 0].astype(np.int32)
-    search = Search(worker_run(from_slot_keys(keys, len(mass)), settings), objective, mass)
-    merged = search.cycle(np.arange(len(mass), dtype=np.int32), NO_COOLING, _MERGING_LEVELS)
-    # Each cluster takes the even label of its first vertex, as rounds of moves expect.
-    merged = merged[numbers[labels]]
-    first_vertex = np.empty(2 * len(mass), np.int32)
-    first_vertex[merged[::-1]] = np.arange(len(labels), dtype=np.int32)[::-1]
-    return 2 * first_vertex[merged]
+    """Labels for the vertices, as rounds of moves expect them. `start` splits no group."""
+    keys, masses = both_directions(*split_keys(links.keys)), _masses(groups, objective)
+    order = np.argsort(keys)
+    graph = with_weights(
+        from_slot_keys(keys[order], len(masses)),
+        np.tile(links.weights * unit, 2)[order].astype(np.float32),
+    )
+    del keys, order
+    run = worker_run(graph, settings)
+    contracted = objective_for(run, Aim("lambdacc", float(objective.lam)), masses)
+    inherited = np.empty(len(masses), np.int32)
+    inherited[groups] = start
+    found = Search(run, contracted).default(evaluate(run, contracted, leaders(run, inherited)))
+    return leaders(run, found.labels[groups], 2)

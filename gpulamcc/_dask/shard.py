@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from gpulamcc._algorithms.run import Run
-from gpulamcc._core.graph import Graph, from_csr, slot_blocks
+from gpulamcc._core.graph import Graph, from_csr, slot_blocks, with_weights
 from gpulamcc._core.settings import Settings
 from gpulamcc._dask.connection import distributed
-from gpulamcc._devices.base import DeviceArray
 
 
 def worker_run(graph: Graph, settings: Settings, own: range | None = None) -> Run:
@@ -22,28 +22,36 @@ def worker_run(graph: Graph, settings: Settings, own: range | None = None) -> Ru
 class Shard:
     n: int
     rows: range
-    offsets: np.ndarray  # of its own rows, from 0
-    indices: np.ndarray
-    _on_gpu: dict[str, DeviceArray] = field(default_factory=dict)
+    own: Graph  # its rows alone, whose indices are positions in the whole graph
+    _on_gpu: dict[str, Any] = field(default_factory=dict)
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Shard, (self.n, self.rows, self.offsets, self.indices)
+        return Shard, (self.n, self.rows, self.own)
 
     def __sizeof__(self) -> int:
         """Dask sends each task to the worker that has most of its input."""
-        return self.offsets.nbytes + self.indices.nbytes
+        return self.own._byte_count
 
     def graph(self) -> Graph:
         """All n vertices, with the other shards' rows empty."""
-        padding = (self.rows.start, self.n - self.rows.stop)
-        return from_csr(np.pad(self.offsets, padding, "edge"), self.indices)
+        own, padding = self.own, (self.rows.start, self.n - self.rows.stop)
+        graph = with_weights(
+            from_csr(np.pad(own.offsets, padding, "edge"), own.indices), own.weights
+        )
+        if own.weights is not None:
+            graph._strengths = np.pad(own._strengths, padding)
+        return graph
 
-    def slot_blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        for rows, others in slot_blocks(from_csr(self.offsets, self.indices), 1 << 20):
-            yield rows + self.rows.start, others
+    def slot_blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray | None]]:
+        """The row, the neighbour and the weight of every slot, for some rows at a time."""
+        done, weights = 0, self.own.weights
+        for rows, others in slot_blocks(self.own, 1 << 20):
+            slots = slice(done, done := done + len(rows))
+            yield rows + self.rows.start, others, None if weights is None else weights[slots]
 
     def run(self, settings: Settings) -> Run:
         run = worker_run(self.graph(), settings, self.rows)
         if run.device is not run.host:  # the rows stay on the GPU between rounds
-            run.rows = self._on_gpu = self._on_gpu or run.rows
+            self._on_gpu = self._on_gpu or {"rows": run.rows, "weights": run.weights}
+            vars(run).update(self._on_gpu)
         return run

@@ -1,14 +1,20 @@
 """The client's handle on a graph whose shards are on the workers."""
 
 import functools
+import statistics
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from gpulamcc._algorithms.objectives import EdgeSums, edge_sums, objective_from
 from gpulamcc._core.arrays import running_sums
-from gpulamcc._core.graph import Graph, fingerprint, from_csr, slot_hash
+from gpulamcc._core.graph import Graph, fingerprint, from_csr, slot_hash, with_weights
+from gpulamcc._core.objective import Aim, Objective
+from gpulamcc._core.settings import Settings
+from gpulamcc._core.weights import WeightSummary
 from gpulamcc._dask.connection import gather
 from gpulamcc._dask.shard import Shard
 
@@ -21,6 +27,7 @@ class ShardedGraph:
     ids: np.ndarray | range
     m: int
     shards: list[Any]  # futures
+    is_weighted: bool
 
     @property
     def n(self) -> int:
@@ -30,22 +37,61 @@ class ShardedGraph:
         """Futures among the arguments, and in lists of them, arrive as their values."""
         return self.client.submit(functools.partial(function, **options), *arguments, pure=False)
 
+    def send(self, value: Any) -> Any:
+        """As a task and not scattered, so that it outlives any worker."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self.submit(_itself, value=value)
+
     def each(self, function: Any, *arguments: Any, **options: Any) -> list[Any]:
         """Submit function(shard, ...) for every shard."""
         return [self.submit(function, shard, *arguments, **options) for shard in self.shards]
 
+    def ask(self, function: Any, *arguments: Any, **options: Any) -> list[Any]:
+        """The same, but it waits for the answers."""
+        return list(gather(self.client, self.each(function, *arguments, **options)))
+
     def fingerprint(self) -> str:
-        hashes = gather(self.client, self.each(lambda shard: slot_hash(shard.graph())))
-        return fingerprint(self.n, self.m, sum(hashes))
+        hashes = self.ask(lambda shard: slot_hash(shard.graph()))
+        return fingerprint(self.n, self.m, sum(hashes), self.is_weighted)
+
+    @functools.cached_property
+    def strengths(self) -> np.ndarray:
+        return np.concatenate(self.ask(lambda shard: shard.own._strengths))
+
+    def _weight_summary(self) -> WeightSummary:
+        parts = self.ask(lambda shard: shard.own._weight_summary)
+        grains = [part.grain for part in parts]
+        grain = min(grains) if all(grains) else None
+        median = statistics.median(part.median for part in parts)
+        return WeightSummary(median, grain, any(part.is_rounded for part in parts))
+
+    def objective(self, aim: Aim, node_weights: np.ndarray | None, settings: Settings) -> Objective:
+        def sums_at(masses: np.ndarray | None, lam: float) -> EdgeSums:
+            parts = self.ask(
+                lambda shard, masses: edge_sums(shard.run(settings), masses, lam), self.send(masses)
+            )
+            return EdgeSums(*map(sum, zip(*parts, strict=True)))
+
+        weights = self._weight_summary() if self.is_weighted else None
+        return objective_from(aim, node_weights, weights, lambda: self.strengths, sums_at)
 
     def whole(self) -> Any:
         """The Graph's future, for one that fits a worker."""
+        return self.submit(_assembled, self.shards)
 
-        def assemble(shards: list[Shard]) -> Graph:
-            offsets = running_sums(np.concatenate([np.diff(shard.offsets) for shard in shards]))
-            return from_csr(offsets, np.concatenate([shard.indices for shard in shards]))
 
-        return self.submit(assemble, self.shards)
+def _itself(value: Any) -> Any:
+    return value
+
+
+def _assembled(shards: list[Shard]) -> Graph:
+    parts = [shard.own for shard in shards]
+    offsets = running_sums(np.concatenate([np.diff(part.offsets) for part in parts]))
+    graph = from_csr(offsets, np.concatenate([part.indices for part in parts]))
+    if not (weights := [part.weights for part in parts if part.weights is not None]):
+        return graph
+    return with_weights(graph, np.concatenate(weights), any(part._is_rounded for part in parts))
 
 
 def reduced(combine: Callable[[list[Any]], Any], parts: list[Any]) -> Any:

@@ -2,6 +2,7 @@
 
 import operator
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -29,11 +30,15 @@ class Kernel(ABC):
             parameter = self._signature.parameters.get(name)
             if parameter is None:
                 raise self._mismatch(name, "is not one of its parameters")
-            if parameter.numbers is None:
+            if parameter.is_array:
+                if self._arrays.get(name, name) is value:
+                    continue
                 self._check_array(name, parameter, value)
                 self._arrays[name] = value
                 self._store_array(parameter.position, value)
-            elif (number := operator.index(value)) in parameter.numbers:
+            elif parameter.integers is None:
+                self._store_number(parameter.position, float(value), parameter.dtype)
+            elif (number := operator.index(value)) in parameter.integers:
                 self._store_number(parameter.position, number, parameter.dtype)
             else:
                 raise self._mismatch(name, f"does not fit {parameter.dtype}: {number}")
@@ -48,18 +53,21 @@ class Kernel(ABC):
             raise self._mismatch(name, "is not an array on this device")
         if value.dtype != parameter.dtype:
             raise self._mismatch(name, f"must be {parameter.dtype}, not {value.dtype}")
-        if not value.flags.c_contiguous:
+        if not (flags := value.flags).c_contiguous:
             raise self._mismatch(name, "is not contiguous")
-        if parameter.is_written and not getattr(value.flags, "writeable", True):
+        if parameter.is_written and not getattr(flags, "writeable", True):
             raise self._mismatch(name, "is read-only")
 
     def __call__(self, item_count: int, **arguments: Any) -> None:
         if arguments:
             self.set(**arguments)
-        if self._unset:
-            raise self._mismatch(min(self._unset), "is not set")
+        self._check_all_set()
         if item_count > 0:  # CuPy would launch an empty grid as one block
             self._launch(int(item_count))
+
+    def _check_all_set(self) -> None:
+        if self._unset:
+            raise self._mismatch(min(self._unset), "is not set")
 
     def _mismatch(self, name: str, problem: str) -> TypeError:
         return TypeError(f"kernel {self._signature.name}: argument {name} {problem}")
@@ -68,7 +76,7 @@ class Kernel(ABC):
     def _is_device_array(self, value: object) -> bool: ...
 
     @abstractmethod
-    def _store_number(self, position: int, number: int, dtype: np.dtype) -> None: ...
+    def _store_number(self, position: int, number: float, dtype: np.dtype) -> None: ...
 
     @abstractmethod
     def _store_array(self, position: int, array: DeviceArray | None) -> None: ...
@@ -79,6 +87,7 @@ class Kernel(ABC):
 
 class Device(ABC):
     name: str
+    longest_walk: int  # slots of one node that a warp tallies alone; results do not depend on it
 
     def __init__(self) -> None:
         self.kernels_used: set[str] = set()
@@ -102,6 +111,10 @@ class Device(ABC):
         """The array on the host. It may share memory with the original."""
 
     @abstractmethod
+    def wait(self) -> None:
+        """Until all launches have finished."""
+
+    @abstractmethod
     def _new_kernel(self, name: str) -> Kernel: ...
 
     def kernel(self, name: str, /, **arguments: Any) -> Kernel:
@@ -110,6 +123,20 @@ class Device(ABC):
 
     def launch(self, name: str, item_count: int, /, **arguments: Any) -> None:
         self.kernel(name, **arguments)(item_count)
+
+    def take_turns(
+        self,
+        steps: Sequence[tuple[Kernel, int]],
+        counter: str,
+        turns: range,
+        *,
+        is_small: bool = False,
+    ) -> None:
+        """For each turn, launch every kernel on its number of items, with the turn as the
+        argument `counter`. `is_small` says that there is too little work to share out."""
+        for turn in turns:
+            for kernel, item_count in steps:
+                kernel(item_count, **{counter: turn})
 
     def fill(self, array: DeviceArray, value: int) -> None:
         array.fill(array.dtype.type(value))  # CuPy need not guess a type for 2^64 - 1

@@ -3,28 +3,20 @@
 import ctypes
 import os
 import weakref
+from collections.abc import Sequence
 from functools import cache
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from gpulamcc._core.limits import require_memory
+from gpulamcc._core.limits import allowed_cores, require_memory
 from gpulamcc._devices.base import Device, Kernel
-from gpulamcc._devices.source import Signature, host_signatures, installed_file
+from gpulamcc._devices.source import Signature, constant, host_signatures, installed_file
 
 _MOST_THREADS = 1024
+_CACHE_LINE, _SMALLEST_ALIGNED = 64, 1 << 15
 _FILL_SLICE = 1 << 26  # a single fill of gigabytes would hold up Ctrl-C
-
-
-def allowed_cores() -> int:
-    """The cores that this process may run on, within a container's quota if there is one."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    try:
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-    except (OSError, ValueError):
-        return cores or 1
-    return max(1, min(cores or 1, -(-quota // period)))
 
 
 @cache
@@ -35,7 +27,21 @@ def _library() -> ctypes.CDLL:
     library.pool_close.argtypes, library.pool_close.restype = [pointer], None
     library.pool_launch.argtypes = [pointer, pointer, ctypes.c_longlong, pointer]
     library.pool_launch.restype = None
+    library.pool_take_turns.argtypes = [pointer, pointer, *[ctypes.c_longlong] * 3]
+    library.pool_take_turns.restype = None
     return library
+
+
+@cache
+def _entry(name: str) -> int | None:
+    return ctypes.cast(getattr(_library(), f"run_{name}"), ctypes.c_void_p).value
+
+
+def _address(array: np.ndarray) -> int:
+    try:  # which is several times faster, where it works
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))
+    except (TypeError, ValueError):
+        return array.ctypes.data
 
 
 def _close_pool(pool: int, owner: int) -> None:
@@ -51,6 +57,7 @@ class CpuDevice(Device):
     def __init__(self, threads: int | None = None) -> None:
         super().__init__()
         self.threads = min(threads or allowed_cores(), _MOST_THREADS)
+        self.longest_walk = constant("CPU_LONGEST_WALK")
         self.pool = None
         if self.threads > 1:
             self.pool = _library().pool_open(self.threads)
@@ -63,7 +70,11 @@ class CpuDevice(Device):
         require_memory(byte_count, purpose)
 
     def empty(self, length: int, dtype: DTypeLike) -> np.ndarray:
-        return np.empty(length, dtype)
+        if (size := length * np.dtype(dtype).itemsize) < _SMALLEST_ALIGNED:
+            return np.empty(length, dtype)
+        # A vector that straddles two cache lines would cost two misses.
+        memory = np.empty(size + _CACHE_LINE, np.uint8)
+        return memory[(skip := -_address(memory) % _CACHE_LINE) : skip + size].view(dtype)
 
     def fill(self, array: np.ndarray, value: int) -> None:
         if len(array) <= _FILL_SLICE:
@@ -77,6 +88,27 @@ class CpuDevice(Device):
     def download(self, array: np.ndarray) -> np.ndarray:
         return array
 
+    def wait(self) -> None:
+        """A launch returns only when it has finished."""
+
+    def take_turns(
+        self,
+        steps: Sequence[tuple[Any, int]],
+        counter: str,
+        turns: range,
+        *,
+        is_small: bool = False,
+    ) -> None:
+        """In one call, since Python would take longer than a small launch does."""
+        words = [word for kernel, count in steps for word in kernel.as_step(count, counter)]
+        _library().pool_take_turns(
+            None if is_small else self.pool,
+            (ctypes.c_uint64 * len(words))(*words),
+            len(steps),
+            turns.start,
+            turns.stop,
+        )
+
     def _new_kernel(self, name: str) -> Kernel:
         return _CpuKernel(host_signatures()[name], self)
 
@@ -85,18 +117,23 @@ class _CpuKernel(Kernel):
     def __init__(self, signature: Signature, device: CpuDevice) -> None:
         super().__init__(signature)
         self._device = device
-        self._function = getattr(_library(), f"run_{signature.name}")
+        self._function = _entry(signature.name)
         self._words = (ctypes.c_uint64 * len(signature.parameters))()
 
     def _is_device_array(self, value: object) -> bool:
         return isinstance(value, np.ndarray)
 
-    def _store_number(self, position: int, number: int, dtype: np.dtype) -> None:
-        self._words[position] = number
+    def _store_number(self, position: int, number: float, dtype: np.dtype) -> None:
+        is_float = isinstance(number, float)
+        self._words[position] = int(np.float64(number).view(np.uint64)) if is_float else number
 
     def _store_array(self, position: int, array: np.ndarray | None) -> None:
-        self._words[position] = 0 if array is None else array.ctypes.data
+        self._words[position] = 0 if array is None else _address(array)
 
     def _launch(self, item_count: int) -> None:
-        pool = self._device.pool if item_count > 1 else None
-        _library().pool_launch(pool, self._function, item_count, self._words)
+        _library().pool_launch(self._device.pool, self._function, item_count, self._words)
+
+    def as_step(self, item_count: int, counter: str) -> tuple[int | None, ...]:
+        self.set(**{counter: 0})._check_all_set()
+        position = self._signature.parameters[counter].position
+        return self._function, item_count, ctypes.addressof(self._words), position

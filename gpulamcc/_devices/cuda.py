@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
-from gpulamcc._core.errors import DeviceError, TooLargeError, first_line
+from gpulamcc._core.errors import DeviceError, TooLargeError, first_line, warn
 from gpulamcc._core.limits import available_memory, gibibytes
 from gpulamcc._devices.base import Device, DeviceArray, Kernel
-from gpulamcc._devices.source import Signature, cuda_source, shared_signatures
+from gpulamcc._devices.source import Signature, constant, cuda_source, shared_signatures
 
-COMPILER_OPTIONS = ("--std=c++17",)
+COMPILER_OPTIONS = ("--std=c++17", "--fmad=false")
 
-# As in kernels/platform.cuh.
-_LANES = 32
-_BLOCK_THREADS = 128
 # Kernels stride over the grid, so it need only be large enough to fill a GPU.
 _MOST_BLOCKS = 1 << 16
 _UPLOAD_SLICE = 1 << 24
+# Launches return at once. A long queue of them would hold up Ctrl-C and the next copy.
+_LAUNCHES_PER_EVENT = 32
+_OLDEST_FOR_CUDA_13 = (7, 5)
 
 
 class NoCuPyError(DeviceError):
@@ -31,8 +31,8 @@ def _import_cupy() -> Any:
         return importlib.import_module("cupy")
     except ModuleNotFoundError as error:
         raise NoCuPyError(
-            "device 'cuda' needs CuPy: pip install 'gpulamcc[cuda12]' or 'gpulamcc[cuda13]', "
-            "to match the CUDA version that nvidia-smi shows"
+            "device 'cuda' needs CuPy: pip install 'gpulamcc[cuda13]' if nvidia-smi shows CUDA 13 "
+            "and the GPU is sm_75 or later, and otherwise 'gpulamcc[cuda12]', as for a V100"
         ) from error
     except ImportError as error:
         raise DeviceError(f"CuPy is installed but does not load: {first_line(error)}") from error
@@ -40,6 +40,25 @@ def _import_cupy() -> Any:
 
 class NoGpuError(DeviceError):
     """There is no driver or no GPU."""
+
+
+def _check_for_a_gpu(runtime: Any) -> None:
+    try:
+        count = runtime.getDeviceCount()
+    except runtime.CUDARuntimeError as error:
+        if "cudaErrorNoDevice" in str(error):
+            count = 0
+        elif "cudaErrorInsufficientDriver" not in str(error):
+            raise DeviceError(f"CUDA does not start: {first_line(error)}") from error
+        elif (version := runtime.driverGetVersion()) == 0:  # the error is the same without one
+            raise NoGpuError("device 'cuda' needs an NVIDIA driver, and there is none") from error
+        else:
+            raise DeviceError(
+                f"the NVIDIA driver, for CUDA {version // 1000}.{version % 1000 // 10}, is too old "
+                "for this CuPy: upgrade the driver, or install the extra for its CUDA version"
+            ) from error
+    if count == 0:
+        raise NoGpuError("device 'cuda' found no GPU: check CUDA_VISIBLE_DEVICES")
 
 
 class CudaDevice(Device):
@@ -50,23 +69,22 @@ class CudaDevice(Device):
     def __init__(self) -> None:
         super().__init__()
         self._cupy = cupy = _import_cupy()
+        _check_for_a_gpu(runtime := cupy.cuda.runtime)
+        advice = ""
         try:
-            count = cupy.cuda.runtime.getDeviceCount()
-        except cupy.cuda.runtime.CUDARuntimeError as error:
-            raise NoGpuError(
-                f"device 'cuda' needs an NVIDIA driver and GPU: {first_line(error)}"
-            ) from error
-        if count == 0:
-            raise NoGpuError("device 'cuda' found no GPU: check CUDA_VISIBLE_DEVICES")
-        try:
-            self._properties = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())
+            self._properties = about = runtime.getDeviceProperties(runtime.getDevice())
+            if (about["major"], about["minor"]) < _OLDEST_FOR_CUDA_13:
+                advice = "; below sm_75, install 'gpulamcc[cuda12]', whatever nvidia-smi shows"
             self._module = cupy.RawModule(code=cuda_source(), options=COMPILER_OPTIONS)
             self._module.compile()
         except Exception as error:  # NVRTC, the driver and the loader each have their own
             raise DeviceError(
-                f"the kernels do not load on this GPU: {first_line(error)}"
+                f"the kernels do not load on this GPU: {first_line(error)}{advice}"
             ) from error
-        self._managed = False
+        self.longest_walk = constant("GPU_LONGEST_WALK")
+        self._managed_pool: Any = None
+        self._launch_count = 0
+        self._last_event: Any = None
 
     def describe(self) -> str:
         about = self._properties
@@ -75,30 +93,47 @@ class CudaDevice(Device):
             f"{gibibytes(about['totalGlobalMem'])}"
         )
 
+    def _free_bytes(self) -> int:
+        pool = self._cupy.get_default_memory_pool()
+        return int(self._cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes())
+
+    def _fits(self, needed: int) -> bool:
+        cupy = self._cupy
+        if getattr(cupy.cuda.get_allocator(), "__self__", None) is cupy.get_default_memory_pool():
+            return needed <= self._free_bytes()
+        # Another allocator, such as RMM's, may hold a pool or have a limit. Only it knows.
+        try:
+            cupy.cuda.alloc(needed)
+        except MemoryError:
+            return False
+        return True
+
     def reserve(self, byte_count: int, purpose: str, *, uploaded: int = 0) -> None:
         needed = byte_count + uploaded
-        pool = self._cupy.get_default_memory_pool()
-        free = self._cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes()
-        if needed <= free:
+        if self._managed_pool is None and self._fits(needed):
             return
+        free = self._free_bytes()
         shortage = (
             f"{purpose} needs about {gibibytes(needed)} on the GPU, and {gibibytes(free)} is free"
         )
         if not self._properties["concurrentManagedAccess"]:
             raise TooLargeError(f"{shortage}; this system cannot page GPU memory: use device 'cpu'")
-        if needed > free + (on_host := available_memory()):
+        pooled = 0 if self._managed_pool is None else self._managed_pool.free_bytes()
+        if needed > free + pooled + (on_host := available_memory()):
             raise TooLargeError(f"{shortage}, with {gibibytes(on_host)} on the host to page to")
-        pool.free_all_blocks()
-        self._managed = True
+        if self._managed_pool is None:
+            warn(f"{shortage}: going on in managed memory, which may be slower than device 'cpu'")
+            self._cupy.get_default_memory_pool().free_all_blocks()
+            self._managed_pool = self._cupy.cuda.MemoryPool(self._cupy.cuda.malloc_managed)
 
     def empty(self, length: int, dtype: DTypeLike) -> DeviceArray:
         cupy = self._cupy
-        if self._managed:
-            with cupy.cuda.using_allocator(cupy.cuda.malloc_managed):
-                return cupy.empty(length, dtype)
         try:
-            return cupy.empty(length, dtype)
-        except cupy.cuda.memory.OutOfMemoryError as error:
+            if self._managed_pool is None:
+                return cupy.empty(length, dtype)
+            with cupy.cuda.using_allocator(self._managed_pool.malloc):
+                return cupy.empty(length, dtype)
+        except MemoryError as error:  # CuPy's is one, and RMM raises the plain kind
             raise TooLargeError(f"the GPU ran out of memory: {first_line(error)}") from error
 
     def upload(self, array: np.ndarray) -> DeviceArray:
@@ -111,27 +146,45 @@ class CudaDevice(Device):
     def download(self, array: DeviceArray) -> np.ndarray:
         return array.get()
 
+    def wait(self) -> None:
+        self._cupy.cuda.get_current_stream().synchronize()
+
+    def pace(self) -> None:
+        """After each launch. It waits for the batch before the last, so the GPU never idles."""
+        self._launch_count += 1
+        if self._launch_count % _LAUNCHES_PER_EVENT == 0:
+            event = self._cupy.cuda.Event(disable_timing=True)
+            event.record()
+            if self._last_event is not None:
+                self._last_event.synchronize()
+            self._last_event = event
+
     def _new_kernel(self, name: str) -> Kernel:
-        return _CudaKernel(shared_signatures()[name], self._module.get_function(name), self._cupy)
+        function = self._module.get_function(name)
+        return _CudaKernel(shared_signatures()[name], function, self._cupy.ndarray, self)
 
 
 class _CudaKernel(Kernel):
-    def __init__(self, signature: Signature, function: Any, cupy: Any) -> None:
+    def __init__(
+        self, signature: Signature, function: Any, array_type: type, device: CudaDevice
+    ) -> None:
         super().__init__(signature)
         self._function = function
-        self._array_type = cupy.ndarray
+        self._array_type, self._device = array_type, device
         self._values: list[Any] = [None] * len(signature.parameters)
 
     def _is_device_array(self, value: object) -> bool:
         return isinstance(value, self._array_type)
 
-    def _store_number(self, position: int, number: int, dtype: np.dtype) -> None:
+    def _store_number(self, position: int, number: float, dtype: np.dtype) -> None:
         self._values[position] = dtype.type(number)
 
     def _store_array(self, position: int, array: DeviceArray | None) -> None:
         self._values[position] = np.uint64(0) if array is None else array
 
     def _launch(self, item_count: int) -> None:
-        threads = item_count * (_LANES if self._signature.per_warp else 1)
-        grid = min(math.ceil(threads / _BLOCK_THREADS), _MOST_BLOCKS)
-        self._function((grid,), (_BLOCK_THREADS,), (np.int64(item_count), *self._values))
+        threads = item_count * self._signature.threads_per_item
+        block = constant("BLOCK_THREADS")
+        grid = min(math.ceil(threads / block), _MOST_BLOCKS)
+        self._function((grid,), (block,), (np.int64(item_count), *self._values))
+        self._device.pace()

@@ -1,4 +1,4 @@
-"""The kernels' source text, and the parameters that each kernel declares in it."""
+"""The kernels' source text, and the parameters and constants that it declares."""
 
 import re
 from dataclasses import dataclass
@@ -10,10 +10,9 @@ import numpy as np
 
 from gpulamcc._core.errors import DeviceError
 
-_DTYPES = {"u8": "u1", "u16": "u2", "i32": "i4", "u32": "u4", "i64": "i8", "u64": "u8"}
-_NUMBERS = {"i64": range(-(2**63), 2**63), "u64": range(2**64)}
+_INTEGERS = {"i64": range(-(2**63), 2**63), "u64": range(2**64)}
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
-_KERNEL = re.compile(r"^(THREAD|WARP)_KERNEL\((\w+),([^)]*)\)", re.MULTILINE)
+_KERNEL = re.compile(r"^(THREAD|WARP|VECTOR|TEAM)_KERNEL\((\w+),([^)]*)\)", re.MULTILINE)
 _PARAMETER_GROUP = re.compile(r"^#define (\w+_PARAMETERS) ((?:.*\\\n)*.*)", re.MULTILINE)
 _PARAMETER = re.compile(r"(const )?(\w+)\b ?(\*?) ?(\w+)")
 
@@ -22,15 +21,23 @@ _PARAMETER = re.compile(r"(const )?(\w+)\b ?(\*?) ?(\w+)")
 class Parameter:
     position: int
     dtype: np.dtype
-    numbers: range | None  # the values that it takes, or None for an array
+    is_array: bool
+    integers: range | None  # the values that it takes, if it is an integer
     is_written: bool
 
 
 @dataclass(frozen=True)
 class Signature:
     name: str
-    per_warp: bool
+    kind: str
     parameters: dict[str, Parameter]
+
+    @property
+    def threads_per_item(self) -> int:
+        """On a GPU."""
+        return (
+            1 if self.kind == "THREAD" else constant("TEAM" if self.kind == "TEAM" else "GPU_LANES")
+        )
 
 
 @cache
@@ -50,6 +57,14 @@ def cuda_source() -> str:
     return "\n".join(installed_file(name).read_text("utf-8") for name in names)
 
 
+@cache
+def constant(name: str) -> int:
+    """An integer that the kernels define as a number, or as 1 << a number."""
+    pattern = rf"^constexpr \w+ (?:.*, )?{name} = (\d+)(?: << (\d+))?[,;]"
+    [(number, shift)] = re.findall(pattern, cuda_source(), re.MULTILINE)
+    return int(number) << int(shift or 0)
+
+
 def parse_signatures(source: str) -> dict[str, Signature]:
     for name, group in _PARAMETER_GROUP.findall(source):
         source = source.replace(name, group)
@@ -60,11 +75,10 @@ def parse_signatures(source: str) -> dict[str, Signature]:
             if (match := _PARAMETER.fullmatch(" ".join(text.split()))) is None:
                 raise SyntaxError(f"kernel {name}: cannot read the parameter {text!r}")
             const, type_, star, parameter = match.groups()
-            numbers = None if star else _NUMBERS[type_]
-            parameters[parameter] = Parameter(
-                position, np.dtype(_DTYPES[type_]), numbers, not const
-            )
-        signatures[name] = Signature(name, kind == "WARP", parameters)
+            dtype = np.dtype(f"{type_[0]}{int(type_[1:]) // 8}")
+            integers = None if star or type_ == "f64" else _INTEGERS[type_]
+            parameters[parameter] = Parameter(position, dtype, bool(star), integers, not const)
+        signatures[name] = Signature(name, kind, parameters)
     return signatures
 
 

@@ -1,92 +1,134 @@
 """From a user's edges to a Graph, with a warning for each thing that is dropped or changed."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulamcc._core.arrays import pair_keys, sorted_distinct
+from gpulamcc._core.arrays import blocks, pair_keys, sorted_distinct
 from gpulamcc._core.errors import InputError, warn
-from gpulamcc._core.graph import Graph, from_pairs
+from gpulamcc._core.graph import (
+    Graph,
+    both_directions,
+    from_csr,
+    from_pairs,
+    from_slot_keys,
+    with_weights,
+)
 from gpulamcc._core.limits import check_size, require_memory
-from gpulamcc._io.columns import warn_of_weights
-from gpulamcc._io.ids import IdColumn, IdIndex, joined
+from gpulamcc._core.weights import first_bad_weight
+from gpulamcc._devices.cpu import CpuDevice
+from gpulamcc._io.ids import IdColumn, IdIndex, joined, on_side
+from gpulamcc._io.options import ReadOptions
+from gpulamcc._io.values import Screen, as_numbers, merged, no_weights
 
-EdgeChunk = tuple[IdColumn, IdColumn]
+_TOO_LARGE = "this graph (see 'gpulamcc convert')"
 
 
-def warn_of_direction() -> None:
-    warn("the graph is directed or asymmetric: each edge now counts in both directions")
+class Edges(NamedTuple):
+    """Some rows of a list. `values` have been checked if they are to be weights."""
+
+    sources: IdColumn
+    targets: IdColumn
+    values: np.ndarray | None = None
+
+    def on_two_sides(self) -> "Edges":
+        return Edges(on_side("left", self.sources), on_side("right", self.targets), self.values)
 
 
-def report_dropped(row_count: int, loops: int, m: int) -> None:
-    """A list that gives every edge in both directions is ordinary, and gets no word."""
-    repeats = 0 if row_count - loops == 2 * m else row_count - loops - m
-    counts = ((loops, "self-loop"), (repeats, "repeated edge"))
-    if parts := [f"{count:,} {what}{'s' * (count > 1)}" for count, what in counts if count]:
-        warn(f"dropped {' and '.join(parts)}")
+def with_weights_as_asked(graph: Graph, options: ReadOptions) -> Graph:
+    """For a graph that has been read before."""
+    if options.wants_weights and graph.weights is None:
+        raise InputError(
+            "weights were asked for, and this graph has none: read or convert it with --weights"
+        )
+    is_dropped = options.weights is False and graph.weights is not None
+    return with_weights(graph, None) if is_dropped else graph
 
 
 def from_positions(
     sources: np.ndarray,
     targets: np.ndarray,
-    n: int,
-    ids: np.ndarray | range | None = None,
+    values: Any,
+    ids: np.ndarray | range,
+    options: ReadOptions,
     *,
     directed: bool = False,
 ) -> Graph:
     """`directed` edges are expected in both directions, as in a matrix."""
+    n, screen = len(ids), Screen(options)
     check_size(n, len(sources))
-    require_memory(24 * n + 48 * len(sources), "this graph (see 'gpulamcc convert')")
-    graph = from_pairs(sources, targets, n, ids)
-    is_loop = sources == targets
-    row_count, loops = len(sources), int(np.count_nonzero(is_loop))
-    if directed:
-        if len(sorted_distinct(pair_keys(sources, targets)[~is_loop])) < 2 * graph.m:
-            warn_of_direction()
-        row_count = graph.m + loops
-    report_dropped(row_count, loops, graph.m)
+    require_memory(24 * n + (112 if options.wants_weights else 48) * len(sources), _TOO_LARGE)
+
+    def place(row: int) -> str:
+        ends = np.asarray(ids)[[sources[row], targets[row]]].tolist()
+        return f"the pair ({ends[0]!r}, {ends[1]!r})"
+
+    if values is not None:
+        values = as_numbers(values, place, is_strict=options.wants_weights)
+    elif options.wants_weights:
+        raise no_weights("this graph")
+    sources, targets, weights = screen.edges(sources, targets, values)
+    if weights is None:
+        graph = from_pairs(sources, targets, n, ids)
+    else:
+        keys, weights, screen.differing_slots = merged(
+            both_directions(sources, targets), np.tile(weights, 2), options.combine
+        )
+        graph = with_weights(from_slot_keys(keys, n, ids), weights)
+    screen.report(graph.m, expects_repeats=directed)
+    if directed and len(sorted_distinct(pair_keys(sources, targets))) < 2 * graph.m:
+        warn("the graph is directed or asymmetric: each edge now counts in both directions")
     return graph
 
 
-def from_id_columns(
-    chunks: Iterable[EdgeChunk], *, vertices: IdColumn | None = None, directed: bool = False
+def from_edges(
+    chunks: Iterable[Edges],
+    options: ReadOptions,
+    *,
+    vertices: IdColumn | None = None,
+    directed: bool = False,
 ) -> Graph:
     """`vertices` lists ids to keep even if they have no edge."""
-    source_chunks, target_chunks, count = [], [], 0
-    for source_chunk, target_chunk in chunks:
-        source_chunks.append(source_chunk)
-        target_chunks.append(target_chunk)
-        count += len(source_chunk)
-        require_memory(56 * count, "this graph (see 'gpulamcc convert')")
-    ends = joined(source_chunks + target_chunks)
-    del source_chunks, target_chunks
+    parts, count = [], 0
+    for chunk in chunks:
+        parts.append(chunk)
+        count += len(chunk.sources)
+        require_memory(56 * count, _TOO_LARGE)
+    ends, values = joined_edges(parts, options)
+    del parts
     index = IdIndex([ends] if vertices is None else [ends, vertices])
     ends = index.positions(ends)
-    return from_positions(ends[:count], ends[count:], len(index.ids), index.ids, directed=directed)
+    return from_positions(ends[:count], ends[count:], values, index.ids, options, directed=directed)
+
+
+def joined_edges(parts: list[Edges], options: ReadOptions) -> tuple[IdColumn, np.ndarray | None]:
+    """All sources and then all targets, and the values."""
+    ends = joined([part.sources for part in parts] + [part.targets for part in parts])
+    if not parts:
+        return ends, np.empty(0) if options.wants_weights else None
+    return ends, None if parts[0].values is None else np.concatenate([p.values for p in parts])
 
 
 def from_entries(
     rows: np.ndarray,
     columns: np.ndarray,
     values: np.ndarray | None,
-    shape: tuple[int, ...],
-    ids: np.ndarray | range | None = None,
+    ids: np.ndarray | range,
+    options: ReadOptions,
     *,
     directed: bool = True,
 ) -> Graph:
     """From a matrix's stored entries, of which the zeros are no edges."""
-    check_square(shape)
     if values is not None:
-        if values.dtype.kind not in "biufc":
-            raise InputError(f"the matrix must hold numbers, not {values.dtype}")
-        if np.isnan(values).any():
+        if values.dtype.kind not in ("biuf" if options.wants_weights else "biufc"):
+            raise InputError(f"the matrix must hold real numbers, not {values.dtype}")
+        if not options.wants_weights and np.isnan(values).any():
             raise InputError("the matrix holds NaN, which is neither an edge nor none")
-        if not (is_edge := values != 0).all():
-            rows, columns, values = rows[is_edge], columns[is_edge], values[is_edge]
-        if (values != 1).any():
-            warn_of_weights()
-    return from_positions(rows, columns, shape[0], ids, directed=directed)
+        if not (is_stored := values != 0).all():
+            rows, columns, values = rows[is_stored], columns[is_stored], values[is_stored]
+        values = abs(values) if values.dtype.kind == "c" else values
+    return from_positions(rows, columns, values, ids, options, directed=directed)
 
 
 def check_square(shape: tuple[int, ...]) -> None:
@@ -95,17 +137,61 @@ def check_square(shape: tuple[int, ...]) -> None:
     check_size(shape[0])
 
 
-def from_matrix(matrix: Any, ids: np.ndarray | range | None = None) -> Graph:
+def row_faults_and_balance(graph: Graph) -> tuple[int, int]:
+    """Both are 0 for sound and symmetric rows: see kernels/host/check_rows.hpp."""
+    totals = np.zeros(2, np.uint64)
+    check = CpuDevice().kernel(
+        "check_rows",
+        offsets=graph.offsets,
+        indices=graph.indices,
+        weights=graph.weights,
+        vertex_count=graph.n,
+        totals=totals,
+    )
+    for first, end in blocks(graph.offsets, 1 << 24):
+        check(end - first, first_row=first)
+    return int(totals[0]), int(totals[1])
+
+
+def adopted(matrix: Any, ids: np.ndarray | range, options: ReadOptions) -> Graph | None:
+    """The graph of a compressed matrix that is sorted, symmetric and positive, with no diagonal."""
+    offsets, indices, values = matrix.indptr, matrix.indices, matrix.data
+    is_whole = len(offsets) == len(ids) + 1 and offsets[-1] == len(indices) == len(values) > 0
+    if not is_whole or offsets[0] or (offsets[1:] < offsets[:-1]).any():
+        return None
+    if values.dtype.kind not in "biuf" or options.combine == "sum":
+        return None
+    extremes = np.array([values.min(), values.max()], float)
+    if first_bad_weight(extremes) or extremes[0] == 0:
+        return None
+    if indices.dtype != np.int32 and not 0 <= indices.min() <= indices.max() < len(ids):
+        return None
+    # Copies, because kernels trust these arrays and the caller may change its own.
+    graph = from_csr(offsets.astype(np.int64), indices.astype(np.int32), ids)
+    if options.wants_weights:
+        graph = with_weights(graph, values.copy())
+    if any(row_faults_and_balance(graph)):
+        return None
+    Screen(options, has_ignored_weights=bool((extremes != 1).any())).report(0)
+    return graph
+
+
+def from_matrix(matrix: Any, options: ReadOptions, ids: np.ndarray | range | None = None) -> Graph:
     """From a SciPy sparse matrix or a square NumPy array."""
     check_square(matrix.shape)
+    ids = range(matrix.shape[0]) if ids is None else ids
     if isinstance(matrix, np.ndarray):
         rows, columns = np.nonzero(matrix)
-        return from_entries(rows, columns, matrix[rows, columns], matrix.shape, ids)
+        return from_entries(rows, columns, matrix[rows, columns], ids, options)
+    if matrix.format in ("csr", "csc") and (graph := adopted(matrix, ids, options)) is not None:
+        return graph
     try:
         if matrix.format in ("csr", "csc", "bsr"):
             matrix = matrix.copy()  # the check may change it
             matrix.check_format(full_check=True)
         entries = matrix.tocoo(copy=True)
+        if options.wants_weights or (entries.dtype.kind in "if" and (entries.data < 0).any()):
+            entries.sum_duplicates()  # as SciPy means them
     except ValueError as error:
         raise InputError(f"the sparse matrix is malformed: {error}") from error
-    return from_entries(entries.row, entries.col, entries.data, matrix.shape, ids)
+    return from_entries(entries.row, entries.col, entries.data, ids, options)

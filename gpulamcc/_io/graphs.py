@@ -1,132 +1,113 @@
-"""Tells what kind of graph a file or object is, and hands it to its reader."""
+"""Hands a file or an object to its reader."""
 
-import os
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
+
+import numpy as np
 
 from gpulamcc._core.errors import InputError
 from gpulamcc._core.graph import Graph
-from gpulamcc._io.binary import MAGIC, read_binary
-from gpulamcc._io.building import EdgeChunk, from_id_columns
-from gpulamcc._io.columns import EDGE_ENDS
-from gpulamcc._io.containers import parquet_edges, read_numpy
+from gpulamcc._core.settings import FORMATS, check_choice
+from gpulamcc._io.building import Edges, from_edges, from_matrix, with_weights_as_asked
+from gpulamcc._io.detection import detect_format
 from gpulamcc._io.example import example_graph, is_example
-from gpulamcc._io.ids import text_column
-from gpulamcc._io.markup import read_gml, read_graphml, read_pajek
-from gpulamcc._io.matlab import read_mat
-from gpulamcc._io.numbered import read_matrix_market, read_metis, read_pace
-from gpulamcc._io.objects import from_object
+from gpulamcc._io.formats.binary import read_binary
+from gpulamcc._io.formats.feather import read_feather
+from gpulamcc._io.formats.gdf import read_gdf
+from gpulamcc._io.formats.gml import read_gml
+from gpulamcc._io.formats.graphml import read_graphml
+from gpulamcc._io.formats.h5ad import read_h5ad
+from gpulamcc._io.formats.matlab import read_mat
+from gpulamcc._io.formats.matrix_market import read_matrix_market
+from gpulamcc._io.formats.metis import read_metis
+from gpulamcc._io.formats.mitab import mitab_edges
+from gpulamcc._io.formats.neo4j import read_neo4j
+from gpulamcc._io.formats.numpy_files import read_numpy
+from gpulamcc._io.formats.pace import read_pace
+from gpulamcc._io.formats.pajek import read_pajek
+from gpulamcc._io.formats.parquet import parquet_edges
+from gpulamcc._io.formats.sif import read_sif
+from gpulamcc._io.formats.tgf import read_tgf
+from gpulamcc._io.objects.arrays import from_array, from_iterable
+from gpulamcc._io.objects.cells import from_anndata
+from gpulamcc._io.objects.frames import comes_from, from_table, is_table
+from gpulamcc._io.objects.graphs import from_cugraph, from_igraph, from_networkx
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source, is_file_like, opened
-from gpulamcc._io.table import read_table
-from gpulamcc._io.text import marked_encoding
-
-
-def _text_edges(source: Source, options: ReadOptions) -> Iterator[EdgeChunk]:
-    for rows in read_table(source, EDGE_ENDS, options):
-        yield text_column(rows.columns[0]), text_column(rows.columns[1])
-
-
-def _read_binary(source: Source, options: ReadOptions) -> Graph:
-    with source.plain_file() as path:  # a mapping outlives its file's name
-        return read_binary(path)
-
+from gpulamcc._io.tables.edge_lists import read_adjacency_list, read_edge_index, text_edges
+from gpulamcc._io.tables.matrices import read_matrix
 
 # These formats can be read a chunk at a time.
-EDGE_STREAMS: dict[str, Callable[[Source, ReadOptions], Iterator[EdgeChunk]]] = {
-    "edges": _text_edges,
+EDGE_STREAMS: dict[str, Callable[[Source, ReadOptions], Iterator[Edges]]] = {
+    "edges": text_edges,
     "parquet": parquet_edges,
+    "mitab": mitab_edges,
 }
-_READERS: dict[str, Callable[[Source, ReadOptions], Graph]] = {
-    "binary": _read_binary,
+READERS: dict[str, Callable[[Source, ReadOptions], Graph]] = {
+    "matrix": read_matrix,
+    "adjacency": read_adjacency_list,
+    "edge-index": read_edge_index,
+    "binary": read_binary,
+    "feather": read_feather,
     "pace": read_pace,
     "mtx": read_matrix_market,
     "metis": read_metis,
     "mat": read_mat,
     "npz": read_numpy,
+    "h5ad": read_h5ad,
     "graphml": read_graphml,
     "gml": read_gml,
     "pajek": read_pajek,
+    "sif": read_sif,
+    "tgf": read_tgf,
+    "gdf": read_gdf,
+    "neo4j": read_neo4j,
 }
-_BY_MAGIC = {
-    MAGIC[:5]: "binary",
-    b"PAR1": "parquet",
-    b"MATLAB ": "mat",
-    b"PK\x03\x04": "npz",
-    b"\x93NUMPY": "npz",
-}
-_BY_OPENING = {
-    r"%+matrixmarket": "mtx",
-    r"(?:[c#%][^\n]*+\s*+)*+p[ \t]+[a-z]+[ \t]+\S+[ \t]+\S+[ \t]*(\n|$)": "pace",
-    r"(?s)<.*<graphml|<graphml": "graphml",
-    r"(?:%[^\n]*+\s*+)*+\*(network|vertices)\s": "pajek",
-    r"(?:(?:#|creator\s|version\s)[^\n]*+\s*+)*+graph\s*\[": "gml",
-}
-_BY_SUFFIX = {
-    ".lcc": "binary",
-    ".parquet": "parquet",
-    ".mtx": "mtx",
-    ".gr": "pace",
-    ".graph": "metis",
-    ".metis": "metis",
-    ".mat": "mat",
-    ".npz": "npz",
-    ".graphml": "graphml",
-    ".gml": "gml",
-}
-_NOT_GRAPHS = {
-    r"(?s)(<\?xml[^>]*>\s*|<!--.*?-->\s*)?<(!doctype html|html|head|body)": (
-        "a web page, not a graph: check the download"
-    ),
-    r"<\?xml|<gexf": "XML of a kind that is not read: save it as GraphML",
-    r'\{\s*["\n]|\[\s*[\[{]': "JSON, which is not read: save the edges as CSV",
-    r"(strict\s+)?(di)?graph\b[^\n]*\{": "a Graphviz file, which is not read: save it as GML",
-    r"version https://git-lfs": "a Git LFS pointer, not the graph: run 'git lfs pull'",
-}
-
-
-def detect_format(source: Source, options: ReadOptions) -> str:
-    """By what the file holds, and only then by its name."""
-    if options.format is not None:
-        known = [*EDGE_STREAMS, *_READERS]
-        if options.format not in known:
-            raise InputError(f"--format must be one of {', '.join(known)}, not {options.format!r}")
-        return options.format
-    if os.path.isdir(source.path):
-        return "parquet"
-    head = source.head(1 << 16)
-    for magic, name in _BY_MAGIC.items():
-        if head.startswith(magic) and (name in ("binary", "npz") or b"\0" in head):
-            return name
-    if re.match(rb"\x80[\x02-\x05]", head):
-        raise InputError("this is a pickle, and loading one can run code: save the graph otherwise")
-    if head[257:262] == b"ustar":
-        raise InputError("this is a tar archive: unpack it first")
-    text = head.decode(marked_encoding(head) or "utf-8-sig", "replace").lstrip().lower()
-    text = text.replace("\r", "\n")
-    for opening, name in _BY_OPENING.items():
-        if re.match(opening, text):
-            return name
-    for opening, what in _NOT_GRAPHS.items():
-        if re.match(opening, text):
-            raise InputError(f"this is {what}")
-    return _BY_SUFFIX.get(source.suffix, "edges")
 
 
 def read_source(source: Source, kind: str, options: ReadOptions) -> Graph:
+    check_choice("--format", kind, FORMATS)
     if kind in EDGE_STREAMS:
-        return from_id_columns(EDGE_STREAMS[kind](source, options))
-    return _READERS[kind](source, options)
+        return from_edges(EDGE_STREAMS[kind](source, options), options)
+    return READERS[kind](source, options)
+
+
+def _from_object(thing: Any, options: ReadOptions) -> Graph:
+    if comes_from(thing, "networkx") and hasattr(thing, "is_directed"):
+        return from_networkx(thing, options)
+    if comes_from(thing, "networkx") and hasattr(thing, "data") and hasattr(thing, "_adjdict"):
+        return from_networkx(thing._graph, options)  # G.edges, whose third entry may be a key
+    if comes_from(thing, "igraph") and hasattr(thing, "get_edgelist"):
+        return from_igraph(thing, options)
+    if comes_from(thing, "cugraph"):
+        return from_cugraph(thing, options)
+    if comes_from(thing, "anndata"):
+        return from_anndata(thing, options)
+    if comes_from(thing, "cupy", "cupyx"):
+        return _from_object(thing.get(), options)
+    if comes_from(thing, "torch") and hasattr(thing, "detach"):
+        return from_array(thing.detach().cpu().numpy(), options)
+    if comes_from(thing, "scipy.sparse"):
+        return from_matrix(thing, options)
+    if is_table(thing):
+        return from_table(thing, options)
+    if isinstance(thing, np.ndarray):
+        return from_array(thing, options)
+    if isinstance(thing, Iterable) and not isinstance(thing, Mapping | bytes):
+        return from_iterable(thing, options)
+    raise InputError(
+        f"cannot make a graph of a {type(thing).__name__}: pass a path, an adjacency matrix, "
+        "a table, array or list of edges, an AnnData, or a NetworkX, igraph or cuGraph graph"
+    )
 
 
 def load_graph(given: Any, options: ReadOptions | None = None) -> Graph:
     options = options or ReadOptions()
     if isinstance(given, Graph):
-        return given
+        return with_weights_as_asked(given, options)
     if is_example(given):
-        return example_graph()
+        return with_weights_as_asked(example_graph(), options)
     if not is_file_like(given):
-        return from_object(given, options)
+        return _from_object(given, options)
     with opened(given) as source:
         return read_source(source, detect_format(source, options), options)

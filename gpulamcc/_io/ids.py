@@ -7,7 +7,7 @@ written as such, and otherwise text: 007 and 7 are different vertices.
 import re
 from collections.abc import Iterable
 from decimal import Decimal
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -40,12 +40,19 @@ def plain_integers(text: pa.Array) -> np.ndarray | None:
     return values if pc.all(pc.equal(odd, "0"), min_count=0).as_py() else None
 
 
+def plain_array(values: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """In one piece, and without the encodings that many of Arrow's functions lack."""
+    if isinstance(values, pa.ChunkedArray):
+        pieces = [plain_array(chunk) for chunk in values.chunks]
+        return pa.concat_arrays(pieces) if pieces else plain_array(pa.array([], values.type))
+    if pa.types.is_dictionary(values.type):
+        return plain_array(values.dictionary).take(values.indices)
+    return values.cast(pa.large_string()) if pa.types.is_string_view(values.type) else values
+
+
 def id_column(values: pa.Array | pa.ChunkedArray) -> IdColumn:
     """A column of a typed table."""
-    if isinstance(values, pa.ChunkedArray):
-        values = values.combine_chunks()
-    if pa.types.is_dictionary(values.type):
-        values = values.dictionary_decode()
+    values = plain_array(values)
     missing = values.is_null(nan_is_null=True)
     if missing.true_count:
         raise InputError(f"an id is missing in row {pc.index(missing, True).as_py() + 1}")
@@ -169,6 +176,19 @@ class IdIndex:
         if self._spellings is None:
             return self._table[column - self.ids[0]]
         return self._table[pc.index_in(as_text(column), self._spellings).to_numpy()]
+
+
+def id_array(names: list[Any]) -> np.ndarray:
+    """Another library's ids, in its order."""
+    if all(type(name) is int and -(2**63) <= name < 2**63 for name in names):
+        return np.array(names, np.int64)
+    return np.fromiter(names, object, len(names))  # which keeps tuples whole
+
+
+def on_side(side: str, column: IdColumn) -> IdColumn:
+    """The ids of one side of a bipartite graph, told apart from the other's."""
+    prefix, nothing = (pa.scalar(text, pa.large_string()) for text in (f"{side}:", ""))
+    return pc.binary_join_element_wise(prefix, as_text(column), nothing).cast(pa.large_binary())
 
 
 def joined(columns: list[IdColumn]) -> IdColumn:

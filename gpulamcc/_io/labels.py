@@ -1,160 +1,154 @@
-"""Anybody's clustering, as one label per vertex position."""
+"""Anybody's clustering as one label per vertex position, and anybody's node weights."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpulamcc._core.errors import InputError
-from gpulamcc._io.columns import MEMBERSHIP
-from gpulamcc._io.containers import read_parquet
-from gpulamcc._io.graphs import detect_format
-from gpulamcc._io.ids import as_it_looks, as_text, joined, text_column, whole_numbers
-from gpulamcc._io.objects import arrow_column, comes_from, is_table, table_columns
-from gpulamcc._io.options import ReadOptions
+from gpulamcc._core.errors import InputError, warn
+from gpulamcc._io.by_vertex import (
+    Listed,
+    Subject,
+    by_names,
+    by_objects,
+    from_file,
+    from_object,
+    in_order,
+)
+from gpulamcc._io.ids import whole_numbers
+from gpulamcc._io.objects.frames import comes_from
 from gpulamcc._io.source import is_file_like, opened
-from gpulamcc._io.table import Rows, read_table
-from gpulamcc._io.tables_out import id_values, unguarded
+from gpulamcc._io.tables.layout import SPREADSHEET_ERROR
+from gpulamcc._io.tables.names import MEMBERSHIP, NODE_WEIGHTS
+from gpulamcc._io.values import as_numbers
 
+_LABELS = Subject(MEMBERSHIP, "cluster", "labels")
+_NODE_WEIGHTS = Subject(NODE_WEIGHTS, "weight", "node weights")
 _COLLECTIONS = (set, frozenset, list, tuple, np.ndarray, range)
+_GAP = rf"^(|nan|NaN|<NA>|NaT|{SPREADSHEET_ERROR})$"
+# Among words, these may be names: NA is North America too.
+_LIKELY_GAP = r"(?i)^(n/?a|nan|null|none|\\N|\?|-)$"
 
 
-def _examples(values: Any) -> str:
-    shown = ", ".join(repr(getattr(value, "item", lambda v=value: v)()) for value in values[:3])
-    return shown + ", ..." * (len(values) > 3)
+def _is_gap(value: Any) -> bool:
+    return value is None or type(value).__name__ in ("NAType", "NaTType") or value != value
 
 
-def _codes(clusters: Any) -> np.ndarray:
-    """Cluster names of any kind, as integers below their count."""
+def _names_and_codes(values: Any) -> tuple[pa.Array, np.ndarray]:
+    """The distinct names, with null for a gap, and the place of each value among them."""
     try:
-        column = arrow_column(clusters)
-        column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-        if column.is_null(nan_is_null=True).true_count == 0:
-            if pa.types.is_dictionary(column.type):
-                column = column.dictionary_decode()
-            return column.dictionary_encode().indices.to_numpy().astype(np.int32)
-    except (InputError, pa.ArrowNotImplementedError):
+        column = values if isinstance(values, pa.Array) else pa.array(values, from_pandas=True)
+        if pa.types.is_floating(column.type):
+            column = pc.if_else(pc.is_finite(column), pc.add(column, 0.0), None)
+        encoded = column.dictionary_encode("encode")
+        return encoded.dictionary, encoded.indices.to_numpy()
+    except (pa.ArrowException, OverflowError, TypeError):
         seen: dict[Any, int] = {}
         try:
-            if None not in clusters:
-                return np.array([seen.setdefault(name, len(seen)) for name in clusters], np.int32)
+            codes = np.array([seen.setdefault(name, len(seen)) for name in values], np.int32)
         except TypeError as error:
             raise InputError(f"a cluster's name must be a number or text: {error}") from error
-    raise InputError("a vertex has None or NaN for its cluster")
+        return pa.array([None if _is_gap(name) else str(name) for name in seen], pa.string()), codes
 
 
-def _placed(ids: np.ndarray, positions: np.ndarray, vertices: Any, codes: np.ndarray) -> np.ndarray:
-    """`positions` has -1 for each of `vertices` that the graph lacks."""
-    if len(unknown := np.flatnonzero(positions < 0)):
-        examples = _examples([vertices[int(at)] for at in unknown[:4]])
-        raise InputError(f"the labels have {len(unknown):,} unknown vertices: {examples}")
-    labels = np.full(len(ids), -1, np.int32)
-    labels[positions] = codes
-    if len(torn := np.flatnonzero(labels[positions] != codes)):
-        raise InputError(f"vertex {_examples(ids[positions[torn[:1]]])} is in two clusters")
-    if len(missing := np.flatnonzero(labels < 0)):
-        examples = _examples(ids[missing[:4]])
-        raise InputError(f"the labels are missing {len(missing):,} vertices: {examples}")
-    return labels
+def _codes(listed: Listed, ids: np.ndarray | range) -> np.ndarray:
+    """Cluster names of any kind, as integers below their count."""
+    values = listed.values
+    is_integers = isinstance(values, np.ndarray) and values.dtype.kind in "iu"
+    if len(values) == 0 or (is_integers and values.min() >= 0 and values.max() < len(ids)):
+        return np.array(values, np.int32)
+    names, codes = _names_and_codes(values)
+    is_gap = names.is_null()
+    is_text = pa.types.is_string(names.type) or pa.types.is_large_string(names.type)
+    if is_text:
+        is_gap = pc.match_substring_regex(names, _GAP).fill_null(True)
+        is_likely = pc.match_substring_regex(names, _LIKELY_GAP).fill_null(False)
+        if pc.match_substring_regex(names, r"^-?[\d.]+$").true_count:
+            is_gap = pc.or_(is_gap, is_likely)
+        elif is_likely.true_count and not is_gap.true_count:
+            warn(
+                f"{names.filter(is_likely)[0].as_py()!r} is taken for a cluster's name, not for a gap"
+            )
+    if is_gap.true_count:
+        row = int(np.argmax(is_gap.to_numpy(zero_copy_only=False)[codes]))
+        shown = names[int(codes[row])].as_py()
+        found = "None or NaN" if shown is None else repr(shown)
+        raise InputError(f"{listed.place(row, ids)}: the cluster is missing ({found})")
+    if is_text and listed.lines is not None and (numbers := whole_numbers(names)) is not None:
+        names, codes = (
+            pa.array((merged := np.unique(numbers, return_inverse=True))[0]),
+            merged[1][codes],
+        )
+    is_numeric = pa.types.is_signed_integer(names.type) or pa.types.is_floating(names.type)
+    if (is_text or is_numeric) and pc.index(names, -1 if is_numeric else "-1").as_py() >= 0:
+        warn("the label -1 counts as one cluster; if it marks noise, give each such vertex its own")
+    return codes.astype(np.int32)
 
 
-def _from_pairs(ids: np.ndarray, vertices: list[Any], clusters: list[Any]) -> np.ndarray:
-    position = {vertex: at for at, vertex in enumerate(ids.tolist())}
-    try:
-        positions = np.array([position.get(vertex, -1) for vertex in vertices], np.int64)
-    except TypeError as error:
-        raise InputError(f"the labels hold something that is no vertex: {error}") from error
-    return _placed(ids, positions, vertices, _codes(clusters))
+def _listed_labels(given: Any, ids: np.ndarray | range) -> Listed:
+    if comes_from(given, "igraph") and hasattr(given, "membership"):
+        vertices = given.graph.vs if hasattr(given, "graph") else None
+        for name in ("_nx_name", "name") if vertices is not None else ():
+            if name in vertices.attributes() and len(set(vertices[name])) == len(vertices):
+                try:
+                    return by_names(ids, vertices[name], given.membership, _LABELS)
+                except InputError:
+                    if not isinstance(ids, range) and not (
+                        name == "_nx_name" and "name" in vertices.attributes()
+                    ):
+                        raise  # but a matrix has no names to match
+        return Listed(given.membership)
+    if comes_from(given, "gpulamcc") and hasattr(given, "labels"):
+        given = given.labels if np.array_equal(given.ids, ids) else given.to_dict()
+    given = list(given) if isinstance(given, Iterator) else given
+    listed = from_object(given, ids, _LABELS)
+    items = listed.values if listed.positions is None and isinstance(listed.values, list) else []
+    if items and all(isinstance(item, _COLLECTIONS) for item in items):
+        clusters = np.repeat(np.arange(len(items)), [len(members) for members in items])
+        vertices = [vertex for members in items for vertex in members]
+        return by_objects(ids, vertices, pa.array(clusters), _LABELS)
+    return listed
 
 
-def _from_columns(ids: np.ndarray, vertices: Any, clusters: Any) -> np.ndarray:
-    """Vertices are matched by how they are written, since a file keeps no types."""
-    known = id_values(ids)
-    if isinstance(vertices, pa.ChunkedArray):
-        vertices = vertices.combine_chunks()
-    if vertices.null_count:
-        raise InputError("a row of the labels has no vertex")
-    if vertices.type == known.type:
-        found = pc.index_in(vertices, known)
-    else:
-        known, written = known.cast(pa.large_string()), vertices.cast(pa.large_string())
-        found = pc.index_in(written, known)
-        may_be_floats = found.null_count and ids.dtype.kind in "iu"
-        if may_be_floats and (numbers := whole_numbers(written)) is not None:
-            found = pc.index_in(as_text(numbers), known)
-    if found.null_count and not pa.types.is_integer(known.type):
-        # Reading a table trims its fields, and some programs recode accents.
-        alike = pc.index_in(as_it_looks(vertices.cast(known.type)), as_it_looks(known))
-        found = pc.coalesce(found, alike)
-    shown = vertices.to_numpy(zero_copy_only=False) if found.null_count else ()
-    return _placed(ids, found.fill_null(-1).to_numpy(), shown, _codes(clusters))
-
-
-def _check_for_gaps(rows: Rows) -> None:
-    """Among numbered clusters, NA is a gap and not a name."""
-    names = rows.columns[1]
-    is_gap = pc.match_substring_regex(names, r"^(#?n/?a|nan|null|none)$", ignore_case=True)
-    if is_gap.true_count and pc.match_substring_regex(names, r"^-?[\d.]+$").true_count:
-        raise rows.error(pc.index(is_gap, True).as_py(), "the cluster is missing")
-
-
-def _from_file(ids: np.ndarray, given: Any) -> np.ndarray:
-    options = ReadOptions(comments="#" if ids.dtype.kind in "iu" else "")
+def _load(
+    given: Any,
+    ids: np.ndarray | range,
+    subject: Subject,
+    list_object: Callable[[], Listed],
+    convert: Callable[[Listed], np.ndarray],
+) -> np.ndarray:
+    if not is_file_like(given):
+        listed = list_object()
+        if listed.positions is None:  # a wrong length is the first thing to hear of
+            in_order(listed, np.empty(len(listed.values), bool), ids, subject)
+        return in_order(listed, convert(listed), ids, subject)
     with opened(given) as source:
-        if detect_format(source, options) == "parquet":
-            batches = list(read_parquet(source, MEMBERSHIP, options))
-            columns = [pa.concat_arrays(column) for column in zip(*batches, strict=True)]
-            return _from_columns(ids, *(columns or [pa.array([], pa.int64())] * 2))
-        vertices, clusters = [], []
-        for rows in read_table(source, MEMBERSHIP, options):
-            vertices.append(text_column(unguarded(rows.columns[0])))
-            clusters.append(text_column(rows.columns[1]))
-            if isinstance(clusters[-1], pa.Array):
-                _check_for_gaps(rows)
-        return _from_columns(ids, arrow_column(joined(vertices)), joined(clusters))
+        listed = from_file(source, ids, subject)
+        return in_order(listed, convert(listed), ids, subject)
 
 
 def load_labels(given: Any, ids: np.ndarray | range) -> np.ndarray:
     """Labels below n, from any of the forms that docs/api.md lists."""
-    if comes_from(given, "igraph") and hasattr(given, "membership"):
-        given = given.membership
-    elif comes_from(given, "cupy"):
-        given = given.get()
-    elif comes_from(given, "gpulamcc") and hasattr(given, "labels"):
-        given = given.labels if np.array_equal(given.ids, ids) else given.to_dict()
-    if isinstance(given, np.ndarray) and given.dtype != object:
-        return _from_sequence(len(ids), given)
-    ids = np.arange(ids.start, ids.stop) if isinstance(ids, range) else ids
-    if is_file_like(given):
-        return _from_file(ids, given)
-    if is_table(given):
-        return _from_columns(ids, *table_columns(given, MEMBERSHIP, ReadOptions()))
-    if comes_from(given, "pandas") and list(given.index) != list(range(len(given))):
-        return _from_pairs(ids, given.index.tolist(), given.tolist())
-    if isinstance(given, Mapping):
-        return _from_pairs(ids, list(given), list(given.values()))
-    if not isinstance(given, Iterable):
-        raise InputError(
-            f"cannot read labels from a {type(given).__name__}: pass an array, a dict, a list of "
-            "sets, a table or a path"
-        )
-    items = list(given)
-    if items and all(isinstance(item, _COLLECTIONS) for item in items):
-        clusters = [number for number, members in enumerate(items) for _ in members]
-        return _from_pairs(ids, [vertex for members in items for vertex in members], clusters)
-    return _from_sequence(len(ids), items)
+    return _load(
+        given, ids, _LABELS, lambda: _listed_labels(given, ids), lambda listed: _codes(listed, ids)
+    )
 
 
-def _from_sequence(n: int, labels: Any) -> np.ndarray:
-    shape = getattr(labels, "shape", None)
-    if (shape := (len(labels),) if shape is None else shape) != (n,):
-        raise InputError(
-            f"there are {' × '.join(map(str, shape))} labels for {n:,} vertices: give one for "
-            "each, in the order of graph.ids"
+def load_node_weights(given: Any, ids: np.ndarray | range) -> np.ndarray | None:
+    def numbers(listed: Listed) -> np.ndarray:
+        values = listed.values
+        is_wordy = isinstance(values, np.ndarray) and values.dtype.kind not in "biuf"
+        return as_numbers(
+            values.tolist() if is_wordy else values,
+            lambda row: listed.place(row, ids),
+            is_strict=True,
+            separator=listed.separator,
         )
-    is_integers = isinstance(labels, np.ndarray) and labels.dtype.kind in "iu"
-    if n == 0 or (is_integers and labels.min() >= 0 and labels.max() < n):
-        return np.array(labels, np.int32)
-    return _codes(labels)
+
+    if given is None:
+        return None
+    return _load(
+        given, ids, _NODE_WEIGHTS, lambda: from_object(given, ids, _NODE_WEIGHTS), numbers
+    ).copy()

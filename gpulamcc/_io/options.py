@@ -3,7 +3,10 @@
 import codecs
 from dataclasses import dataclass
 
+import numpy as np
+
 from gpulamcc._core.errors import InputError
+from gpulamcc._core.settings import COMBINES, check_choice
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -18,10 +21,33 @@ class ReadOptions:
     comments: str | None = None
     encoding: str | None = None
     variable: str | None = None
+    weights: bool | str | int | None = None
+    combine: str | None = None
+    bipartite: bool | None = None
+
+    @property
+    def wants_weights(self) -> bool:
+        return self.weights is not None and self.weights is not False
+
+    @property
+    def weight_name(self) -> str:
+        """Of an attribute."""
+        return "weight" if isinstance(self.weights, bool | None) else str(self.weights)
 
     def __post_init__(self) -> None:
         if (self.source is None) != (self.target is None):
             raise InputError("give both --source and --target, or neither")
+        if isinstance(self.weights, np.generic):
+            object.__setattr__(self, "weights", self.weights.item())
+        if not isinstance(self.weights, bool | str | int | None):
+            raise InputError(
+                "weights must be True, or a column's or attribute's name or number, not a "
+                f"{type(self.weights).__name__}: put the values into the table or matrix"
+            )
+        if self.combine is not None:
+            check_choice("combine", self.combine, COMBINES)
+            if not self.wants_weights:
+                raise InputError("--combine merges weights, so it goes only with --weights")
         if self.separator is not None:
             separator = _SEPARATOR_NAMES.get(self.separator, self.separator)
             if len(separator.encode()) != 1 or separator in '\0\r\n"':

@@ -74,6 +74,16 @@ def _spooled(stream: IO[Any]) -> Iterator[str]:
         yield spool.name
 
 
+def parts_in(folder: str) -> list[str]:
+    """The files of a folder and its subfolders, but for hidden ones and Spark's markers."""
+    found = (path for path in sorted(Path(folder).rglob("*")) if path.is_file())
+    return [
+        str(path)
+        for path in found
+        if not any(name[0] in "._" and "=" not in name for name in path.relative_to(folder).parts)
+    ]
+
+
 def is_file_like(thing: object) -> bool:
     return isinstance(thing, str | os.PathLike | io.IOBase)
 

@@ -6,6 +6,8 @@ and its stars close many components at once and are cuts for the others.
 """
 
 import itertools
+import math
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -13,21 +15,21 @@ import numpy as np
 from gpulamcc._algorithms.auto import search_and_prove
 from gpulamcc._algorithms.clusterings import Clustering, connected_parts, evaluate
 from gpulamcc._algorithms.cover.cover_flip_pivot import LabelingOutcome, StcLabeling
-from gpulamcc._algorithms.outcome import Bound, Outcome
+from gpulamcc._algorithms.outcome import Bound, Outcome, strongest
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.wedges import list_paths
 from gpulamcc._core.arrays import find, pair_keys, running_sums, split_keys, unordered_keys
 from gpulamcc._core.errors import TooLargeError
-from gpulamcc._core.graph import edge_ends, from_pairs
+from gpulamcc._core.graph import from_pairs
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing
 from gpulamcc._lp.highs import Solver
 from gpulamcc._lp.lazy_rows import with_violated_rows
+from gpulamcc._lp.prices import Prices, SolverCosts
 from gpulamcc._lp.program import Family, Program
 
 LARGEST_COMPONENT = 300
 _MOST_FIRST_ROWS = 20_000
-_SOLVER_TOLERANCE = Fraction(1, 10**6)
 
 
 def _components(run: Run) -> np.ndarray:
@@ -46,75 +48,66 @@ def _grouped(keys: np.ndarray, values: np.ndarray) -> dict[int, np.ndarray]:
     return dict(zip(distinct.tolist(), np.split(values[order], starts[1:]), strict=False))
 
 
+def _pairs_among(vertices: np.ndarray) -> np.ndarray:
+    return unordered_keys(*vertices[np.stack(np.triu_indices(len(vertices), 1))])
+
+
 def _mistakes_of(labels: np.ndarray, edges: np.ndarray) -> np.ndarray:
     together = [np.empty(0, np.int64)]
     for members in _grouped(labels, np.arange(len(labels))).values():
-        together.append(pair_keys(*members[np.stack(np.triu_indices(len(members), 1))]))
+        together.append(_pairs_among(members))
     return np.setxor1d(edges, np.concatenate(together))
 
 
 class _Component:
-    """One component's program, in its own vertex numbers."""
+    """One component's program, in its own vertex numbers. Its edges are the positive pairs."""
 
-    def __init__(
-        self, run: Run, objective: Objective, vertices: np.ndarray, edges: np.ndarray
-    ) -> None:
-        self._objective, self._vertices = objective, vertices
-        self._edges = self._local(edges)
-        self._run = run.on(from_pairs(*split_keys(self._edges), len(vertices)))
+    def __init__(self, run: Run, prices: Prices, vertices: np.ndarray, edges: np.ndarray) -> None:
+        self._prices, self._vertices = prices, vertices
+        self._run = run.on(from_pairs(*split_keys(self._local(edges)), len(vertices)))
 
     def _local(self, keys: np.ndarray) -> np.ndarray:
         return pair_keys(*np.searchsorted(self._vertices, split_keys(keys)))
 
-    def _cost(self, mistakes: np.ndarray) -> Fraction:
-        return _cost(self._objective, self._edges, mistakes)
+    def _global(self, keys: np.ndarray) -> np.ndarray:
+        return pair_keys(*self._vertices[list(split_keys(keys))])
 
     def solve(
-        self, family: Family, start: np.ndarray, stars: list[np.ndarray], bound: Fraction
+        self, family: Family, best: np.ndarray, stars: list[np.ndarray], bound: Fraction
     ) -> tuple[np.ndarray, Fraction]:
         """The best mistakes found, and a bound. Each star is its centre and then its leaves."""
-        run, objective, best = self._run, self._objective, self._local(start)
+        run, prices = self._run, self._prices
+        costs = SolverCosts(prices, _pairs_among(self._vertices), prices.cost(best))
         # A star of k leaves has at least k − 1 mistakes among its edges and pairs.
-        stars = [np.searchsorted(self._vertices, star) for star in stars]
-        cuts = [unordered_keys(*star[np.stack(np.triu_indices(len(star), 1))]) for star in stars]
+        cuts = [self._local(_pairs_among(star)) for star in stars]
         cut_pairs = np.concatenate([np.empty(0, np.int64), *cuts])
         rows = np.concatenate([np.empty((0, 3), np.int32), *list_paths(run)])
         rows = rows[:: len(rows) // _MOST_FIRST_ROWS + 1]
         for round_ in itertools.count():
-            program = Program(run.graph, objective, rows, np.concatenate([best, cut_pairs]))
-            solver = Solver(program)
+            start = self._local(best)
+            program = Program(run.graph, prices.objective, rows, np.concatenate([start, cut_pairs]))
+            solver = Solver(program, costs=costs.of(self._global(program.pairs)))
             solver.add_rows(
                 running_sums(np.array([len(cut) for cut in cuts], np.int64))[:-1],
                 np.searchsorted(program.pairs, cut_pairs),
                 np.ones(len(cut_pairs)),
                 np.array([len(star) - 2 for star in stars]),
             )
-            solution = solver.solve_integer(run, find(best, program.pairs)[1])
-            if not solution.is_optimal or solution.z is None:
-                if 0 < solution.dual_bound < np.inf:
-                    bound = max(
-                        bound,
-                        Fraction(solution.dual_bound) / objective.scale * (1 - _SOLVER_TOLERANCE),
-                    )
-                break
-            point = program.point(np.rint(solution.z))
-            found = point.pairs[point.z > 0]
-            bound = max(bound, self._cost(found))
-            if bound >= self._cost(best):
-                break
-            if (more := with_violated_rows(run, rows, point, family, round_)) is None:
-                break
-            if len(more) == len(rows):
-                best = found
+            solution = solver.solve_integer(run, find(start, program.pairs)[1])
+            more = None
+            if solution.is_optimal and solution.z is not None:
+                point = program.point(np.rint(solution.z))
+                found = self._global(point.pairs[point.z > 0])
+                if prices.cost(found) < prices.cost(best):
+                    more = with_violated_rows(run, rows, point, family, round_)
+                    if more is not None and len(more) == len(rows):
+                        best, more = found, None
+            if 0 < solution.dual_bound < np.inf:
+                bound = max(bound, costs.bound(solution.dual_bound, len(program.pairs), best))
+            if more is None:
                 break
             rows = more
-        low, high = split_keys(best)
-        return pair_keys(self._vertices[low], self._vertices[high]), min(bound, self._cost(best))
-
-
-def _cost(objective: Objective, edges: np.ndarray, mistakes: np.ndarray) -> Fraction:
-    cut = int(np.count_nonzero(find(edges, mistakes)[1]))
-    return objective.cost(cut, len(mistakes) - cut)
+        return best, min(bound, prices.cost(best))
 
 
 def _stars_by_component(
@@ -124,32 +117,33 @@ def _stars_by_component(
     values: dict[int, int] = {}
     stars: dict[int, list[np.ndarray]] = {}
     for chunk in packing.stars:
-        leaves = np.split(chunk.leaves, running_sums(chunk.sizes)[1:-1])
-        for centre, own, a, b in zip(
-            chunk.centers,
-            leaves,
-            chunk.edge_share.tolist(),
-            chunk.pair_share.tolist(),
-            strict=False,
+        shares = chunk.edge_share.repeat(chunk.sizes) + (
+            0 if chunk.leaf_extra is None else chunk.leaf_extra
+        )
+        ends = itertools.pairwise(running_sums(chunk.sizes))
+        for centre, b, (first, end) in zip(
+            chunk.centers, chunk.pair_share.tolist(), ends, strict=True
         ):
-            component, k = int(components[centre]), len(own)
-            value = min((k - t) * a + b * t * (t - 1) // 2 for t in range(k + 1))
+            component, falling = int(components[centre]), sorted(shares[first:end].tolist())[::-1]
+            value = sum(min(a, j * b) for j, a in enumerate(falling))
             values[component] = values.get(component, 0) + value
-            if k > 2:
-                stars.setdefault(component, []).append(np.append(centre, own))
+            if end - first > 2:
+                stars.setdefault(component, []).append(np.append(centre, chunk.leaves[first:end]))
     return values, stars
 
 
 def _fewest_mistakes(
     run: Run, objective: Objective, family: Family, initial: Clustering | None
 ) -> tuple[np.ndarray, np.ndarray, Bound, float | None]:
-    """The edges, the mistakes, the bound, and the factor: 1 unless time ran out."""
-    components, edges = _components(run), pair_keys(*edge_ends(run.graph))
+    """The positive pairs, the mistakes, the bound, and the factor unless time ran out."""
+    prices = Prices(run.graph, objective)
+    edges = prices.positive_pairs
+    components = _components(run.on(from_pairs(*split_keys(edges), run.graph.n)))
     with run.time_share(0.5):
         start = search_and_prove(
             run,
             objective,
-            with_cfp=True,
+            with_cfp=False,
             bound_kind="stars",
             record=True,
             initial=initial,
@@ -157,23 +151,31 @@ def _fewest_mistakes(
         )
     assert start.bound.packing is not None
     values, stars = _stars_by_component(start.bound.packing, components)
-    mistakes = _mistakes_of(start.clustering.labels, edges)
+    mistakes = _mistakes_of(pair_keys(components, start.clustering.labels), edges)
     vertices_of = _grouped(components, np.arange(run.graph.n, dtype=np.int32))
     edges_of = _grouped(components[edges >> 32], edges)
     mistakes_of = _grouped(components[mistakes >> 32], mistakes)
-    total, found, is_optimal = Fraction(0), [np.empty(0, np.int64)], True
+    total, found = Fraction(0), [np.empty(0, np.int64)]
     with run.phase("exact"):
         for component in sorted(mistakes_of, key=lambda component: len(edges_of[component])):
-            own, own_edges = mistakes_of[component], edges_of[component]
-            bound = Fraction(values.get(component, 0), objective.scale)
-            if bound < _cost(objective, own_edges, own) and not run.out_of_time():
-                program = _Component(run, objective, vertices_of[component], own_edges)
+            own, bound = mistakes_of[component], Fraction(values.get(component, 0), objective.scale)
+            if bound < prices.cost(own) and not run.out_of_time():
+                program = _Component(run, prices, vertices_of[component], edges_of[component])
                 own, bound = program.solve(family, own, stars.get(component, []), bound)
-            is_optimal &= bound == _cost(objective, own_edges, own)
             total += bound
             found.append(own)
-    proven = start.bound if start.bound.value == total else Bound(total, "solver", None)
-    return edges, np.sort(np.concatenate(found)), proven, 1.0 if is_optimal else None
+    mistakes, total = np.sort(np.concatenate(found)), total - prices.rounding
+    proven = strongest(start.bound, Bound(total, "solver", None))
+    cost = prices.cost(mistakes)
+    if objective.proves_optimal(cost, proven.value):
+        return edges, mistakes, proven, 1.0
+    has_factor = proven.value > 0 and not run.out_of_time()
+    return (
+        edges,
+        mistakes,
+        proven,
+        math.nextafter(cost / proven.value, math.inf) if has_factor else None,
+    )
 
 
 def exact_clustering(run: Run, objective: Objective, initial: Clustering | None) -> Outcome:
@@ -181,8 +183,10 @@ def exact_clustering(run: Run, objective: Objective, initial: Clustering | None)
         run, objective, Family.ALL_TRIPLES, initial
     )
     cliques = run.on(from_pairs(*split_keys(np.setxor1d(edges, mistakes)), run.graph.n))
-    labels = connected_parts(cliques, np.zeros(run.graph.n, np.int32))
-    return Outcome(evaluate(run, labels), bound, guarantee)
+    clustering = evaluate(run, objective, connected_parts(cliques, np.zeros(run.graph.n, np.int32)))
+    return Outcome(
+        clustering, replace(bound, value=min(bound.value, clustering.cost(objective))), guarantee
+    )
 
 
 def exact_labeling(run: Run, objective: Objective) -> LabelingOutcome:

@@ -14,13 +14,14 @@ from gpulamcc._algorithms.run import Run
 from gpulamcc._core.arrays import running_sums
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing
+from gpulamcc._devices.source import constant
 from gpulamcc._lp.duals import packing_from
 from gpulamcc._lp.program import Family, Point, Program, distinct_rows
 from gpulamcc._lp.separation import ONE, find_violations
 
 _FIRST_STEPS = 60
 _MOST_STEPS = 2000
-_RATE_ONE = 1 << 20  # as in kernels/relaxations.cuh
+_RATE_ONE = constant("RATE_ONE")
 _BALANCE = 4  # z is about this much larger than y, at λ = ½
 _IDLE_SLACK = 0.02
 _SNAPPING_GAP = 1e-4

@@ -5,7 +5,7 @@ are the mistakes z: an edge has z = x and a non-edge z = 1 − x, so an open wed
 z_ij + z_jk + z_ik ≥ 1. A non-edge that is in no row needs no column, and has z = 0.
 """
 
-from enum import IntEnum
+from enum import IntEnum, auto
 from typing import NamedTuple
 
 import numpy as np
@@ -13,14 +13,15 @@ import numpy as np
 from gpulamcc._core.arrays import find, pair_keys, run_starts, unordered_keys
 from gpulamcc._core.graph import Graph, edge_ends
 from gpulamcc._core.objective import Objective
+from gpulamcc._devices.source import constant
 
 
 class Family(IntEnum):
-    """Which triples have a row, numbered as in kernels/relaxations.cuh."""
+    """Which triples have a row."""
 
-    OPEN_WEDGES = 0  # the LambdaSTC LP
-    WEDGES_AND_TRIANGLES = 1  # the intermediate LP
-    ALL_TRIPLES = 2  # the canonical LP
+    OPEN_WEDGES = constant("OPEN_WEDGES")  # the LambdaSTC LP
+    WEDGES_AND_TRIANGLES = constant("WEDGES_AND_TRIANGLES")  # the intermediate LP
+    ALL_TRIPLES = auto()  # the canonical LP
 
 
 class Point(NamedTuple):

@@ -7,6 +7,8 @@ solve the LP;  join the pairs whose distance is below a threshold;  Pivot on tha
 λ ≥ ½, triangles hold too: pairs below ⅓                           factor 3
 """
 
+from fractions import Fraction
+
 import numpy as np
 
 from gpulamcc._algorithms.clusterings import cheapest, singletons
@@ -21,7 +23,7 @@ from gpulamcc._core.graph import from_pairs
 from gpulamcc._core.limits import require_memory
 from gpulamcc._core.objective import Objective
 from gpulamcc._lp.first_order import bracket_optimum
-from gpulamcc._lp.lazy_rows import Relaxed, is_feasible, solve_lp
+from gpulamcc._lp.lazy_rows import TOLERANCE, Relaxed, is_feasible, solve_lp
 from gpulamcc._lp.program import Family, Point
 
 _FAMILIES = {
@@ -87,5 +89,13 @@ def solve_and_round(
         else:
             clustering = random_pivot(run, objective, derived)
     if not is_solved:
-        return Outcome(cheapest(objective, clustering, singletons(run.graph)), bound)
-    return Outcome(clustering, bound, factor * (1 + (eps or 0)), is_canonical)
+        return Outcome(cheapest(objective, clustering, singletons(run.graph, objective)), bound)
+    factor *= 1 + (eps or 0)
+    if clustering.cost(objective) > Fraction(factor) * bound.value:
+        # Then the factor rests on the solver's point, which is optimal only within a tolerance.
+        prices = np.where(point.is_edge, float(1 - objective.lam), float(objective.lam))
+        gap = (prices * (point.z + 2 * TOLERANCE)).sum() / bound.value if bound.value else None
+        return Outcome(
+            clustering, bound, gap and factor * max(gap / (1 + (eps or 0)), 1), is_canonical
+        )
+    return Outcome(clustering, bound, factor, is_canonical)

@@ -7,9 +7,10 @@ import numpy as np
 from gpulamcc._algorithms.run import Run
 from gpulamcc._core.arrays import blocks, pair_keys, running_sums, split_keys
 from gpulamcc._core.graph import from_slot_keys, slot_rows
+from gpulamcc._devices.source import constant
 from gpulamcc._lp.program import Family, Point, distinct_rows
 
-ONE = 1 << 28  # as in kernels/relaxations.cuh
+ONE = constant("LP_ONE")
 _PATHS_PER_LAUNCH = 1 << 25
 
 

@@ -1,47 +1,67 @@
-"""A star packing as a self-contained proof, in memory and on disk."""
+"""A bound's self-contained proof, in memory and on disk."""
 
+import hashlib
 import zipfile
 from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
 from gpulamcc._core.arrays import running_sums
 from gpulamcc._core.errors import CertificateError, Error, first_line
 from gpulamcc._core.limits import require_memory
+from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing
-from gpulamcc._io.atomic import PathLike, replacing
+from gpulamcc._core.spectral import SpectralClaim
+from gpulamcc._io.output.atomic import PathLike, replacing
 from gpulamcc._io.source import opened
 
-VERSION = 1
+VERSIONS = (1, 2)
+_CSR_PARTS = ("data", "indices", "indptr")
 
 
 @dataclass(eq=False)
 class Certificate:
-    """Stars whose shares prove a lower bound for one graph and λ. `verify` checks it.
+    """The proof of a lower bound for one graph and objective. `verify` checks it.
 
     Star s has the centre `centers[s]` and the leaves `leaves[offsets[s]:offsets[s + 1]]`, as
-    vertex positions. Its shares are in units of 1/`scale`.
+    vertex positions. Its shares are in units of 1/`scale`. A spectral proof has no stars, but
+    `cells`, `blocks` and `diagonal`. docs/certificates.md describes every field.
     """
 
     version: int
     fingerprint: str = field(repr=False)
     lam: float
-    scale: int
+    scale: int | float
     centers: np.ndarray = field(repr=False)
     offsets: np.ndarray = field(repr=False)
     leaves: np.ndarray = field(repr=False)
     edge_share: np.ndarray = field(repr=False)
     pair_share: np.ndarray = field(repr=False)
+    objective: str = "lambdacc"
+    resolution: float | None = None
+    node_weights: np.ndarray | None = field(default=None, repr=False)
+    leaf_extra: np.ndarray | None = field(default=None, repr=False)
+    cells: np.ndarray | None = field(default=None, repr=False)
+    blocks: Any = field(default=None, repr=False)
+    diagonal: np.ndarray | None = field(default=None, repr=False)
+    margin: float | None = field(default=None, repr=False)
+
+    def _members(self) -> dict[str, Any]:
+        names = _OF_VERSION_1 if self.version == 1 else _NAMES
+        members = {name: value for name in names if (value := getattr(self, name)) is not None}
+        if "blocks" in members:
+            rows = members.pop("blocks").tocsr()
+            members |= {f"blocks_{part}": getattr(rows, part) for part in _CSR_PARTS}
+        return members
 
     def save(self, path: PathLike) -> None:
         """Write an .npz file, under exactly this name."""
         with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
-            for name in _NAMES:
+            for name, value in self._members().items():
                 # np.savez would stamp the time on it, and equal runs must give equal bytes.
                 with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
-                    np.lib.format.write_array(
-                        member, np.asarray(getattr(self, name)), allow_pickle=False
-                    )
+                    np.lib.format.write_array(member, np.asarray(value), allow_pickle=False)
 
     @classmethod
     def load(cls, path: PathLike) -> "Certificate":
@@ -52,42 +72,81 @@ class Certificate:
                     size = sum(member.file_size for member in archive.infolist())
                 require_memory(size, "the certificate")
                 with np.load(plain, allow_pickle=False) as arrays:
-                    check_version(arrays["version"].item())
-                    values = {name: arrays[name] for name in _NAMES}
-                scalars = {name: values[name].item() for name in _NAMES[:4]}
+                    return cls(**_fields_in(arrays))
             except Error:
                 raise
             except Exception as error:  # zipfile and NumPy fail in many ways
                 raise CertificateError(f"not a certificate: {first_line(error)}") from error
-            return cls(**values | scalars)
 
 
 _NAMES = [each.name for each in fields(Certificate)]
+_OF_VERSION_1 = _NAMES[: _NAMES.index("objective")]
+_SCALARS = (*_NAMES[:4], "objective", "resolution", "margin")
+
+
+def _fields_in(arrays: Any) -> dict[str, Any]:
+    check_version(version := arrays["version"].item())
+    names = [name for name in _NAMES if name in _OF_VERSION_1 or (version > 1 and name in arrays)]
+    values = {name: arrays[name].item() if name in _SCALARS else arrays[name] for name in names}
+    if "cells" in values:
+        from scipy.sparse import csr_array
+
+        rows = tuple(arrays[f"blocks_{part}"] for part in _CSR_PARTS)
+        values["blocks"] = csr_array(rows, (len(rows[2]) - 1,) * 2)
+        values["blocks"].check_format(full_check=True)
+    return values
 
 
 def check_version(version: object) -> None:
-    if version != VERSION:
+    if version not in VERSIONS:
         raise CertificateError(
             f"the certificate has format version {version!r}, "
-            f"and this gpulamcc reads version {VERSION}"
+            f"and this gpulamcc reads up to version {VERSIONS[-1]}"
         )
 
 
-def certificate_of(packing: Packing, fingerprint: str, lam: float) -> Certificate:
+def require(holds: object, flaw: str) -> None:
+    if not holds:
+        raise CertificateError(flaw)
+
+
+def with_node_weights(fingerprint: str, node_weights: np.ndarray | None) -> str:
+    if node_weights is None:
+        return fingerprint
+    digest = hashlib.blake2b(np.ascontiguousarray(node_weights, "<f8").data, digest_size=8)
+    return f"{fingerprint}-nodes-{digest.hexdigest()}"
+
+
+def certificate_of(
+    packing: Packing, claim: SpectralClaim | None, fingerprint: str, objective: Objective
+) -> Certificate:
+    """Stars for the plain objective are all that version 1 holds, and they stay in it."""
+
     def gathered(name: str, dtype: type) -> np.ndarray:
         parts = [getattr(chunk, name) for chunk in packing.stars]
         return np.concatenate([np.empty(0, dtype), *parts], dtype=dtype)
 
     byte_count = sum(36 * len(chunk.sizes) + 4 * len(chunk.leaves) for chunk in packing.stars)
     require_memory(byte_count, "the certificate")
+    node_weights = objective.masses if objective.resolution is None else None
+    extras = [
+        np.zeros(len(chunk.leaves), np.int32) if chunk.leaf_extra is None else chunk.leaf_extra
+        for chunk in packing.stars
+        if not objective.is_plain
+    ]
     return Certificate(
-        VERSION,
-        fingerprint,
-        lam,
-        packing.scale,
+        1 if objective.is_plain and claim is None else 2,
+        with_node_weights(fingerprint, node_weights),
+        float(objective.lam),
+        int(packing.scale) if objective.is_plain else float(packing.scale),
         gathered("centers", np.int32),
         running_sums(gathered("sizes", np.int32)),
         gathered("leaves", np.int32),
         gathered("edge_share", np.int64),
         gathered("pair_share", np.int64),
+        objective.name,
+        objective.resolution,
+        None if node_weights is None else node_weights.copy(),
+        np.concatenate(extras) if extras else None,
+        **(claim._asdict() if claim else {}),
     )

@@ -9,30 +9,41 @@ from gpulamcc._algorithms import wedges
 from gpulamcc._algorithms.auto import prove
 from gpulamcc._algorithms.clusterings import evaluate
 from gpulamcc._algorithms.cover.cover_flip_pivot import cover_labeling
+from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.outcome import Outcome
 from gpulamcc._core.arrays import split_keys
 from gpulamcc._core.errors import CertificateError, InputError
 from gpulamcc._core.graph import Graph
-from gpulamcc._core.objective import Objective
-from gpulamcc._core.settings import LABELING_METHODS, Settings, check_choice, checked_integer
-from gpulamcc._io.atomic import PathLike
-from gpulamcc._io.convert import convert_graph
+from gpulamcc._core.objective import Aim, Objective
+from gpulamcc._core.settings import (
+    LABELING_METHODS,
+    WEIGHTED_METHODS,
+    Settings,
+    check_choice,
+    checked_integer,
+)
+from gpulamcc._io.by_vertex import column_of_cells
 from gpulamcc._io.graphs import load_graph
-from gpulamcc._io.labels import load_labels
+from gpulamcc._io.labels import load_labels, load_node_weights
 from gpulamcc._io.options import ReadOptions
+from gpulamcc._io.output.atomic import PathLike
+from gpulamcc._io.output.convert import convert_graph
 from gpulamcc._io.source import is_file_like
 from gpulamcc._proof.certificate import Certificate
-from gpulamcc._proof.checker import proven_bound
+from gpulamcc._proof.checker import proven_bounds
 from gpulamcc._public.result import Labeling, Result
 from gpulamcc._public.solving import (
-    objectives_of,
+    check_method,
+    refuse_weights,
     result_of,
-    share_the_best,
     shared_fields,
     solve,
+    solve_each,
     start_run,
     warn_if_trivial,
 )
+
+Weights = bool | str | int | None
 
 
 def read_graph(
@@ -46,16 +57,22 @@ def read_graph(
     comments: str | None = None,
     encoding: str | None = None,
     variable: str | None = None,
+    weights: Weights = None,
+    combine: str | None = None,
+    bipartite: bool | None = None,
 ) -> Graph:
     """Read a file ("-" is standard input), or take another library's graph, matrix or table.
 
-    The options settle what a file leaves in doubt: see docs/formats.md.
+    `weights` is True, or a column or attribute. The other options settle what a file leaves in
+    doubt: see docs/formats.md.
 
     >>> read_graph([("ann", "bob"), ("bob", "cy")])
     Graph(n=3, m=2)
+    >>> read_graph([("ann", "bob", 0.5)], weights=True).weights.tolist()
+    [0.5, 0.5]
     """
-    options = ReadOptions(format, source, target, header, separator, comments, encoding, variable)
-    return load_graph(graph, options)
+    layout = (format, source, target, header, separator, comments, encoding, variable)
+    return load_graph(graph, ReadOptions(*layout, weights, combine, bipartite))
 
 
 def convert(graph: Any, path: PathLike, **options: Any) -> None:
@@ -66,15 +83,31 @@ def convert(graph: Any, path: PathLike, **options: Any) -> None:
     convert_graph(graph, path, ReadOptions(**options))
 
 
+def _loaded(graph: Any, weights: Weights, combine: str | None, *by_vertex: Any) -> tuple[Any, ...]:
+    """The graph, and then the node weights and any labels, by position."""
+    node_weights, *labels = (column_of_cells(graph, each) for each in by_vertex)
+    graph = read_graph(graph, weights=weights, combine=combine)
+    return (
+        graph,
+        load_node_weights(node_weights, graph._ids),
+        *(load_labels(each, graph._ids) for each in labels),
+    )
+
+
 def cluster(
     graph: Any,
-    lam: float = 0.5,
+    lam: float | None = None,
     method: str = "auto",
     seed: int = 0,
     device: str = "auto",
     threads: int | None = None,
     time_limit: float | None = None,
     *,
+    objective: str = "lambdacc",
+    resolution: float | None = None,
+    weights: Weights = None,
+    combine: str | None = None,
+    node_weights: Any = None,
     bound: str | None = None,
     certificate: bool = False,
     initial: Any = None,
@@ -83,30 +116,42 @@ def cluster(
 ) -> Result:
     """Cluster a graph, and prove how close to optimal the clustering is.
 
-    It minimises (1 − lam) · (edges between clusters) + lam · (non-adjacent pairs inside them), the
-    LambdaCC objective of Veldt, Gleich and Wirth (2018). docs/api.md describes the options.
+    By default it minimises (1 − lam) · (edges between clusters) + lam · (non-adjacent pairs inside
+    them), the LambdaCC objective of Veldt, Gleich and Wirth (2018), at lam = 0.5. With
+    objective="modularity" it maximises that, at `resolution`. docs/api.md describes the options.
 
-    >>> result = cluster([(1, 2), (2, 3), (1, 3), (3, 4), (4, 5), (5, 6), (4, 6)])
+    >>> edges = [(1, 2), (2, 3), (1, 3), (3, 4), (4, 5), (5, 6), (4, 6)]
+    >>> result = cluster(edges)
     >>> result.to_sets(), result.cost, result.optimal
     ([{1, 2, 3}, {4, 5, 6}], 0.5, True)
+    >>> round(cluster(edges, objective="modularity").modularity, 4)
+    0.3571
     """
-    objective = Objective.of(lam)
+    aim = Aim.of(objective, lam, resolution)
     settings = Settings(method, seed, device, threads, time_limit, bound, certificate, pivot, eps)
-    if initial is not None and method not in ("auto", "louvain", "exact"):
+    if initial is not None and method not in WEIGHTED_METHODS:
         raise InputError("initial goes only with the methods auto, louvain and exact")
-    graph = load_graph(graph)
-    labels = None if initial is None else load_labels(initial, graph._ids)
+    graph, masses, *starts = _loaded(
+        graph, weights, combine, node_weights, *[initial] * (initial is not None)
+    )
+    check_method(settings, graph, aim, masses)
     run = start_run(graph, settings)
-    start = None if labels is None else evaluate(run, labels)
-    result = result_of(run, objective, settings, solve(run, objective, settings, start))
+    goal = objective_for(run, aim, masses)
+    start = evaluate(run, goal, starts[0]) if starts else None
+    result = result_of(run, goal, settings, solve(run, goal, settings, start))
     warn_if_trivial(result)
     return result
 
 
 def sweep(
     graph: Any,
-    lams: Iterable[float],
+    lams: Iterable[float] | None = None,
     *,
+    objective: str = "lambdacc",
+    resolutions: Iterable[float] | None = None,
+    weights: Weights = None,
+    combine: str | None = None,
+    node_weights: Any = None,
     method: str = "auto",
     seed: int = 0,
     device: str = "auto",
@@ -117,25 +162,29 @@ def sweep(
     pivot: str = "random",
     eps: float | None = None,
 ) -> list[Result]:
-    """One result per λ, each at least as good at its λ as any other clustering of the sweep.
+    """One result per λ or resolution, each at least as good there as any other of the sweep.
 
     `time_limit` is for the whole sweep.
     """
-    objectives = objectives_of(lams)
+    aims = Aim.each_of(objective, lams, resolutions)
     settings = Settings(method, seed, device, threads, time_limit, bound, certificate, pivot, eps)
-    run, results = start_run(load_graph(graph), settings), []
-    for done, objective in enumerate(objectives):
-        with run.time_share(1 / (len(objectives) - done)):
-            run.restart_timings()
-            results.append(result_of(run, objective, settings, solve(run, objective, settings)))
-    return share_the_best(results)
+    graph, masses = _loaded(graph, weights, combine, node_weights)
+    for aim in aims:
+        check_method(settings, graph, aim, masses)
+    run = start_run(graph, settings)
+    return solve_each(run, [objective_for(run, aim, masses) for aim in aims], settings)
 
 
 def certify(
     graph: Any,
     labels: Any,
-    lam: float = 0.5,
+    lam: float | None = None,
     *,
+    objective: str = "lambdacc",
+    resolution: float | None = None,
+    weights: Weights = None,
+    combine: str | None = None,
+    node_weights: Any = None,
     seed: int = 0,
     device: str = "auto",
     threads: int | None = None,
@@ -148,29 +197,47 @@ def certify(
     >>> certify([(1, 2), (2, 3)], [{1}, {2}, {3}]).ratio
     2.0
     """
-    objective = Objective.of(lam)
+    aim = Aim.of(objective, lam, resolution)
     settings = Settings("auto", seed, device, threads, time_limit, bound, certificate)
-    graph = load_graph(graph)
-    labels = load_labels(labels, graph._ids)
+    graph, masses, labels = _loaded(graph, weights, combine, node_weights, labels)
     run = start_run(graph, settings)
-    clustering = evaluate(run, labels)
-    proven = prove(run, objective, clustering, bound_kind=bound or "stars", record=certificate)
-    return result_of(run, objective, settings, Outcome(clustering, proven), "certify")
+    goal = objective_for(run, aim, masses)
+    clustering = evaluate(run, goal, labels)
+    proven = prove(run, goal, clustering, bound_kind=bound, record=certificate)
+    return result_of(run, goal, settings, Outcome(clustering, proven), "certify")
 
 
-def cost(graph: Any, labels: Any, lam: float = 0.5) -> float:
+def cost(
+    graph: Any,
+    labels: Any,
+    lam: float | None = None,
+    *,
+    objective: str = "lambdacc",
+    resolution: float | None = None,
+    weights: Weights = None,
+    combine: str | None = None,
+    node_weights: Any = None,
+) -> float:
     """The LambdaCC cost of a clustering.
 
     >>> cost([(1, 2), (2, 3)], {1: "a", 2: "a", 3: "a"}, lam=0.25)
     0.25
     """
-    objective, graph = Objective.of(lam), load_graph(graph)
-    labels = load_labels(labels, graph._ids)
-    return float(evaluate(start_run(graph, Settings(device="cpu")), labels).cost(objective))
+    aim = Aim.of(objective, lam, resolution)
+    graph, masses, labels = _loaded(graph, weights, combine, node_weights, labels)
+    run = start_run(graph, Settings(device="cpu"))
+    goal = objective_for(run, aim, masses)
+    return float(evaluate(run, goal, labels).cost(goal))
 
 
-def verify(graph: Any, certificate: Certificate | PathLike) -> float:
-    """The lower bound that a certificate proves. A flaw raises CertificateError."""
+def verify(
+    graph: Any,
+    certificate: Certificate | PathLike,
+    *,
+    weights: Weights = None,
+    combine: str | None = None,
+) -> float:
+    """The lower bound on the cost that a certificate proves. A flaw raises CertificateError."""
     if is_file_like(certificate):
         certificate = Certificate.load(certificate)  # type: ignore[arg-type]
     if not isinstance(certificate, Certificate):
@@ -178,13 +245,15 @@ def verify(graph: Any, certificate: Certificate | PathLike) -> float:
             f"expected a Certificate or a path, not {type(certificate).__name__}; "
             "a result has one when the call says certificate=True"
         )
-    return float(proven_bound(load_graph(graph), certificate))
+    graph = read_graph(graph, weights=weights, combine=combine)
+    return float(proven_bounds(graph, certificate).cost)
 
 
 def label_edges(
     graph: Any,
     lam: float = 0.5,
     *,
+    weights: Weights = None,
     method: str = "cover",
     seed: int = 0,
     device: str = "auto",
@@ -203,7 +272,8 @@ def label_edges(
     objective = Objective.of(lam)
     check_choice("method", method, LABELING_METHODS)
     settings = Settings("auto", seed, device, threads, time_limit, None, certificate)
-    run = start_run(load_graph(graph), settings)
+    run = start_run(read_graph(graph, weights=weights), settings)
+    refuse_weights("label_edges", run.graph)
     if method == "exact":
         from gpulamcc._lp.exact import exact_labeling
 
@@ -222,20 +292,27 @@ class WedgeCounts(NamedTuple):
     triangles: int
 
 
-def count_wedges(graph: Any, *, device: str = "auto", threads: int | None = None) -> WedgeCounts:
+def count_wedges(
+    graph: Any, *, weights: Weights = None, device: str = "auto", threads: int | None = None
+) -> WedgeCounts:
     """Count the open wedges and the triangles, without listing them.
 
     >>> count_wedges([(1, 2), (2, 3), (1, 3), (3, 4)])
     WedgeCounts(open_wedges=2, triangles=1)
     """
     settings = Settings(device=device, threads=threads)
-    run = start_run(load_graph(graph), settings)
+    run = start_run(read_graph(graph, weights=weights), settings)
     with run.phase("count"):
         return WedgeCounts(*wedges.count_wedges(run))
 
 
 def open_wedges(
-    graph: Any, *, block_size: int = 1 << 20, device: str = "auto", threads: int | None = None
+    graph: Any,
+    *,
+    weights: Weights = None,
+    block_size: int = 1 << 20,
+    device: str = "auto",
+    threads: int | None = None,
 ) -> Iterator[np.ndarray]:
     """Every open wedge once, as (k, 3) arrays of ids with the centre in the middle.
 
@@ -246,5 +323,5 @@ def open_wedges(
     """
     most = checked_integer("block_size", block_size, 1)
     settings = Settings(device=device, threads=threads)
-    run = start_run(load_graph(graph), settings)
+    run = start_run(read_graph(graph, weights=weights), settings)
     return (run.graph.ids[block] for block in wedges.list_paths(run, most=most))

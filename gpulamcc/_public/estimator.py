@@ -4,10 +4,12 @@ from typing import Any, Self
 
 from gpulamcc._core.errors import import_extra
 from gpulamcc._io.building import from_matrix
+from gpulamcc._io.options import ReadOptions
 from gpulamcc._public.calls import cluster
 
 _base: Any = import_extra("sklearn.base", "sklearn", "LambdaCC")
 _validation: Any = import_extra("sklearn.utils.validation", "sklearn", "LambdaCC")
+_DEFAULT_LAM = 0.5
 
 
 class LambdaCC(_base.ClusterMixin, _base.BaseEstimator):
@@ -19,7 +21,7 @@ class LambdaCC(_base.ClusterMixin, _base.BaseEstimator):
 
     def __init__(
         self,
-        lam: float = 0.5,
+        lam: float = _DEFAULT_LAM,
         *,
         method: str = "auto",
         seed: int = 0,
@@ -27,6 +29,11 @@ class LambdaCC(_base.ClusterMixin, _base.BaseEstimator):
         threads: int | None = None,
         time_limit: float | None = None,
         bound: str | None = None,
+        objective: str = "lambdacc",
+        resolution: float | None = None,
+        weights: bool | None = None,
+        combine: str | None = None,
+        node_weights: Any = None,
     ) -> None:
         self.lam = lam
         self.method = method
@@ -35,10 +42,19 @@ class LambdaCC(_base.ClusterMixin, _base.BaseEstimator):
         self.threads = threads
         self.time_limit = time_limit
         self.bound = bound
+        self.objective = objective
+        self.resolution = resolution
+        self.weights = weights
+        self.combine = combine
+        self.node_weights = node_weights
 
     def fit(self, X: Any, y: object = None) -> Self:
         matrix = _validation.validate_data(self, X, accept_sparse=True)
-        self.result_ = cluster(from_matrix(matrix), **self.get_params())
+        options = self.get_params()
+        reading = ReadOptions(weights=options.pop("weights"), combine=options.pop("combine"))
+        if self.objective == "modularity" and self.lam == _DEFAULT_LAM:
+            del options["lam"]
+        self.result_ = cluster(from_matrix(matrix, reading), **options)
         self.labels_ = self.result_.labels
         return self
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gpulamcc._io.atomic import PathLike
-from gpulamcc._io.tables_out import id_values, write_table
+from gpulamcc._io.output.atomic import PathLike
+from gpulamcc._io.output.tables import id_values, write_table
 from gpulamcc._proof.certificate import Certificate
 
 
@@ -52,9 +52,14 @@ class Result(Bounded):
     """
 
     labels: np.ndarray
+    objective: str
+    resolution: float | None
+    modularity: float | None
+    modularity_bound: float | None
     solves_canonical_lp: bool | None
     _ids: np.ndarray | range
-    _mistakes: tuple[int, int]  # cut edges, and non-edges inside clusters
+    _mistakes: tuple[Fraction | int, Fraction | int]  # as Objective.cost takes them
+    _total_weight: float
 
     @cached_property
     def ids(self) -> np.ndarray:
@@ -86,7 +91,12 @@ class Result(Bounded):
 
     def __repr__(self) -> str:
         counts = f"{self.n_clusters:,} clusters of {len(self.labels):,} vertices"
-        return f"Result({counts}, {self._figures()})"
+        if self.modularity is None:
+            return f"Result({counts}, {self._figures()})"
+        return (
+            f"Result({counts}, resolution={self.resolution:g}, modularity={self.modularity:.6f}, "
+            f"modularity_bound={self.modularity_bound:.6f})"
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

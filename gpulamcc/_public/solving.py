@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpulamcc._algorithms.auto import prove, search_and_prove
-from gpulamcc._algorithms.clusterings import Clustering, cheapest, numbered
+from gpulamcc._algorithms.clusterings import Clustering, cheapest, numbered, total_weight
 from gpulamcc._algorithms.cover.cover_flip_pivot import cover_flip_pivot
 from gpulamcc._algorithms.outcome import NO_BOUND, Bound, Outcome, strongest
 from gpulamcc._algorithms.run import Run
 from gpulamcc._core.errors import InputError, warn
 from gpulamcc._core.graph import Graph
-from gpulamcc._core.objective import Objective
-from gpulamcc._core.settings import Settings
+from gpulamcc._core.objective import Aim, Objective
+from gpulamcc._core.settings import WEIGHTED_METHODS, Settings
 from gpulamcc._proof.certificate import certificate_of
 from gpulamcc._public.result import Result
 
@@ -31,10 +31,24 @@ def start_run(graph: Graph, settings: Settings) -> Run:
     )
 
 
-def objectives_of(lams: Any) -> list[Objective]:
-    if isinstance(lams, str) or not hasattr(lams, "__iter__"):
-        raise InputError(f"lams must be a list of numbers, not {lams!r}")
-    return [Objective.of(lam) for lam in lams]
+def refuse_weights(
+    what: str, graph: Graph | None, aim: Aim | None = None, node_weights: object = None
+) -> None:
+    """For the paper's algorithms."""
+    if aim is not None and aim.name == "modularity":
+        raise InputError(
+            f"{what} has no theory for modularity: use method 'auto', 'louvain' or 'exact'"
+        )
+    if node_weights is not None or (graph is not None and graph.weights is not None):
+        raise InputError(
+            f"{what} has no theory for weights: cluster with method 'auto', 'louvain' or 'exact', "
+            "or ignore the weights with weights=False"
+        )
+
+
+def check_method(settings: Settings, graph: Graph | None, aim: Aim, node_weights: object) -> None:
+    if settings.method not in WEIGHTED_METHODS:
+        refuse_weights(f"method {settings.method!r}", graph, aim, node_weights)
 
 
 def solve(
@@ -46,7 +60,7 @@ def solve(
             run,
             objective,
             with_cfp=settings.method == "auto",
-            bound_kind=settings.bound or "stars",
+            bound_kind=settings.bound,
             record=record,
             initial=initial,
             deterministic_pivot=deterministic,
@@ -64,9 +78,9 @@ def solve(
         outcome = solve_and_round(run, objective, settings.method, settings.eps, deterministic)
     if settings.bound == "none":
         return replace(outcome, bound=NO_BOUND)
-    if settings.bound == "stars" and settings.method != "exact":
-        stars = prove(run, objective, outcome.clustering, bound_kind="stars", record=record)
-        return replace(outcome, bound=strongest(outcome.bound, stars))
+    if settings.bound in ("stars", "spectral") and settings.method != "exact":
+        asked = prove(run, objective, outcome.clustering, bound_kind=settings.bound, record=record)
+        return replace(outcome, bound=strongest(outcome.bound, asked))
     return outcome
 
 
@@ -77,6 +91,10 @@ class Subject(NamedTuple):
     m: int
     fingerprint: Callable[[], str]
     device: str
+
+    @property
+    def n(self) -> int:
+        return len(self.ids)
 
 
 def _subject_of(run: Run) -> Subject:
@@ -98,7 +116,9 @@ def shared_fields(
         warn("this bound comes from the solver, and has no certificate")
     elif settings.certificate and bound.packing is not None:
         with run.phase("certificate"):
-            certificate = certificate_of(bound.packing, subject.fingerprint(), lam)
+            certificate = certificate_of(
+                bound.packing, bound.claim, subject.fingerprint(), objective
+            )
     return {
         "lam": lam,
         "seed": settings.seed,
@@ -131,17 +151,21 @@ def result_of(
         method=method or settings.method,
         guarantee=outcome.guarantee,
         solves_canonical_lp=outcome.solves_canonical_lp,
+        objective=objective.name,
+        resolution=objective.resolution,
+        modularity=objective.modularity(clustering.cost(objective)),
+        modularity_bound=objective.modularity(outcome.bound.value, is_bound=True),
+        _total_weight=float(total_weight(subject, objective)),
         _ids=subject.ids,
         _mistakes=clustering[1:],
     )
 
 
-def share_the_best(results: list[Result]) -> list[Result]:
-    """Give each λ of a sweep the cheapest of all its clusterings."""
+def share_the_best(results: list[Result], objectives: list[Objective]) -> list[Result]:
+    """Give each objective of a sweep the cheapest of all its clusterings."""
     clusterings = [Clustering(result.labels, *result._mistakes) for result in results]
     shared = []
-    for result, own in zip(results, clusterings, strict=True):
-        objective = Objective.of(result.lam)
+    for result, objective, own in zip(results, objectives, clusterings, strict=True):
         best = cheapest(objective, own, *clusterings)
         if best is not own:
             cost = best.cost(objective)
@@ -149,6 +173,7 @@ def share_the_best(results: list[Result]) -> list[Result]:
                 result,
                 labels=best.labels.copy(),
                 cost=float(cost),
+                modularity=objective.modularity(cost),
                 optimal=objective.proves_optimal(cost, result._exact_bound),
                 _mistakes=best[1:],
             )
@@ -156,10 +181,20 @@ def share_the_best(results: list[Result]) -> list[Result]:
     return shared
 
 
+def solve_each(run: Run, objectives: list[Objective], settings: Settings) -> list[Result]:
+    results = []
+    for done, objective in enumerate(objectives):
+        with run.time_share(1 / (len(objectives) - done)):
+            run.restart_timings()
+            results.append(result_of(run, objective, settings, solve(run, objective, settings)))
+    return share_the_best(results, objectives)
+
+
 def warn_if_trivial(result: Result) -> None:
-    n = len(result.labels)
+    n, knob = len(result.labels), "lam" if result.resolution is None else "resolution"
+    at = f"at {knob}={getattr(result, knob):g}"
     if result._edge_count and result.n_clusters == n:
-        other = "" if result.method in ("auto", "louvain", "exact") else ", or method 'auto'"
-        warn(f"every vertex is alone at lam={result.lam:g}: try a smaller lam{other}")
+        other = "" if result.method in WEIGHTED_METHODS else ", or method 'auto'"
+        warn(f"every vertex is alone {at}: try a smaller {knob}{other}")
     elif n > 1 and result.n_clusters == 1:
-        warn(f"all vertices are in one cluster at lam={result.lam:g}: try a larger lam")
+        warn(f"all vertices are in one cluster {at}: try a larger {knob}")

@@ -1,14 +1,16 @@
 // Lets Python call any kernel through one C signature: a range of items and 64-bit words.
 
 #include <cstddef>
-#include <type_traits>
+#include <cstring>
 #include <utility>
 
 #define EXPORT extern "C" __attribute__((visibility("default")))
 
 template <class T> T from_word(unsigned long long word) {
-  if constexpr (std::is_pointer_v<T>) return reinterpret_cast<T>(word);
-  else return static_cast<T>(word);
+  static_assert(sizeof(T) == sizeof word);
+  T value;
+  std::memcpy(&value, &word, sizeof word);
+  return value;
 }
 
 template <class... Parameters, std::size_t... Index>

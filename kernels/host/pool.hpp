@@ -32,7 +32,7 @@ class Pool {
     kernel_ = kernel;
     arguments_ = arguments;
     i64 threads = shares_.size();
-    grain_ = std::max<i64>(1, count / (threads * 32));
+    grain_ = std::max<i64>(1, count / (threads * 16));
     for (i64 at = 0; at < threads; ++at) {
       shares_[at].next.store(count * at / threads, std::memory_order_relaxed);
       shares_[at].end = count * (at + 1) / threads;
@@ -108,8 +108,23 @@ class Pool {
 EXPORT Pool* pool_open(int threads) { return new Pool(threads); }
 EXPORT void pool_close(Pool* pool) { delete pool; }
 
-// Without a pool, the calling thread does all the items.
+// Without a pool, or with one item, the calling thread does all the items.
 EXPORT void pool_launch(Pool* pool, Pool::Kernel kernel, i64 count, const u64* arguments) {
-  if (pool) pool->launch(kernel, count, arguments);
-  else kernel(0, count, arguments);
+  if (pool && count > 1) pool->launch(kernel, count, arguments);
+  else if (count) kernel(0, count, arguments);
+}
+
+struct Step {
+  Pool::Kernel kernel;
+  i64 count;
+  u64* arguments;
+  i64 counter;  // which argument counts the turns
+};
+
+EXPORT void pool_take_turns(Pool* pool, const Step* steps, i64 step_count, i64 first, i64 end) {
+  for (i64 turn = first; turn < end; ++turn)
+    for (const Step* step = steps; step < steps + step_count; ++step) {
+      step->arguments[step->counter] = turn;
+      pool_launch(pool, step->kernel, step->count, step->arguments);
+    }
 }

@@ -10,6 +10,7 @@ import re
 import shutil
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 
@@ -17,7 +18,7 @@ import numpy as np
 
 from gpulamcc._devices.source import installed_file
 
-KERNELS = re.compile(r"^(THREAD|WARP)_KERNEL\((\w+),", re.MULTILINE)
+KERNELS = re.compile(r"^(THREAD|WARP|VECTOR|TEAM)_KERNEL\((\w+),", re.MULTILINE)
 
 
 def compile_library(source, *flags):
@@ -25,7 +26,16 @@ def compile_library(source, *flags):
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     (folder / "source.cpp").write_text(source)
     includes = [f"-I{path}" for path in (Path(__file__).parent, installed_file("."))]
-    command = [os.environ.get("CXX", "c++"), "-std=c++20", "-O1", "-shared", "-fPIC", "-pthread"]
+    command = [
+        os.environ.get("CXX", "c++"),
+        "-std=c++20",
+        "-O1",
+        "-ffp-contract=off",
+        "-Wno-psabi",
+        "-shared",
+        "-fPIC",
+        "-pthread",
+    ]
     # The sanitizers' own runtime is preloaded into the test's process, and not into the compiler.
     environment = {name: value for name, value in os.environ.items() if name != "LD_PRELOAD"}
     arguments = [*command, *flags, *includes, folder / "source.cpp", "-o", folder / "built.so"]
@@ -46,8 +56,8 @@ def _emulated(code, flags):
 class ndarray:
     """Device memory. Like CuPy's array, it refuses to mix with the host's."""
 
-    def __init__(self, memory):
-        self._memory = memory
+    def __init__(self, memory, queue):
+        self._memory, self._queue = memory, queue
         self.dtype = memory.dtype
         self.flags = SimpleNamespace(c_contiguous=memory.flags.c_contiguous)
 
@@ -60,7 +70,7 @@ class ndarray:
     def __getitem__(self, where):
         if not isinstance(where, slice):
             raise TypeError("algorithms may only slice a device array")
-        return ndarray(self._memory[where])
+        return ndarray(self._memory[where], self._queue)
 
     def __setitem__(self, where, value):
         if not isinstance(value, ndarray):
@@ -68,12 +78,13 @@ class ndarray:
         self._memory[where] = value._memory
 
     def view(self, dtype):
-        return ndarray(self._memory.view(dtype))
+        return ndarray(self._memory.view(dtype), self._queue)
 
     def fill(self, value):
         self._memory.fill(value)
 
     def get(self):
+        self._queue.synchronize()
         return self._memory.copy()
 
     def set(self, array):
@@ -97,7 +108,7 @@ def _word(value, declared):
     is_null = declared[0] == "*" and scalar.dtype == np.uint64 and scalar == 0
     if not is_null and declared != f"{scalar.dtype.kind}{scalar.dtype.itemsize}":
         raise TypeError(f"a {scalar.dtype} scalar was passed for {declared}")
-    return int(scalar) % 2**64
+    return int(scalar.view(np.uint64))
 
 
 class CUDARuntimeError(RuntimeError):
@@ -108,10 +119,43 @@ class OutOfMemoryError(MemoryError):
     pass
 
 
-def stand_in(*, gpus=1, memory=1 << 34, can_page=True, seed=0, edit=str, flags=()):
-    """A module to put in sys.modules["cupy"]. `edit` changes the source, to plant a fault."""
+class Queue:
+    """Launches run at once here, but a GPU's would finish later: each adds to its backlog."""
+
+    def __init__(self, seconds_per_launch):
+        self.launched = self.finished = self.longest = 0
+        self._seconds = seconds_per_launch
+
+    def add(self):
+        self.launched += 1
+        self.longest = max(self.longest, self.launched - self.finished)
+
+    def synchronize(self, until=None):
+        until = max(self.finished, self.launched if until is None else until)
+        time.sleep((until - self.finished) * self._seconds) if self._seconds else None
+        self.finished = until
+
+
+def stand_in(
+    *,
+    gpus=1,
+    driver=13000,
+    architecture=(8, 0),
+    memory=1 << 34,
+    rmm_pool=None,
+    can_page=True,
+    seconds_per_launch=0,
+    seed=0,
+    edit=str,
+    flags=(),
+):
+    """A module to put in sys.modules["cupy"]. `gpus` may be an error's name. `rmm_pool` is what
+    another allocator holds, beside the free `memory`. `edit` changes the source, to plant a fault."""
     cupy = ModuleType("cupy")
-    log = cupy.log = SimpleNamespace(launched=set(), code=None, options=None, managed=0)
+    log = cupy.log = SimpleNamespace(
+        launched=set(), code=None, options=None, managed=0, managed_pools=0
+    )
+    queue = log.queue = Queue(seconds_per_launch)
     seeds, allocators = itertools.count(seed << 20), []
 
     class RawModule:
@@ -120,7 +164,9 @@ def stand_in(*, gpus=1, memory=1 << 34, can_page=True, seed=0, edit=str, flags=(
 
         def compile(self):
             self._library = _emulated(edit(log.code), tuple(flags))
-            self._per_warp = {name: kind == "WARP" for kind, name in KERNELS.findall(log.code)}
+            self._per_warp = {
+                name: kind in ("WARP", "VECTOR") for kind, name in KERNELS.findall(log.code)
+            }
 
         def get_function(self, name):
             describe = getattr(self._library, f"signature_{name}")
@@ -130,6 +176,7 @@ def stand_in(*, gpus=1, memory=1 << 34, can_page=True, seed=0, edit=str, flags=(
             def launch(grid, block, arguments):
                 words = [_word(*pair) for pair in zip(arguments, declared, strict=True)]
                 log.launched.add(name)
+                queue.add()
                 packed = (ctypes.c_uint64 * len(words))(*words)
                 fault = self._library.emulate(
                     entry, max(grid[0], 1), block[0], packed, self._per_warp[name], next(seeds)
@@ -139,18 +186,49 @@ def stand_in(*, gpus=1, memory=1 << 34, can_page=True, seed=0, edit=str, flags=(
 
             return launch
 
+    def alloc(size):
+        if size > (memory if rmm_pool is None else rmm_pool):
+            raise (
+                OutOfMemoryError("out of memory")
+                if rmm_pool is None
+                else MemoryError("std::bad_alloc")
+            )
+
+    class MemoryPool:
+        def __init__(self, allocator=None):
+            log.managed_pools += allocator is not None
+
+        def malloc(self, size):
+            raise NotImplementedError("the stand-in allocates in empty()")
+
+        def free_bytes(self):
+            return 0
+
+        def free_all_blocks(self):
+            pass
+
+    class Event:
+        def __init__(self, *, disable_timing):
+            self._launched = 0
+
+        def record(self):
+            self._launched = queue.launched
+
+        def synchronize(self):
+            queue.synchronize(self._launched)
+
     def empty(length, dtype):
         allocation = np.empty(length, dtype)
         if allocators:
             log.managed += 1
-        elif allocation.nbytes > memory:
-            raise OutOfMemoryError("out of memory")
+        else:
+            alloc(allocation.nbytes)
         allocation.view(np.uint8).fill(0xA5)  # a GPU's fresh memory is not zero
-        return ndarray(allocation)
+        return ndarray(allocation, queue)
 
     def count_devices():
-        if gpus is None:
-            raise CUDARuntimeError("cudaErrorInsufficientDriver")
+        if isinstance(gpus, str):
+            raise CUDARuntimeError(f"{gpus}: as the runtime describes it")
         return gpus
 
     @contextlib.contextmanager
@@ -161,25 +239,29 @@ def stand_in(*, gpus=1, memory=1 << 34, can_page=True, seed=0, edit=str, flags=(
 
     properties = {
         "name": b"Emulator",
-        "major": 8,
-        "minor": 0,
+        "major": architecture[0],
+        "minor": architecture[1],
         "totalGlobalMem": memory,
         "concurrentManagedAccess": can_page,
     }
     runtime = SimpleNamespace(
         CUDARuntimeError=CUDARuntimeError,
         getDeviceCount=count_devices,
+        driverGetVersion=lambda: driver,
         getDevice=lambda: 0,
         getDeviceProperties=lambda _: properties,
         memGetInfo=lambda: (memory, memory),
     )
     cupy.ndarray, cupy.RawModule, cupy.empty = ndarray, RawModule, empty
-    cupy.get_default_memory_pool = lambda: SimpleNamespace(
-        free_bytes=lambda: 0, free_all_blocks=lambda: None
-    )
+    pool = MemoryPool()
+    cupy.get_default_memory_pool = lambda: pool
     cupy.cuda = SimpleNamespace(
         runtime=runtime,
-        memory=SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
+        alloc=alloc,
+        get_allocator=lambda: pool.malloc if rmm_pool is None else alloc,
+        get_current_stream=lambda: queue,
+        Event=Event,
+        MemoryPool=MemoryPool,
         using_allocator=using_allocator,
         malloc_managed=object(),
     )

@@ -6,6 +6,8 @@
 #include <ucontext.h>
 
 #include <algorithm>
+#include <bit>
+#include <cmath>
 #include <cstdio>
 #include <cstdlib>
 #include <numeric>
@@ -111,8 +113,9 @@ void call(void (*function)(First, Rest...), const unsigned long long* words) {
 // Each parameter's size and kind as the compiler sees them, such as "i8 *u4".
 template <class T> void describe(std::vector<char>& text) {
   using Value = std::remove_pointer_t<T>;
+  const char kind = std::is_floating_point_v<Value> ? 'f' : std::is_signed_v<Value> ? 'i' : 'u';
   if (std::is_pointer_v<T>) text.push_back('*');
-  text.insert(text.end(), {std::is_signed_v<Value> ? 'i' : 'u', char('0' + sizeof(Value)), ' '});
+  text.insert(text.end(), {kind, char('0' + sizeof(Value)), ' '});
 }
 
 template <class... Parameters> const char* signature(void (*)(Parameters...)) {
@@ -159,6 +162,13 @@ static void __syncwarp() { emulator::exchange(emulator::SYNC, 0); }
 static long long __shfl_xor_sync(unsigned, long long value, int step) {
   const long long* values = emulator::exchange(emulator::SHUFFLE, value);
   return values[(threadIdx.x % emulator::WARP) ^ step];
+}
+
+static unsigned __float_as_uint(float value) { return std::bit_cast<unsigned>(value); }
+static float __fsqrt_rn(float value) { return std::sqrt(value); }
+
+static float __shfl_xor_sync(unsigned mask, float value, int step) {
+  return std::bit_cast<float>((unsigned)__shfl_xor_sync(mask, (long long)__float_as_uint(value), step));
 }
 
 static unsigned __ballot_sync(unsigned, bool vote) {

@@ -6,7 +6,6 @@ al. (2022) pack stars for λ = ½.
 """
 
 import math
-import time
 from dataclasses import dataclass
 
 from gpulamcc._algorithms.bounds.star_packer import LONGEST_PART, StarPacker
@@ -69,8 +68,8 @@ class StarBound:
     def improve(self) -> Packing:
         """Use all the time left, cooling the stars by the clock."""
         run, plan = self._run, self._plan
-        started, allowed = time.monotonic(), run.time_left() - 2 * self._finishing_seconds
-        while plan.fewest <= plan.most and (elapsed := time.monotonic() - started) < allowed:
+        started, allowed = run.now(), run.time_left() - 2 * self._finishing_seconds
+        while plan.fewest <= plan.most and (elapsed := run.now() - started) < allowed:
             with run.time_share(min(1.0, (allowed - elapsed) / max(run.time_left(), 1e-9))):
                 self._sweep(2 * _HOTTEST * max(0.0, 1 - elapsed / (0.9 * allowed)))
         return self._finish(math.inf, refresh=True)
@@ -83,7 +82,7 @@ class StarBound:
             self._packer.sweep(max(2, 2 * plan.fewest // 3), plan.most, steals=True, heat=heat)
 
     def _finish(self, work_per_slot: float, *, refresh: bool) -> Packing:
-        run, objective, started = self._run, self._objective, time.monotonic()
+        run, objective, started = self._run, self._objective, self._run.now()
         if refresh:
             self._packer.refresh(self._plan.fewest)
         residuals = EdgeResiduals(run, objective)
@@ -98,6 +97,6 @@ class StarBound:
             record=self._record,
         )
         # Wedges are worth more than slightly better stars, so the next round leaves time for all.
-        needed = (time.monotonic() - started) * (1 if is_complete else 4)
+        needed = (run.now() - started) * (1 if is_complete else 4)
         self._finishing_seconds = needed if is_complete else max(needed, self._finishing_seconds)
         return added([stars, wedges], objective.scale)

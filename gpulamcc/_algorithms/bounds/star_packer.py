@@ -4,14 +4,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from gpulamcc._algorithms.cover.residuals import EdgeResiduals, PairFilter
+from gpulamcc._algorithms.cover.residuals import EdgeResiduals, PairFilter, capacity_arguments
 from gpulamcc._algorithms.run import SLOTS_PER_LAUNCH, Run
-from gpulamcc._core.arrays import blocks, clamp, pair_keys, running_sums, runs, slices
+from gpulamcc._core.arrays import blocks, clamp, pair_keys, running_sums, runs
 from gpulamcc._core.limits import require_memory
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing, Stars
+from gpulamcc._devices.source import constant
 
-LONGEST_PART = 1024  # as in kernels/star_rows.cuh
+LONGEST_PART = constant("LONGEST_PART")
 _MOST_CLAIMS = 1 << 23
 _ALL_ONES = 2**64 - 1
 
@@ -41,6 +42,9 @@ class StarPacker:
         device, graph = run.device, run.graph
         self._centres, self._skips, self._room = _tasks(run)
         self.states = device.full(2 * graph.m, 0, np.uint8)
+        if not objective.is_plain:
+            capacities = EdgeResiduals(run, objective).arguments
+            run.launch_on_slots("bar_empty_edges", states=self.states, **capacities)
         self.used_pairs = PairFilter(run, objective, filter_words)
         self.used_pairs.reset(run.salt("stars"))
         self._tasks = {
@@ -130,6 +134,7 @@ class StarPacker:
             "spend_stars",
             **self._tasks,
             **residuals.arguments,
+            **capacity_arguments(run, self._objective),
             fewest=fewest,
             edge_capacity=self._objective.edge_capacity,
             pair_share=self.used_pairs.share,
@@ -138,20 +143,23 @@ class StarPacker:
         stars = []
         for first, end in self._batches(SLOTS_PER_LAUNCH // 4):
             length = int(self._room[end] - self._room[first])
-            shares = device.full(length, 0, np.int32) if record else None
-            colours = device.empty(length, np.uint8) if record else None
-            spend(end - first, first_task=first, shares=shares, colours=colours)
+            dtypes = {"shares": np.int32, "pair_shares": np.int32, "colours": np.uint8}
+            written = {
+                name: device.full(length, 0, dtype) if record else None
+                for name, dtype in dtypes.items()
+            }
+            spend(end - first, first_task=first, **written)
             if record:
-                stars.append(self._listed(first, end, *map(device.download, (shares, colours))))
+                stars.append(self._listed(first, end, *map(device.download, written.values())))
         state = {"states": self.states, **residuals.arguments}
-        clear = device.kernel("clear_held", **state)
-        for first, end in slices(2 * run.graph.m, 16 * SLOTS_PER_LAUNCH):
-            clear(end - first, first_slot=first)
-        run.launch_on_rows(device.kernel("mirror_residuals", **run.rows, **state))
+        run.launch_on_slots("clear_held", **state)
+        run.launch_on_spans("mirror_residuals", **state)
         value = device.take_counts(self._counter)[0]
         return Packing(value, self._objective.scale, tuple(stars))
 
-    def _listed(self, first: int, end: int, shares: np.ndarray, colours: np.ndarray) -> Stars:
+    def _listed(
+        self, first: int, end: int, shares: np.ndarray, pair_shares: np.ndarray, colours: np.ndarray
+    ) -> Stars:
         """The stars that spend_stars has described for the tasks [first, end)."""
         require_memory(64 * len(shares), "the certificate")
         graph, room = self._run.graph, self._room[first : end + 1] - self._room[first]
@@ -163,10 +171,12 @@ class StarPacker:
         centres = self._centres[first:end][tasks]
         slots = graph.offsets[centres] + self._skips[first:end][tasks] + places - room[tasks]
         heads, sizes = runs(keys >> 32)
+        least = np.minimum.reduceat(shares[places], heads)
         return Stars(
             centres[heads],
             sizes.astype(np.int32),
             graph.indices[slots],
-            shares[places[heads]],
-            np.full(len(heads), self.used_pairs.share, np.int32),
+            least,
+            pair_shares[places[heads]],
+            None if self._objective.is_plain else shares[places] - least.repeat(sizes),
         )

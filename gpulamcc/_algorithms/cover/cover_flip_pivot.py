@@ -90,7 +90,7 @@ def cover_flip_pivot(
     with run.phase("cover"):
         cover = cover_label(run, objective, record=record)
     if not cover.is_complete:
-        return Cfp(singletons(run.graph), cover.packing, None)
+        return Cfp(singletons(run.graph, objective), cover.packing, None)
     with run.phase("pivot"):
         strong = strong_slots(run, cover)
         if deterministic:

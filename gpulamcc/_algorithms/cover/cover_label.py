@@ -13,7 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulamcc._algorithms.cover.residuals import NO_PAIR_FILTER, EdgeResiduals, PairFilter
+from gpulamcc._algorithms.cover.residuals import (
+    NO_PAIR_FILTER,
+    EdgeResiduals,
+    PairFilter,
+    capacity_arguments,
+)
 from gpulamcc._algorithms.run import Run
 from gpulamcc._core.arrays import blocks, clamp, power_of_two
 from gpulamcc._core.graph import Graph
@@ -132,7 +137,7 @@ class _Passes:
             **walkers,
             **(used_pairs.arguments if used_pairs else NO_PAIR_FILTER),
             "star_share": used_pairs.share if used_pairs else 0,
-            "pair_capacity": objective.pair_capacity,
+            **capacity_arguments(run, objective),
             "cells": self._cells,
             "slot_bits": plan.slot_bits,
             "salt": run.salt("cover"),

@@ -78,4 +78,4 @@ def deterministic_pivot(
         pivot(1)
     left = np.flatnonzero(labels < 0)
     labels[left] = left
-    return evaluate(run, labels), len(left) == 0
+    return evaluate(run, objective, labels), len(left) == 0

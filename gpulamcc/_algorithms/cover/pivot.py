@@ -56,5 +56,5 @@ def random_pivot(
         shuffle(TRIES, first_step=first, end_step=end)
         pivot(TRIES, first_step=first, end_step=end)
         run.progress(end / len(pivots))
-    best = cheapest(objective, *(evaluate(run, attempt) for attempt in labels))
+    best = cheapest(objective, *(evaluate(run, objective, attempt) for attempt in labels))
     return best._replace(labels=best.labels.copy())

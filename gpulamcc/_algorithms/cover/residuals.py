@@ -5,7 +5,21 @@ from typing import Any
 import numpy as np
 
 from gpulamcc._algorithms.run import Run
-from gpulamcc._core.objective import Objective
+from gpulamcc._core.arrays import clamp
+from gpulamcc._core.objective import LARGEST_CAPACITY, Objective
+from gpulamcc._devices.source import constant
+
+
+def capacity_arguments(run: Run, objective: Objective) -> dict[str, Any]:
+    """See kernels/capacities.cuh."""
+    masses = objective.masses
+    return {
+        "weights": run.weights,
+        "masses": None if masses is None else run.device.upload(masses),
+        "lam": objective.lam,
+        "capacity_scale": 0 if objective.is_plain else objective.scale,
+        "pair_capacity": objective.pair_capacity,
+    }
 
 
 class EdgeResiduals:
@@ -15,10 +29,16 @@ class EdgeResiduals:
         dtype = self.dtype(objective)
         self.values = run.device.full(2 * run.graph.m, objective.edge_capacity, dtype)
         self.arguments = {"residuals": self.values.view(np.uint8), "width": dtype.itemsize}
+        if not objective.is_plain:
+            run.launch_on_spans(
+                "fill_residuals", **capacity_arguments(run, objective), **self.arguments
+            )
 
     @staticmethod
     def dtype(objective: Objective) -> np.dtype:
-        return np.min_scalar_type(objective.edge_capacity)
+        return np.min_scalar_type(
+            objective.edge_capacity if objective.is_plain else LARGEST_CAPACITY
+        )
 
     @classmethod
     def byte_count(cls, run: Run, objective: Objective) -> int:
@@ -29,21 +49,25 @@ class PairFilter:
     """The pairs that stars may not use: see kernels/pair_filter.cuh."""
 
     _MOST_USES = 3
-    _DENSITY_BITS = 16
     _SPARE_WORDS = 16  # the last region's overlap, and its prefetch
 
     def __init__(self, run: Run, objective: Objective, word_count: int) -> None:
         self._run = run
         graph = run.graph
-        self.share = min(objective.pair_capacity, objective.edge_capacity)
+        # What a star takes of a pair. With weights that is all of it, however much it is.
+        self.share = LARGEST_CAPACITY
+        if objective.is_plain:
+            self.share = min(objective.pair_capacity, objective.edge_capacity)
         # Vertices of low degree are leaves most often, and of the largest stars.
         padding = graph.m // max(graph.n, 1) + 1
-        density = (word_count << self._DENSITY_BITS) // max(2 * graph.m + padding * graph.n, 1)
+        density = (word_count << constant("DENSITY_BITS")) // max(
+            2 * graph.m + padding * graph.n, 1
+        )
         self.arguments: dict[str, Any] = {
             "filter_words": run.device.empty(word_count + self._SPARE_WORDS, np.uint64),
             "filter_density": density,
             "filter_padding": padding,
-            "filter_uses": min(objective.pair_capacity // self.share, self._MOST_USES),
+            "filter_uses": clamp(objective.pair_capacity // self.share, 1, self._MOST_USES),
         }
 
     def reset(self, salt: int) -> None:
@@ -51,7 +75,7 @@ class PairFilter:
         run = self._run
         self.arguments["filter_salt"] = salt
         run.device.fill(self.arguments["filter_words"], 0)
-        run.launch_on_rows(run.device.kernel("enter_edges", **run.rows, **self.arguments))
+        run.launch_on_spans("enter_edges", **self.arguments)
 
 
 NO_PAIR_FILTER = {

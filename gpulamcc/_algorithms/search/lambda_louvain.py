@@ -2,14 +2,13 @@
 
     move vertices, with noise that cools to zero
     repeat:  split each cluster into well-knit groups, and move the groups as units
+    on the way back down, move the nodes of each level again
 
 Noise finds the better clusterings at large λ, and group moves find them at small λ.
 """
 
 import itertools
-import math
-import time
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,138 +21,141 @@ from gpulamcc._algorithms.clusterings import (
     numbered,
 )
 from gpulamcc._algorithms.run import Run
-from gpulamcc._algorithms.search.level import Level, Moves
-from gpulamcc._core.arrays import clamp
+from gpulamcc._algorithms.search.effort import NO_COOLING, Cooling, Effort
+from gpulamcc._algorithms.search.level import Level
+from gpulamcc._algorithms.search.moves import Gains, Moves
 from gpulamcc._core.objective import Objective
 
-_SETTLING_SWEEPS = 8
-BYTES_PER_VERTEX = 72
-_LEAST_SHRINKING = 0.99  # a level with more of the nodes than this is not worth a sweep
-# Just enough noise for a refinement to break ties at random.
-_REFINING_TEMPERATURE = 0.01
+_BYTES_PER_VERTEX = 80
+_BYTES_PER_CONTRACTED_SLOT = 8
+_SWEEPS_GOING_UP, _SWEEPS_GOING_DOWN = 8, 3
+_FEW_MOVES = 0.002  # of the nodes: after such a sweep, the next level gains more than another
+_LEAST_SHRINKING = 0.9  # a refinement that keeps more of the nodes than this has stalled
+_REFINING_TEMPERATURE = 0.01  # just enough to break ties at random
 
 
-@dataclass(frozen=True)
-class Cooling:
-    """Temperatures, in edges, that fall geometrically."""
-
-    hottest: float
-    coldest: float
-    sweeps: float  # may be infinite: then the clock sets the pace
-
-    def temperature(self, progress: float) -> float:
-        return float(self.hottest * (self.coldest / self.hottest) ** progress)
+def _room_for_levels(run: Run) -> int:
+    """The slots that all contracted levels may have together."""
+    slots = 2 * run.graph.m
+    return min(4 * slots, max(1 << 25, 3 * slots // 4)) + 1
 
 
-NO_COOLING = Cooling(1, 1, 0)
+def search_bytes(run: Run, objective: Objective) -> int:
+    contracts = Effort.default(run.graph.m, objective, run.pace).starts_cold
+    levels = _BYTES_PER_CONTRACTED_SLOT * _room_for_levels(run) + _BYTES_PER_VERTEX * run.graph.n
+    return _BYTES_PER_VERTEX * run.graph.n + contracts * levels
 
 
-@dataclass(frozen=True)
-class Effort:
-    cycles: int
-    vertices: Cooling
-    levels: int
+class _Step(NamedTuple):
+    """A level on the way up, and which node of the next level each of its nodes went into."""
 
-    @classmethod
-    def default(cls, edge_count: int, objective: Objective) -> "Effort":
-        lam = float(objective.lam)
-        # A small graph can afford more, and one unlucky cluster weighs more in it.
-        extra = clamp(150_000 // max(edge_count, 1), 1, 4)
-        if lam >= 0.5:
-            coldest = 0.05 * (1 - lam)
-            return cls(1, Cooling(min(0.1, 20 * coldest), coldest, 10 * extra), 1)
-        if lam >= 0.25:
-            return cls(1, Cooling(0.12, 0.025, 20 * extra), 2)
-        return cls(1 + extra, Cooling(0.3, 0.05, 10), 16)
+    moves: Moves | None  # None if it is not worth its memory on the way down
+    groups: np.ndarray
 
 
 class Search:
-    """`mass` is how many vertices each vertex stands for, in a contracted graph."""
-
-    def __init__(self, run: Run, objective: Objective, mass: np.ndarray | None = None) -> None:
-        run.device.reserve(BYTES_PER_VERTEX * run.graph.n, "the local search")
-        self._run, self._objective, self._mass = run, objective, mass
-        self.effort = Effort.default(run.graph.m, objective)
-        self._vertices = Level(run, mass=mass)
+    def __init__(self, run: Run, objective: Objective, gains: Gains | None = None) -> None:
+        run.device.reserve(search_bytes(run, objective), "the local search")
+        self.run, self.objective = run, objective
+        self.effort = Effort.default(run.graph.m, objective, run.pace)
+        self.gains = gains or Gains.of(run.graph, objective)
+        self.vertices = Moves(self.gains.vertices(run), self.gains)
         self._counter = itertools.count()
 
-    def _salt(self) -> int:
-        return self._run.salt("moves", next(self._counter))
+    def salt(self) -> int:
+        return self.run.salt("moves", next(self._counter))
 
-    def _cool(self, level: Level, labels: np.ndarray, cooling: Cooling) -> np.ndarray:
-        run = self._run
+    def _moved(
+        self, moves: Moves, labels: np.ndarray, most_sweeps: int, cooling: Cooling = NO_COOLING
+    ) -> np.ndarray:
+        run = self.run
         # Even labels for the clusters leave an odd one free beside each node.
-        moves = Moves(level, self._objective, 2 * leaders(run, labels))
-        started, allowed = time.monotonic(), 0.9 * run.time_left()
+        moves.start(leaders(run, labels, 2))
+        started, allowed = run.now(), 0.9 * run.time_left()
         for sweep in itertools.count():
-            elapsed = time.monotonic() - started
-            if sweep >= cooling.sweeps or elapsed >= allowed:
+            if sweep >= cooling.sweeps or (elapsed := run.now() - started) >= allowed:
                 break
             progress = max(sweep / max(cooling.sweeps - 1, 1), elapsed / allowed)
-            moves.sweep(self._salt(), cooling.temperature(progress))
-            if level is self._vertices:
-                run.progress(progress)
-        moves.settle(self._salt(), _SETTLING_SWEEPS)
-        return moves.labels()
+            moves.sweep(self.salt(), cooling.temperature(progress))
+            run.progress(progress)
+        moves.settle(self.salt(), most_sweeps, _FEW_MOVES * self.effort.starts_cold)
+        return moves.labels().copy()
 
-    def _move_groups(self, labels: np.ndarray, levels: int) -> np.ndarray:
-        """Refine and aggregate, level by level, until clusters have no parts left to merge."""
-        run, level = self._run, self._vertices
-        group_of = np.arange(level.count, dtype=np.int32)
-        for _ in range(levels):
-            if run.out_of_time():
+    def _refined(self, moves: Moves, labels: np.ndarray) -> np.ndarray | None:
+        """Well-knit groups within the clusters, or None if each node is a whole cluster."""
+        level = moves.level
+        moves.start(np.arange(level.count, dtype=np.int32), fences=labels)
+        moves.sweep(self.salt(), _REFINING_TEMPERATURE * (1 - self.objective.density))
+        groups = numbered(self.run, moves.labels())
+        merges = level.count - 1 - groups.max(initial=-1)
+        if self.effort.starts_cold and merges < (1 - _LEAST_SHRINKING) * np.count_nonzero(
+            level.volumes
+        ):
+            groups = numbered(self.run, labels)
+        return groups if groups.max(initial=-1) + 1 < level.count else None
+
+    def cycle(
+        self,
+        labels: np.ndarray,
+        cooling: Cooling = NO_COOLING,
+        *,
+        levels: int | None = None,
+        groups: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Up through the levels and down again. With `groups`, those are the first level, and
+        the vertices do not move before."""
+        moves, room = self.vertices, _room_for_levels(self.run)
+        if groups is None:
+            with self.run.time_share(0.9):
+                labels = self._moved(moves, labels, _SWEEPS_GOING_UP, cooling)
+        steps: list[_Step] = []
+        levels = self.effort.levels if levels is None else levels
+        while len(steps) < levels and not self.run.out_of_time():
+            if (groups := self._refined(moves, labels) if groups is None else groups) is None:
                 break
-            alone = np.arange(level.count, dtype=np.int32)
-            refinement = Moves(level, self._objective, alone, fences=labels)
-            refinement.sweep(self._salt(), _REFINING_TEMPERATURE * float(1 - self._objective.lam))
-            groups = numbered(run, refinement.labels())
-            del refinement
-            if groups.max(initial=-1) + 1 >= _LEAST_SHRINKING * level.count:
-                break
-            group_of = groups[group_of]
-            level = Level(run, group_of, self._mass)
+            is_kept = bool(steps) and not moves.level.reads_members
+            steps.append(_Step(moves if is_kept else None, groups))
+            level, room = self._above(moves.level, groups, room)
             inherited = np.empty(level.count, np.int32)
             inherited[groups] = labels
-            labels = self._cool(level, inherited, NO_COOLING)
-        return labels[group_of]
+            moves, groups = Moves(level, self.gains), None
+            labels = self._moved(moves, inherited, _SWEEPS_GOING_UP)
+        while steps:
+            step = steps.pop()
+            labels = labels[step.groups]
+            if step.moves is not None:
+                labels = self._moved(step.moves, labels, _SWEEPS_GOING_DOWN)
+        return labels
 
-    def cycle(self, labels: np.ndarray, cooling: Cooling, levels: int) -> np.ndarray:
-        with self._run.time_share(0.9):
-            labels = self._cool(self._vertices, labels, cooling)
-        return self._move_groups(labels, levels)
+    def _above(self, level: Level, groups: np.ndarray, room: int) -> tuple[Level, int]:
+        """The next level, and the room that is left. Contracting pays if many levels follow."""
+        level = level.grouped(groups)
+        if self.effort.starts_cold and (contracted := level.contracted(2 * room // 3)):
+            return contracted, room - contracted.slot_count
+        return level, room
 
-    def _finished(self, labels: np.ndarray) -> Clustering:
+    def finished(self, labels: np.ndarray) -> Clustering:
         if self.effort.levels > 1:
-            labels = self._cool(self._vertices, labels, NO_COOLING)
-        return evaluate(self._run, connected_parts(self._run, labels))
+            labels = self._moved(self.vertices, labels, _SWEEPS_GOING_DOWN)
+        return evaluate(self.run, self.objective, connected_parts(self.run, labels))
 
-    def default(self, start: Clustering | None = None) -> Clustering:
+    def steeper(self, factor: float) -> "Search":
+        """A search for finer clusters, which draws on the same salts."""
+        other = Search(self.run, self.objective.steeper(factor))
+        other._counter = self._counter
+        return other
+
+    def default(self, start: Clustering | None = None, cycles: int | None = None) -> Clustering:
         """The default effort, from single vertices or from `start`. Never worse than `start`."""
-        effort, best = self.effort, start
-        labels = np.arange(self._vertices.count, dtype=np.int32) if start is None else start.labels
-        if start is None and effort.cycles > 1:
-            # At small λ, noise on single vertices lets the first large cluster swallow the others.
-            labels = self.cycle(labels, NO_COOLING, effort.levels)
-        for _ in range(effort.cycles):
-            found = self._finished(self.cycle(labels, effort.vertices, effort.levels))
-            best = found if best is None else crossover(self._run, self._objective, best, found)
+        best = start
+        labels = np.arange(self.run.graph.n, dtype=np.int32) if start is None else start.labels
+        if start is None and self.effort.starts_cold:
+            labels = self.cycle(labels)
+        for _ in range(cycles or self.effort.cycles):
+            found = self.finished(self.cycle(labels, self.effort.cooling))
+            best = found if best is None else crossover(self.run, self.objective, best, found)
             labels = best.labels
-            if self._run.out_of_time():
+            if self.run.out_of_time():
                 break
         assert best is not None
-        return best
-
-    def improve(self, best: Clustering) -> Clustering:
-        """Use all the time left: on fresh starts, which undo early mistakes in dense parts, and
-        then on slow cooling. Each result is crossed with the best so far."""
-        run, usual = self._run, self.effort.vertices
-        with run.time_share(0.25):
-            while not run.out_of_time():
-                best = crossover(run, self._objective, best, self.default())
-        for runs_left, heat in ((2, 1.8), (1, 2.5)):
-            with run.time_share(1 / runs_left):
-                if not run.out_of_time():
-                    slow = Cooling(min(heat * usual.hottest, 0.45), 2.2 * usual.coldest, math.inf)
-                    found = self._finished(self.cycle(best.labels, slow, self.effort.levels + 2))
-                    best = crossover(run, self._objective, best, found)
         return best

@@ -1,166 +1,160 @@
-"""One level of the local search: nodes that move as units, and sweeps of moves over them."""
+"""One level of the search: nodes that move as units. See kernels/level.cuh and contraction.cuh."""
 
 from typing import Any
 
 import numpy as np
 
 from gpulamcc._algorithms.run import Run
-from gpulamcc._core.arrays import blocks, clamp, running_sums
-from gpulamcc._core.objective import Objective
+from gpulamcc._algorithms.search.hubs import Hubs
+from gpulamcc._core.arrays import blocks, clamp, running_sums, spans
+from gpulamcc._devices.base import DeviceArray, Kernel
+from gpulamcc._devices.source import constant
 
-# One node in 2^RUN_BITS moves at a time. With more, neighbours would undo each other's moves.
-RUN_BITS = 4
-_SCRATCH_PER_ROOM = 5  # as in kernels/moves.cuh
-_GAIN_RESOLUTION = 1 << 16
-
-
-def integer_gains(objective: Objective) -> dict[str, int]:
-    """1 and λ as integers, fine enough for noise."""
-    whole = objective.edge_capacity + objective.pair_capacity
-    finer = max(1, _GAIN_RESOLUTION // min(objective.edge_capacity, objective.pair_capacity))
-    finer = min(finer, max(1, (1 << 31) // whole))
-    return {"edge_gain": whole * finer, "pair_loss": objective.pair_capacity * finer}
+# One node of a run moves at a time. With more, neighbours would undo each other's moves.
+RUN_LENGTH = 1 << constant("RUN_BITS")
+_FEWEST_SLOTS_TO_SHARE = 1 << 14
+_NO_GROUPS = {"group_of": None, "member_starts": None, "members": None, "volumes": None}
 
 
 class Level:
-    """The vertices, or groups of them. `mass` is how many vertices each one stands for."""
-
-    def __init__(
-        self, run: Run, group_of: np.ndarray | None = None, mass: np.ndarray | None = None
-    ) -> None:
-        self.run = run
-        device, graph = run.device, run.graph
-        self.nodes: dict[str, Any] = {
-            **run.rows,
-            "group_of": None,
-            "member_starts": None,
-            "members": None,
-            "mass": None if mass is None else device.upload(mass),
-        }
-        if group_of is None:
-            self.count, room, work = graph.n, graph.offsets, graph.offsets
-            movers = run.own
-            self.room = run.rows["offsets"]
-        else:
-            self.count = int(group_of.max(initial=-1)) + 1
-            movers = range(self.count)
-            volumes = self._list_groups(group_of)
-            room, work = running_sums(np.minimum(volumes, self.count)), running_sums(volumes)
-            self.room = device.upload(room)
-        firsts = np.append(np.arange(movers.start, movers.stop, 1 << RUN_BITS), movers.stop)
-        chunks = list(blocks(work[firsts], clamp(graph.m // 8, 1 << 21, 1 << 24)))
-        most_room = max(
-            (room[firsts[end]] - room[firsts[first]] for first, end in chunks), default=0
-        )
-        self.scratch = device.empty(_SCRATCH_PER_ROOM * int(most_room), np.int32)
-        skipped = movers.start >> RUN_BITS
-        self.chunks = [(skipped + first, skipped + end) for first, end in chunks]
-        most_runs = max((end - first for first, end in self.chunks), default=0)
-        self.queues = device.empty(8 * most_runs + 64, np.int32)
-        self.choices = {
-            "choices": device.empty(most_runs, np.int32),
-            "leeways": device.empty(most_runs, np.int32),
-            "queue_masses": self.queues,
-            "queue_count": len(self.queues),
-        }
-
-    def _list_groups(self, group_of: np.ndarray) -> np.ndarray:
-        """Fill in the groups' members and masses, and return their sums of degrees."""
-        device, n = self.run.device, len(group_of)
-        groups = device.upload(group_of)
-        counts = device.full(self.count, 0, np.int32)
-        device.launch("add_sizes", n, labels=groups, mass=None, sizes=counts)
-        mass = counts
-        if self.nodes["mass"] is not None:
-            mass = device.full(self.count, 0, np.int32)
-            device.launch("add_sizes", n, labels=groups, mass=self.nodes["mass"], sizes=mass)
-        starts = device.upload(running_sums(device.download(counts)).astype(np.int32))
-        members, volumes = device.empty(n, np.int32), device.full(self.count, 0, np.int64)
-        device.launch(
-            "list_members",
-            n,
-            offsets=self.nodes["offsets"],
-            group_of=groups,
-            cursors=device.copy(starts),
-            members=members,
-            volumes=volumes,
-        )
-        self.nodes |= {
-            "group_of": groups,
-            "member_starts": starts,
-            "members": members,
-            "mass": mass,
-        }
-        return device.download(volumes)
-
-
-class Moves:
-    """A clustering of a level's nodes, which stays on the device while sweeps change it.
-
-    With `fences`, nodes that are alone merge within their fence, and nothing else moves.
-    """
+    """Rows, or groups of rows that read their members' slots."""
 
     def __init__(
         self,
-        level: Level,
-        objective: Objective,
-        labels: np.ndarray,
-        fences: np.ndarray | None = None,
+        run: Run,
+        rows: dict[str, Any],
+        row_lengths: np.ndarray,
+        mass: DeviceArray | None,
+        group_of: np.ndarray | None = None,
+        movers: range | None = None,
     ) -> None:
-        self._level = level
-        self._device = device = level.run.device
-        self._labels = device.copy(device.upload(labels))
-        sizes = device.full(2 * level.count, 0, np.int32)
-        device.launch(
-            "add_sizes", level.count, labels=self._labels, mass=level.nodes["mass"], sizes=sizes
-        )
-        self._moved = device.full(1, 0, np.int64)
-        gains = integer_gains(objective)
-        self._edge_gain = gains["edge_gain"]
-        state = {
-            **level.nodes,
-            "labels": self._labels,
-            "sizes": sizes,
-            "awake": None,
-            "run_bits": RUN_BITS,
-            **level.choices,
+        self.run, self.rows, self.mass = run, rows, mass
+        self._row_lengths, self._group_of = row_lengths, group_of
+        self.volumes, groups = row_lengths, _NO_GROUPS
+        if group_of is not None:
+            groups = self._list_groups(group_of)
+        self.count = len(self.volumes)
+        self._nodes = {
+            **rows,
+            **groups,
+            "node_count": self.count,
+            "longest_walk": run.device.longest_walk,
         }
-        self._choose = device.kernel(
-            "choose_moves",
-            **state,
-            **gains,
-            room=level.room,
-            node_count=level.count,
-            fences=None if fences is None else device.upload(fences),
-            scratch=level.scratch,
+        self.slot_count = int(self.volumes.sum())
+        self.is_small = self.slot_count + 8 * self.count < _FEWEST_SLOTS_TO_SHARE
+        self.chunks = self._chunks(range(self.count) if movers is None else movers)
+        locate = None if group_of is None else self._locate
+        self.hubs = Hubs(run.device, self.volumes, self.chunks, locate)
+
+    @classmethod
+    def of_vertices(cls, run: Run, weight_scale: float, mass: np.ndarray | None) -> "Level":
+        offsets = run.rows["offsets"]
+        rows = {
+            "starts": offsets[:-1],
+            "ends": offsets[1:],
+            "indices": run.rows["indices"],
+            "weights": run.weights,
+            "weight_scale": weight_scale,
+        }
+        resident = None if mass is None else run.device.upload(mass)
+        degrees = np.diff(run.graph.offsets).astype(np.int32)
+        return cls(run, rows, degrees, resident, movers=run.own)
+
+    @property
+    def reads_members(self) -> bool:
+        return self._group_of is not None
+
+    def kernel(self, name: str, /, **arguments: Any) -> Kernel:
+        return self.run.device.kernel(name, **self._nodes, **arguments)
+
+    def _chunks(self, movers: range) -> list[tuple[int, int]]:
+        """Ranges of runs, whose rows stay in a CPU's cache for all turns, or else fill a GPU."""
+        first_run, end_run = movers.start // RUN_LENGTH, -(-movers.stop // RUN_LENGTH)
+        most = clamp(self.run.graph.m // 4, 1 << 21, 1 << 25)
+        if self.slot_count <= most:
+            return [(first_run, end_run)] * (first_run < end_run)
+        firsts = np.arange(movers.start, movers.stop, RUN_LENGTH)
+        work = running_sums(np.add.reduceat(self.volumes[: movers.stop], firsts, dtype=np.int64))
+        even = -(-self.slot_count // -(-self.slot_count // most)) + most // 64
+        return [(first_run + first, first_run + end) for first, end in blocks(work, even)]
+
+    def _list_groups(self, group_of: np.ndarray) -> dict[str, Any]:
+        device, row_count = self.run.device, len(group_of)
+        self._member_starts = running_sums(np.bincount(group_of)).astype(np.int32)
+        self._members = device.empty(row_count, np.int32)
+        groups = {
+            "group_of": device.upload(group_of),
+            "members": self._members,
+            "volumes": device.full(len(self._member_starts) - 1, 0, np.int64),
+        }
+        starts = device.upload(self._member_starts)
+        bounds = {name: self.rows[name] for name in ("starts", "ends")}
+        device.launch("list_members", row_count, **bounds, **groups, cursors=device.copy(starts))
+        self.volumes = device.download(groups["volumes"])
+        return groups | {"member_starts": starts}
+
+    def _locate(self, groups: np.ndarray, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        before = running_sums(self._row_lengths[self.run.device.download(self._members)])
+        wanted = before[self._member_starts[groups]] + slots
+        places = np.searchsorted(before, wanted, "right") - 1
+        return places, wanted - before[places]
+
+    def grouped(self, groups: np.ndarray) -> "Level":
+        """The level above, for a numbering of this one's nodes from 0 on."""
+        device = self.run.device
+        mass = device.full(int(groups.max(initial=-1)) + 1, 0, np.int64)
+        device.launch(
+            "add_sizes", self.count, labels=device.upload(groups), mass=self.mass, sizes=mass
         )
-        self._apply = device.kernel("apply_moves", **state, moved=self._moved)
+        group_of = groups if self._group_of is None else groups[self._group_of]
+        return Level(self.run, self.rows, self._row_lengths, mass, group_of)
 
-    def labels(self) -> np.ndarray:
-        return self._device.download(self._labels)
+    def contracted(self, most_slots: int) -> "Level | None":
+        """The same nodes as rows of their own, or None if those would have too many slots."""
+        device = self.run.device
+        capacity = min(most_slots, int(np.minimum(self.volumes, self.count).sum()))
+        may_overflow = capacity == most_slots
+        new = {
+            "starts": device.empty(self.count, np.int64),
+            "ends": device.empty(self.count, np.int64),
+            "indices": device.empty(capacity, np.int32),
+            "weights": device.empty(capacity, np.float32),
+        }
+        written = {f"new_{name}": array for name, array in new.items()} | {"capacity": capacity}
+        cursor = device.full(1, 0, np.int64)
+        shared = {**self.hubs.tables, "salt": 0}
+        counted = {"new_labels": device.empty(self.hubs.most_parts, np.int64)}
+        contract = self.kernel("contract_groups", **shared, **written, **counted, cursor=cursor)
+        steps = [contract]
+        if self.hubs.most_parts:
+            tally = self.kernel("tally_hubs", **shared, **counted, labels=None, awake=None)
+            steps = [tally, contract, self.kernel("contract_hubs", **shared, **written)]
+        read = 0
+        for first, end in self.chunks:
+            parts = self.hubs.of_chunk((first, end))
+            counts = [end - first if step is contract else parts["part_count"] for step in steps]
+            launches = [
+                (s.set(first_run=first, **parts), n) for s, n in zip(steps, counts, strict=True)
+            ]
+            slots = int(self.volumes[first * RUN_LENGTH : end * RUN_LENGTH].sum())
+            # The first turns are a sample, which shows early that the rows will not fit.
+            for turns in (range(2), range(2, RUN_LENGTH)):
+                device.take_turns(launches, "phase", turns, is_small=self.is_small)
+                share = (read + slots * turns.stop / RUN_LENGTH) / max(self.slot_count, 1)
+                if may_overflow and device.download(cursor)[0] > capacity * min(1.1 * share, 1):
+                    return None
+            read += slots
+        lengths = device.download(new["ends"]) - device.download(new["starts"])
+        return Level(self.run, new | {"weight_scale": 1.0}, lengths, self.mass)
 
-    def sweep(self, salt: int, temperature: float = 0.0, phases: range | None = None) -> int:
-        """Let every node move once, and count the moves. The temperature is in edges."""
-        self._choose.set(salt=salt, temperature=int(temperature * self._edge_gain))
-        self._apply.set(salt=salt)
-        for first, end in self._level.chunks:
-            if self._level.run.out_of_time():
-                break
-            self._choose.set(first_run=first)
-            self._apply.set(first_run=first)
-            for phase in phases or range(1 << RUN_BITS):
-                self._device.fill(self._level.queues, 0)
-                self._choose(end - first, phase=phase)
-                self._apply(end - first, phase=phase)
-        return self._device.take_counts(self._moved)[0]
+    def matrix(self) -> Any:
+        """A contracted level's rows, as a SciPy CSR array of floats."""
+        from scipy.sparse import csr_array
 
-    def settle(self, salt: int, most_sweeps: int) -> None:
-        """Make gainful moves until there are none, looking only near the last ones."""
-        awake = self._device.full(self._level.count, 1, np.uint8)
-        for kernel in (self._choose, self._apply):
-            kernel.set(awake=awake)
-        for sweep in range(most_sweeps):
-            if self.sweep(salt ^ sweep << 40) == 0:
-                break
-        for kernel in (self._choose, self._apply):
-            kernel.set(awake=None)
+        download, used = self.run.device.download, slice(self.slot_count)
+        slots = spans(download(self.rows["starts"]), self.volumes)
+        weights, indices = (
+            download(self.rows[name][used])[slots] for name in ("weights", "indices")
+        )
+        rows = (weights.astype(np.float64), indices, running_sums(self.volumes))
+        return csr_array(rows, (self.count, self.count)).sorted_indices()

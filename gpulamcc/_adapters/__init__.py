@@ -1,0 +1,1 @@
+"""Drop-ins for the Leiden of other libraries."""

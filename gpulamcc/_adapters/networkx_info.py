@@ -1,0 +1,17 @@
+"""What NetworkX loads of each backend whenever it is imported, so this imports nothing."""
+
+
+def describe() -> dict[str, object]:
+    notes = {
+        "additional_docs": (
+            "It maximises the same modularity by its own search, on a GPU if one works. Directed "
+            "graphs and negative weights are declined."
+        )
+    }
+    return {
+        "backend_name": "gpulamcc",
+        "project": "gpulamcc",
+        "package": "gpulamcc",
+        "short_summary": "Parallel community detection, on GPU or CPU.",
+        "functions": {"louvain_communities": notes, "leiden_communities": notes},
+    }

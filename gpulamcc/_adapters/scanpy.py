@@ -1,0 +1,186 @@
+"""`leiden`, with the arguments and conventions of scanpy's."""
+
+import re
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from gpulamcc._algorithms.objectives import objective_for
+from gpulamcc._algorithms.run import Pace
+from gpulamcc._core.errors import InputError, import_extra
+from gpulamcc._core.graph import Graph
+from gpulamcc._core.objective import Aim
+from gpulamcc._core.settings import Settings, check_choice
+from gpulamcc._io.building import adopted, check_square, from_matrix
+from gpulamcc._io.objects.frames import comes_from
+from gpulamcc._io.options import ReadOptions
+from gpulamcc._public.solving import solve_each, start_run
+
+
+def _refuse_what_is_not_honoured(given: dict[str, Any]) -> None:
+    harmless = {
+        "directed": (None, False),
+        "partition_type": (None,),
+        "objective_function": ("modularity",),
+    }
+    for name, value in given.items():
+        if not any(
+            value is each or (isinstance(value, str) and value == each)
+            for each in harmless.get(name, ())
+        ):
+            raise InputError(
+                f"{name} cannot be honoured: gpulamcc.tl.leiden maximises undirected modularity "
+                "by its own search. Leave it out, or see gpulamcc.cluster"
+            )
+
+
+def _seed(random_state: Any) -> int:
+    if isinstance(random_state, np.random.RandomState | np.random.Generator):
+        return int(random_state.random() * 2**53)
+    if random_state is None:
+        return _seed(np.random.default_rng())
+    if not isinstance(random_state, Integral):
+        raise InputError(
+            f"random_state must be a whole number, a NumPy generator or None, not {random_state!r}"
+        )
+    return int(random_state) % 2**64
+
+
+def _neighbours(adata: Any, obsp: str | None, neighbors_key: str | None) -> Any:
+    if obsp is not None and neighbors_key is not None:
+        raise InputError("give obsp or neighbors_key, not both")
+    if neighbors_key not in (None, "neighbors") and neighbors_key not in adata.uns:
+        raise InputError(f"neighbors_key {neighbors_key!r} is not in uns")
+    key = obsp or "connectivities"
+    if neighbors_key not in (None, "neighbors"):
+        key = adata.uns[neighbors_key].get("connectivities_key", f"{neighbors_key}_connectivities")
+    if key not in adata.obsp:
+        raise InputError(
+            f"obsp has no {key!r}: run scanpy.pp.neighbors first, or name another with obsp="
+        )
+    return adata.obsp[key]
+
+
+def _restriction(adata: Any, restrict_to: Any) -> tuple[Any, np.ndarray, str]:
+    """The old labels, which cells are clustered, and what their new labels start with."""
+    if (
+        not isinstance(restrict_to, tuple | list)
+        or len(restrict_to) != 2
+        or not len(restrict_to[1])
+    ):
+        raise InputError("restrict_to must be a column of obs and a list of its categories")
+    key, categories = restrict_to
+    if key not in adata.obs:
+        raise InputError(f"restrict_to names {key!r}, which is no column of obs")
+    old = adata.obs[key].astype(str).to_numpy(object, copy=True)
+    known = set(map(str, adata.obs[key].astype("category").cat.categories))
+    categories = [categories] if isinstance(categories, str) else list(categories)
+    for category in categories:
+        if not isinstance(category, str) or category not in known:
+            raise InputError(
+                f"restrict_to names {category!r}, which is no category of {key!r}; they are strings"
+            )
+    return old, np.isin(old, categories), "-".join(categories) + ","
+
+
+def _graph_of(matrix: Any, use_weights: bool) -> Graph:
+    """As in scanpy, each direction of an edge counts on its own."""
+    options = ReadOptions(weights=bool(use_weights))
+    if (graph := adopted(matrix, range(matrix.shape[0]), options)) is not None:
+        return graph
+    matrix = matrix if use_weights else (matrix > 0).astype(np.float32)
+    return from_matrix(matrix, ReadOptions(weights=True, combine="sum"))
+
+
+def _by_falling_size(labels: np.ndarray) -> np.ndarray:
+    return np.argsort(np.argsort(-np.bincount(labels), kind="stable"))[labels]
+
+
+def _naturally(name: str) -> list[Any]:
+    return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"(\d+)", name))]
+
+
+def _categorical(labels: np.ndarray, restriction: tuple[Any, np.ndarray, str] | None) -> Any:
+    pandas = import_extra("pandas", "anndata", "gpulamcc.tl.leiden")
+    names = [str(label) for label in range(labels.max(initial=-1) + 1)]
+    if restriction is None:
+        return pandas.Categorical.from_codes(labels, names)
+    old, is_clustered, prefix = restriction
+    new = old.copy()
+    new[is_clustered] = np.array([prefix + name for name in names], object)[labels]
+    return pandas.Categorical(new, sorted(set(new), key=_naturally))
+
+
+def leiden(
+    adata: Any,
+    resolution: float | Sequence[float] = 1.0,
+    *,
+    restrict_to: tuple[str, Sequence[str]] | None = None,
+    random_state: Any = 0,
+    key_added: str = "leiden",
+    adjacency: Any = None,
+    directed: bool | None = None,
+    use_weights: bool = True,
+    n_iterations: int = -1,
+    partition_type: Any = None,
+    neighbors_key: str | None = None,
+    obsp: str | None = None,
+    copy: bool = False,
+    flavor: str = "leidenalg",
+    bound: str | None = None,
+    time_limit: float | None = None,
+    device: str = "auto",
+    threads: int | None = None,
+    **clustering_args: Any,
+) -> Any:
+    """Cluster the cells' neighbour graph by modularity, and bound the best that is possible.
+
+    It writes the clusters to `obs[key_added]`, and `params`, `modularity` and `modularity_bound` to
+    `uns[key_added]`. A list of resolutions writes `{key_added}_{resolution}` for each.
+    """
+    if not comes_from(adata, "anndata"):
+        raise InputError(
+            f"adata must be an AnnData, not a {type(adata).__name__}: see gpulamcc.cluster"
+        )
+    _refuse_what_is_not_honoured(
+        {"directed": directed, "partition_type": partition_type} | clustering_args
+    )
+    check_choice("flavor", flavor, ("leidenalg", "igraph"))
+    if not isinstance(n_iterations, Integral) or n_iterations == 0:
+        raise InputError(f"n_iterations must be a whole number other than 0, not {n_iterations!r}")
+    is_one = np.ndim(resolution) == 0
+    resolutions: list[Any] = [resolution] if is_one else list(resolution)  # type: ignore[arg-type]
+    aims = Aim.each_of("modularity", None, resolutions)
+    settings = Settings("louvain", _seed(random_state), device, threads, time_limit, bound)
+
+    matrix = _neighbours(adata, obsp, neighbors_key) if adjacency is None else adjacency
+    matrix = csr_array(matrix.get() if comes_from(matrix, "cupyx") else matrix)
+    check_square(matrix.shape)
+    if matrix.shape[0] != adata.n_obs:
+        raise InputError(f"adjacency has {matrix.shape[0]:,} rows for {adata.n_obs:,} cells")
+    restriction = None if restrict_to is None else _restriction(adata, restrict_to)
+    if restriction is not None:
+        matrix = matrix[restriction[1]][:, restriction[1]]
+        key_added += "_R" * (key_added == "leiden")
+    run = start_run(_graph_of(matrix, use_weights), settings)
+    run.pace = Pace(is_brisk=True, least_cycles=int(n_iterations) - 1)
+    results = solve_each(run, [objective_for(run, aim) for aim in aims], settings)
+
+    adata = adata.copy() if copy else adata
+    stored_seed = random_state if isinstance(random_state, Integral) else settings.seed
+    for value, result in zip(resolutions, results, strict=True):
+        key = key_added if is_one else f"{key_added}_{value}"
+        adata.obs[key] = _categorical(_by_falling_size(result.labels), restriction)
+        adata.uns[key] = {
+            "params": {
+                "resolution": value,
+                "random_state": stored_seed,
+                "n_iterations": n_iterations,
+            },
+            "modularity": result.modularity,
+            "modularity_bound": result.modularity_bound,
+        }
+    return adata if copy else None

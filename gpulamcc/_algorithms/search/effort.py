@@ -1,0 +1,55 @@
+"""How much work the search does by default, and how hot its noise is."""
+
+from dataclasses import dataclass
+
+from gpulamcc._algorithms.run import Pace
+from gpulamcc._core.arrays import clamp
+from gpulamcc._core.objective import Objective
+
+ALL_LEVELS = 24
+# Below this, clusters are large: moves of groups matter more than noise on single vertices.
+BROAD = 0.03
+
+
+@dataclass(frozen=True)
+class Cooling:
+    """Temperatures, in typical edges, that fall geometrically."""
+
+    hottest: float
+    coldest: float
+    sweeps: float  # may be infinite: then the clock sets the pace
+
+    def temperature(self, progress: float) -> float:
+        return float(self.hottest * (self.coldest / self.hottest) ** progress)
+
+
+NO_COOLING = Cooling(1, 1, 0)
+
+
+@dataclass(frozen=True)
+class Effort:
+    cycles: int  # with noise
+    cooling: Cooling
+    levels: int  # of groups, in each cycle
+
+    @property
+    def starts_cold(self) -> bool:
+        """At small λ, noise on single vertices lets the first large cluster swallow the others."""
+        return self.levels == ALL_LEVELS
+
+    @classmethod
+    def default(cls, edge_count: int, objective: Objective, pace: Pace) -> "Effort":
+        density = objective.density
+        # A small graph can afford more, and one unlucky cluster weighs more in it.
+        extra = 1 if pace.is_brisk else clamp(150_000 // max(edge_count, 1), 1, 4)
+        if objective.resolution is not None or density < BROAD / 10:
+            return cls(max(extra, pace.least_cycles), Cooling(0.3, 0.05, 2), ALL_LEVELS)
+        if density < BROAD:
+            return cls(extra, Cooling(0.3, 0.05, 4), ALL_LEVELS)
+        if density < 0.25 or not objective.is_plain:
+            return cls(1 + extra, Cooling(0.3, 0.05, 10), ALL_LEVELS)
+        if density < 0.5:
+            return cls(1, Cooling(0.12, 0.025, 20 * extra), 2)
+        coldest = 0.05 * (1 - density)
+        levels = 2 if edge_count < 300_000 else 1
+        return cls(1, Cooling(min(0.1, 20 * coldest), coldest, 10 * extra), levels)

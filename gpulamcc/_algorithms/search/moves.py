@@ -1,0 +1,169 @@
+"""Sweeps of moves over one level: see kernels/moves.cuh."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpulamcc._algorithms.clusterings import Sized, total_weight
+from gpulamcc._algorithms.run import Run
+from gpulamcc._algorithms.search.level import RUN_LENGTH, Level
+from gpulamcc._core.objective import Objective
+
+# All weights together, and all masses, have this many bits. Noise then still fits 64.
+_TOTAL_BITS = 50
+_QUEUES_PER_RUN = 8
+_WORDS_PER_PART_CHOICE = 3
+
+
+class Gains(NamedTuple):
+    """The objective in integers."""
+
+    weight_scale: float
+    mass: np.ndarray | None
+    pair_loss: float
+    links_per_gain: float
+    typical_edge: float
+    are_clusters_large: bool
+
+    @classmethod
+    def of(cls, graph: Sized, objective: Objective) -> "Gains":
+        def scale_for(total: float) -> float:
+            return 2.0 ** (_TOTAL_BITS - math.frexp(total)[1])
+
+        scale, mass, mass_scale = scale_for(2 * float(total_weight(graph, objective))), None, 1.0
+        if objective.masses is not None:
+            mass_scale = scale_for(float(objective.masses.sum()))
+            # A label is free when its size is 0, so every node needs some mass.
+            mass = np.maximum(objective.masses * mass_scale, 1).astype(np.int64)
+        lam = float(objective.lam)
+        # Without weights, every edge into a cluster is a pair too.
+        links_per_gain = 1 / (1 - lam + 1e-6) if objective.is_plain else 1.0
+        return cls(
+            scale,
+            mass,
+            lam * scale / mass_scale**2,
+            links_per_gain,
+            objective.typical_weight * scale,
+            objective.density < 0.2,
+        )
+
+    def vertices(self, run: Run) -> Level:
+        return Level.of_vertices(run, self.weight_scale, self.mass)
+
+
+class Moves:
+    """Moves the nodes of a level. The clustering stays on the device while sweeps change it."""
+
+    def __init__(self, level: Level, gains: Gains) -> None:
+        self.level, self._gains = level, gains
+        self._device = device = level.run.device
+        most_runs = max((end - first for first, end in level.chunks), default=0)
+        self._labels = device.empty(level.count, np.int32)
+        self._sizes = device.empty(2 * level.count, np.int64)
+        self._awake = device.empty(level.count, np.uint8)
+        self._moved = device.full(1, 0, np.int64)
+        self._choices = device.empty(most_runs, np.int32)
+        self._queues = device.empty(2 * (_QUEUES_PER_RUN * most_runs + 64), np.int64)
+        hubs = level.hubs
+        state = {"labels": self._labels, "sizes": self._sizes, "mass": level.mass}
+        choices = {
+            "choices": self._choices,
+            "leeways": device.empty(most_runs, np.int64),
+            "queue_masses": self._queues,
+            "queue_count": len(self._queues) // 2,
+        }
+        rules = {
+            **state,
+            **hubs.tables,
+            "pair_loss": gains.pair_loss,
+            "links_per_gain": gains.links_per_gain,
+            "are_clusters_large": gains.are_clusters_large,
+            "part_choices": device.empty(_WORDS_PER_PART_CHOICE * hubs.most_parts, np.int64),
+        }
+        self._choose = level.kernel("choose_moves", **rules, **choices)
+        self._apply = level.kernel("apply_moves", **state, **choices, moved=self._moved)
+        self._wake = level.kernel(
+            "wake_neighbours",
+            **hubs.tables,
+            choices=self._choices,
+            labels=self._labels,
+            awake=self._awake,
+            are_clusters_large=gains.are_clusters_large,
+        )
+        self._for_hubs = []
+        if hubs.most_parts:
+            self._for_hubs = [
+                level.kernel("tally_hubs", **hubs.tables, labels=self._labels, new_labels=None),
+                level.kernel("choose_for_hubs", **rules),
+            ]
+        self._chunk: tuple[int, int] | None = None
+
+    def start(self, labels: np.ndarray, fences: np.ndarray | None = None) -> "Moves":
+        """With `fences`, nodes that are alone merge within their fence, and nothing else moves."""
+        device = self._device
+        self._labels[...] = device.upload(labels)
+        device.fill(self._sizes, 0)
+        device.launch(
+            "add_sizes", len(labels), labels=self._labels, mass=self.level.mass, sizes=self._sizes
+        )
+        self._set_rules(fences=None if fences is None else device.upload(fences))
+        return self
+
+    def labels(self) -> np.ndarray:
+        """It may change with the next sweep."""
+        return self._device.download(self._labels)
+
+    def _set_rules(self, **rules: Any) -> None:
+        for kernel in (self._choose, *self._for_hubs[1:]):
+            kernel.set(**rules)
+
+    def sweep(
+        self,
+        salt: int,
+        temperature: float = 0.0,
+        phases: range = range(RUN_LENGTH),
+        *,
+        only_awake: bool = False,
+    ) -> None:
+        """Let every node move once. The temperature is in typical edges."""
+        level, choose, apply, wake = self.level, self._choose, self._apply, self._wake
+        self._set_rules(temperature=int(temperature * self._gains.typical_edge))
+        for kernel in (choose, *self._for_hubs):
+            kernel.set(salt=salt, awake=self._awake if only_awake else None)
+        apply.set(salt=salt)
+        wake.set(salt=salt)
+        for chunk in level.chunks:
+            if level.run.out_of_time():
+                break
+            run_count, part_count = self._turn_to(chunk)
+            steps = [(kernel, part_count) for kernel in self._for_hubs]
+            steps += [(choose, run_count), (apply, run_count)]
+            steps += [(wake, run_count + part_count)] * only_awake
+            self._device.take_turns(steps, "phase", phases, is_small=level.is_small)
+
+    def _turn_to(self, chunk: tuple[int, int]) -> tuple[int, int]:
+        parts, run_count = self.level.hubs.of_chunk(chunk), chunk[1] - chunk[0]
+        if chunk != self._chunk:
+            self._chunk = chunk
+            for kernel in (self._choose, self._wake, *self._for_hubs):
+                kernel.set(first_run=chunk[0], **parts)
+            self._apply.set(first_run=chunk[0])
+            self._wake.set(run_count=run_count)
+        self._device.fill(self._choices, -1)
+        self._device.fill(self._queues, 0)
+        return run_count, parts["part_count"]
+
+    def settle(self, salt: int, most_sweeps: int, few: float = 0.0) -> int:
+        """Make gainful moves, looking only near the last ones, until a sweep moves no more than
+        the share `few` of the nodes. Returns the number of moves."""
+        device, total = self._device, 0
+        device.fill(self._awake, 1)
+        device.fill(self._moved, 0)
+        for sweep in range(most_sweeps):
+            self.sweep(salt ^ sweep << 40, only_awake=True)
+            [moved] = device.take_counts(self._moved)
+            total += moved
+            if moved <= few * self.level.count:
+                break
+        return total

@@ -1,0 +1,79 @@
+"""All that the spectral bound asks of a graph, so that its edges may be on other machines."""
+
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from gpulamcc._algorithms.clusterings import FixedPoint, connected_parts
+from gpulamcc._algorithms.run import Run
+from gpulamcc._algorithms.search.lambda_louvain import Search
+from gpulamcc._algorithms.search.level import Level
+from gpulamcc._algorithms.spectral.row_sums import Links, OwnLinks
+from gpulamcc._core.objective import Objective
+
+NO_OFFER = 2**64 - 1
+
+
+class Network(Protocol):
+    @property
+    def run(self) -> Run:
+        """Where the vectors are kept."""
+
+    @property
+    def n(self) -> int: ...
+
+    @property
+    def m(self) -> int: ...
+
+    @property
+    def links(self) -> Links: ...
+
+    @property
+    def strengths(self) -> np.ndarray: ...
+
+    @property
+    def components(self) -> np.ndarray: ...
+
+    def quick_clusters(self, objective: Objective) -> np.ndarray: ...
+
+    def offers(self, cells: np.ndarray, anchors: np.ndarray, clusters: np.ndarray) -> np.ndarray:
+        """See the kernel offer_anchors."""
+
+    def weights_between(self, cells: np.ndarray) -> Any:
+        """As a SciPy CSR array."""
+
+
+class OwnNetwork:
+    def __init__(self, run: Run) -> None:
+        self.run, self.n, self.m = run, run.graph.n, run.graph.m
+
+    @cached_property
+    def links(self) -> Links:
+        return OwnLinks(self.run)
+
+    @property
+    def strengths(self) -> np.ndarray:
+        return self.run.graph._strengths
+
+    @cached_property
+    def components(self) -> np.ndarray:
+        return connected_parts(self.run, np.zeros(self.n, np.int32))
+
+    def quick_clusters(self, objective: Objective) -> np.ndarray:
+        return Search(self.run, objective).cycle(np.arange(self.n, dtype=np.int32))
+
+    def offers(self, cells: np.ndarray, anchors: np.ndarray, clusters: np.ndarray) -> np.ndarray:
+        run, device = self.run, self.run.device
+        offers = device.full(len(anchors), NO_OFFER, np.uint64)
+        given = {"cells": cells, "anchors": anchors, "clusters": clusters}
+        resident = {name: device.upload(array) for name, array in given.items()}
+        run.launch_on_spans("offer_anchors", weights=run.weights, **resident, offers=offers)
+        return device.download(offers)
+
+    def weights_between(self, cells: np.ndarray) -> Any:
+        scale = FixedPoint.of(self.run.graph).scale / 2**10
+        grouped = Level.of_vertices(self.run, scale, None).grouped(cells)
+        contracted = grouped.contracted(grouped.slot_count + 1)
+        assert contracted is not None
+        return contracted.matrix() / scale

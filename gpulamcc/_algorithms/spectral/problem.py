@@ -1,0 +1,60 @@
+"""What the ascent and the test share: the graph, the masses and the cells, on the device."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpulamcc._algorithms.run import Run
+from gpulamcc._algorithms.spectral.row_sums import Links, Parts
+from gpulamcc._core.arrays import pair_keys, running_sums
+from gpulamcc._devices.base import DeviceArray
+
+_MEMBERS_PER_PART = 256
+
+
+class Cells(NamedTuple):
+    of_vertex: np.ndarray
+    clusters: np.ndarray  # each cell's
+    pattern: Any  # a symmetric SciPy CSR array, with an entry wherever B may have one
+
+
+@dataclass(frozen=True)
+class Problem:
+    run: Run
+    links: Links
+    lam: float
+    masses: np.ndarray
+    strengths: np.ndarray
+    cells: Cells
+
+    @property
+    def n(self) -> int:
+        return len(self.masses)
+
+    @cached_property
+    def cell_masses(self) -> np.ndarray:
+        return np.bincount(self.cells.of_vertex, self.masses, len(self.cells.clusters))
+
+    @cached_property
+    def members(self) -> np.ndarray:
+        keys = pair_keys(self.cells.of_vertex, np.arange(self.n, dtype=np.int32))
+        keys.sort()
+        return keys.astype(np.int32)
+
+    @cached_property
+    def member_parts(self) -> Parts:
+        starts = running_sums(np.bincount(self.cells.of_vertex, minlength=len(self.cells.clusters)))
+        return Parts(self.run.device, starts[:-1], starts[1:], _MEMBERS_PER_PART)
+
+    @cached_property
+    def resident(self) -> dict[str, DeviceArray]:
+        pattern = self.cells.pattern
+        arrays = {
+            "cells": self.cells.of_vertex,
+            "members": self.members,
+            "block_offsets": pattern.indptr.astype(np.int64),
+            "block_indices": pattern.indices.astype(np.int32, copy=False),
+        }
+        return {name: self.run.device.upload(array) for name, array in arrays.items()}

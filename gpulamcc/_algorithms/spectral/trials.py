@@ -1,0 +1,151 @@
+"""Trial vectors under a certificate's matrix: see kernels/spectral_check.cuh.
+
+They estimate by how much the matrix falls short, and then test the claim.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from gpulamcc._algorithms.spectral.problem import Problem
+from gpulamcc._algorithms.spectral.row_sums import Parts, Shape, launch_on_tiles
+from gpulamcc._core.spectral import LONGEST_GROWTH, ChebyshevTest
+from gpulamcc._devices.base import DeviceArray
+from gpulamcc._devices.source import constant
+
+_STEPS_BETWEEN_LOOKS = 16
+_BISECTIONS = 24
+_EXHAUSTED = 1e-7  # a Lanczos vector this short has nothing left but rounding errors
+
+
+def least_eigenvalue(diagonal: list[float], beside: list[float]) -> float:
+    """Of a tridiagonal matrix, from below. Plain floats round alike everywhere, unlike LAPACK."""
+    low, high = -1.0, 1.0
+    for _ in range(_BISECTIONS):
+        middle, pivot = (low + high) / 2, 1.0
+        for own, link in zip(diagonal, [0.0, *beside], strict=False):
+            if not (pivot := own - middle - link * link / pivot) > 0:
+                break
+        low, high = (middle, high) if pivot > 0 else (low, middle)
+    return low
+
+
+class Trials:
+    def __init__(self, problem: Problem, blocks: Any, diagonal: np.ndarray) -> None:
+        self._problem, self._device = problem, problem.run.device
+        device, resident, shape, n = self._device, problem.resident, Shape(None), problem.n
+        self._width = shape.width
+        self._vectors, self._previous = shape.new_sums(device, n), shape.new_sums(device, n)
+        masses = device.upload(problem.masses[problem.members])
+        self._cell_sums = problem.member_parts.row_summer(shape, resident["members"], masses)
+        offsets = blocks.indptr.astype(np.int64)
+        rows = Parts(device, offsets[:-1], offsets[1:], constant("LONGEST_SUM"))
+        # The entries are float32, so nothing is lost.
+        entries = device.upload(blocks.data.astype(np.float32))
+        self._pushes = rows.row_summer(
+            shape, device.upload(blocks.indices.astype(np.int32)), entries
+        )
+        self._links = problem.links.summer(shape)
+        self._longest_sum = (
+            problem.links.longest_sum + problem.member_parts.longest_sum + rows.longest_sum
+        )
+        repulsions = problem.lam * problem.masses
+        loads = np.bincount(
+            np.arange(blocks.shape[0]).repeat(np.diff(offsets)),
+            abs(blocks.data) * problem.cell_masses[blocks.indices],
+            blocks.shape[0],
+        )
+        self._off_diagonal = problem.strengths + repulsions * loads[problem.cells.of_vertex]
+        self._step = device.kernel(
+            "step_trials",
+            **problem.links.arguments,
+            cells=resident["cells"],
+            repulsions=device.upload(repulsions),
+        )
+        self._dots = shape.new_sums(device, 2 * -(-n // constant("DOT_SPAN")))
+        self._dot = device.kernel("dot_trials", vertex_count=n, dots=self._dots)
+        self.set_diagonal(diagonal)
+
+    def set_diagonal(self, diagonal: np.ndarray) -> None:
+        self.diagonal, self.sizes = diagonal, self._off_diagonal + abs(diagonal)
+        sizes = self._device.upload(self.sizes)
+        self._step.set(diagonal=self._device.upload(diagonal), sizes=sizes)
+        self._dot.set(sizes=sizes)
+
+    def restart(self, salt: int) -> None:
+        scales = np.divide(
+            1, np.sqrt(self.sizes), out=np.zeros_like(self.sizes), where=self.sizes > 0
+        )
+        self._device.launch(
+            "start_trials",
+            len(self._vectors),
+            scales=self._device.upload(scales),
+            salt=salt,
+            trials=self._vectors,
+        )
+        self._device.fill(self._previous, 0)
+
+    def _factors(self, *rows: Any) -> DeviceArray:
+        factors = np.empty((len(rows), self._width))
+        for at, row in enumerate(rows):
+            factors[at] = row
+        return self._device.upload(factors.ravel())
+
+    def _advance(self, factors: DeviceArray) -> None:
+        vectors = self._vectors
+        self._step.set(
+            vectors=vectors,
+            previous=self._previous,
+            factors=factors,
+            part_sums=self._links(vectors),
+            pushes=self._pushes(self._cell_sums(vectors)),
+        )
+        launch_on_tiles(self._step, self._problem.links)
+        self._vectors, self._previous = self._previous, vectors
+
+    def _products(self, subtracted: np.ndarray | None = None) -> np.ndarray:
+        """Of the vectors with themselves and with the previous ones."""
+        factors = None if subtracted is None else self._factors(subtracted)
+        spans = len(self._dots) // (2 * self._width)
+        self._dot(spans, vectors=self._vectors, others=self._previous, factors=factors)
+        with np.errstate(all="ignore"):
+            return self._device.download(self._dots).reshape(spans, 2, -1).sum(axis=0)
+
+    def filter(self, slope: float, shift: float, degree: int, most_growth: float) -> bool:
+        """Apply a Chebyshev polynomial. It stops, with False, if a vector grows too much or if
+        time is up."""
+        limit = most_growth**2 * self._products()[0]
+        first, later = self._factors(slope, shift, 0), self._factors(2 * slope, 2 * shift, -1)
+        for step in range(1, degree + 1):
+            if self._problem.run.out_of_time():
+                return False
+            self._advance(first if step == 1 else later)
+            is_looked_at = step == degree or step % _STEPS_BETWEEN_LOOKS == 0
+            if is_looked_at and not (self._products()[0] <= limit).all():
+                return False
+        return True
+
+    def estimate_least(self, steps: int) -> float:
+        """The least eigenvalue that Lanczos's method finds from the present vectors."""
+        lengths, back = np.sqrt(self._products()[0]), 0.0
+        diagonals, links = [], []
+        for _ in range(steps):
+            if not (lengths > _EXHAUSTED).all() or (diagonals and self._problem.run.out_of_time()):
+                break
+            self._advance(self._factors(1 / lengths, 0, back))
+            diagonals.append(self._products()[1] / lengths)
+            links.append(np.sqrt(self._products(diagonals[-1] / lengths)[0]))
+            lengths, back = links[-1], -links[-1] / lengths
+        columns = zip(np.transpose(diagonals).tolist(), np.transpose(links).tolist(), strict=True)
+        return min((least_eigenvalue(*column) for column in columns), default=0.0)
+
+    def passes(self, margin: float, salt: int) -> bool:
+        """The test itself."""
+        test = ChebyshevTest.of(self._problem.n, margin, self._longest_sum)
+        if test.vector_count is None or not np.isfinite(self.sizes).all():
+            return False
+        for batch in range(-(-test.vector_count // self._width)):
+            self.restart(salt ^ batch << 56)
+            if not self.filter(test.slope, test.shift, test.degree, LONGEST_GROWTH):
+                return False
+        return True

@@ -1,0 +1,63 @@
+"""A spectral claim, the bound that it gives, and how hard it must be tested.
+
+docs/certificates.md derives all three.
+"""
+
+import math
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpulamcc._core.weights import ROUNDINGS_IN_A_COST
+
+LONGEST_GROWTH = 1.5  # of a trial vector, if the claim is to pass
+SMALLEST_MARGIN, LARGEST_MARGIN = 1e-7, 0.5
+# It leaves room for a run's many tests within 10^-12.
+_CHANCE_OF_ERROR = 2.0**-48
+_UNIT_ROUNDOFF = 2.0**-53
+
+
+class SpectralClaim(NamedTuple):
+    """That a matrix is positive semidefinite, and by about which margin."""
+
+    cells: np.ndarray
+    blocks: Any  # a SciPy CSR array
+    diagonal: np.ndarray
+    margin: float
+
+    def bound(
+        self, lam: float, masses: np.ndarray, weight: float, positive: float, rounding: float
+    ) -> Fraction:
+        """`weight` is the sum of all weights, `positive` that of the positive net weights, and
+        `rounding` how far, relatively, a stored weight can be from the user's."""
+        own = lam * masses * masses * self.blocks.diagonal()[self.cells]
+        size = weight + float(abs(self.diagonal).sum() + abs(own).sum())
+        allowance = ROUNDINGS_IN_A_COST * rounding * weight
+        allowance += 8 * (len(masses) + 64) * _UNIT_ROUNDOFF * size
+        value = positive - float(self.diagonal.sum() + own.sum()) / 2 - allowance
+        # On a grid, so that sums in another order give the same number.
+        grid = Fraction(2) ** (math.frexp(weight)[1] - 32)
+        return Fraction(value) // grid * grid if value > 0 else Fraction(0)
+
+
+class ChebyshevTest(NamedTuple):
+    """The polynomial that stays within ±1 on [margin, 1], by its recurrence
+    x(k + 1) = 2 (slope · N + shift) x(k) − x(k − 1)."""
+
+    slope: float
+    shift: float
+    degree: int
+    vector_count: int | None  # None if rounding errors could hide a false claim
+
+    @classmethod
+    def of(cls, n: int, margin: float, longest_sum: int) -> "ChebyshevTest":
+        shift = (1 + margin) / (1 - margin)
+        angle = math.acosh(shift)
+        degree = math.ceil(math.acosh(192 * math.sqrt(max(n, 1))) / angle)
+        error_per_step = 16 * (longest_sum + 16) * _UNIT_ROUNDOFF
+        hidden = 1.01 * LONGEST_GROWTH / math.cosh(degree * angle)
+        hidden += 2 * error_per_step * degree / math.sinh(angle)
+        chance = math.sqrt(2 * max(n, 1)) * hidden
+        count = math.ceil(math.log(_CHANCE_OF_ERROR) / math.log(chance)) if chance < 0.5 else None
+        return cls(-2 / (1 - margin), shift, degree, count)

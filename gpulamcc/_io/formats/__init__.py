@@ -1,0 +1,1 @@
+"""Formats with a name, each in a file of that name."""

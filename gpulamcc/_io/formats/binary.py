@@ -1,0 +1,189 @@
+"""The binary graph format, which is mapped into memory. docs/formats.md gives its layout."""
+
+import os
+import shutil
+import struct
+import zlib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from gpulamcc._core.arrays import running_sums
+from gpulamcc._core.errors import InputError
+from gpulamcc._core.graph import Graph, from_csr, with_weights
+from gpulamcc._core.limits import check_size
+from gpulamcc._io.building import row_faults_and_balance, with_weights_as_asked
+from gpulamcc._io.options import ReadOptions
+from gpulamcc._io.source import Source
+
+MAGIC = b"\x89LCCG\r\n\x1a"
+UNWEIGHTED, WEIGHTED = 1, 2  # the versions
+
+_HEADER = struct.Struct("<8sIIQQqQI8x")
+_CHECKSUM = struct.Struct("<I")
+_OFFSETS_AT = _HEADER.size + _CHECKSUM.size
+_CONSECUTIVE, _SIGNED, _UNSIGNED, _TEXT = range(4)
+
+
+def _damaged(what: str) -> InputError:
+    return InputError(f"the binary graph is damaged: {what}")
+
+
+def _encode_ids(ids: np.ndarray | range) -> tuple[int, int, bytes]:
+    """The kind of the ids, the first if they are consecutive, and their bytes."""
+    if isinstance(ids, range):
+        return _CONSECUTIVE, ids.start, b""
+    if ids.dtype == np.uint64:
+        return _UNSIGNED, 0, ids.astype("<u8").tobytes()
+    if ids.dtype.kind == "i":
+        if len(ids) == 0 or (
+            int(ids[-1]) - int(ids[0]) == len(ids) - 1 and (np.diff(ids) == 1).all()
+        ):
+            return _CONSECUTIVE, int(ids[0]) if len(ids) else 0, b""
+        return _SIGNED, 0, ids.astype("<i8").tobytes()
+    if not all(isinstance(name, str) for name in ids):
+        raise InputError("a binary graph's ids must be all integers or all text")
+    texts = [name.encode() for name in ids]
+    ends = running_sums(np.fromiter(map(len, texts), np.int64, len(texts)))
+    return _TEXT, 0, ends.astype("<i8").tobytes() + b"".join(texts)
+
+
+class RowBlock(NamedTuple):
+    degrees: np.ndarray
+    indices: np.ndarray
+    weights: np.ndarray | None
+
+
+def write_binary(
+    file: BinaryIO,
+    ids: np.ndarray | range,
+    rows: Iterable[RowBlock],
+    waiting_weights: BinaryIO | None = None,
+    is_rounded: bool = False,
+) -> int:
+    """Write rows, given in order, and return the number of edges. Weights follow all indices,
+    so until then they wait in a scratch file."""
+    n, slots, row = len(ids), 0, 0
+    kind, first_id, id_bytes = _encode_ids(ids)
+    indices_at = _OFFSETS_AT + 8 * (n + 1)
+    file.seek(_OFFSETS_AT)
+    file.write(bytes(8))
+    for degrees, indices, weights in rows:
+        file.seek(_OFFSETS_AT + 8 * (row + 1))
+        file.write((slots + np.cumsum(degrees, dtype=np.int64)).astype("<i8").data)
+        file.seek(indices_at + 4 * slots)
+        file.write(indices.astype("<i4", copy=False).data)
+        if waiting_weights is not None and weights is not None:
+            waiting_weights.write((stored := weights.astype("<f4")).data)
+            is_rounded |= bool((stored != weights).any())
+        row, slots = row + len(degrees), slots + len(indices)
+    file.seek(indices_at + 4 * slots)
+    if waiting_weights is not None:
+        waiting_weights.seek(0)
+        shutil.copyfileobj(waiting_weights, file)
+    file.write(id_bytes)
+    version = UNWEIGHTED if waiting_weights is None else WEIGHTED
+    header = _HEADER.pack(MAGIC, version, kind, n, slots // 2, first_id, len(id_bytes), is_rounded)
+    file.seek(0)
+    file.write(header + _CHECKSUM.pack(zlib.crc32(id_bytes, zlib.crc32(header))))
+    return slots // 2
+
+
+@dataclass(frozen=True)
+class BinaryFile:
+    """A file whose header, ids and offsets have been checked. Its rows have not."""
+
+    path: str
+    offsets: np.ndarray
+    ids: np.ndarray | range
+    has_weights: bool
+    is_rounded: bool
+
+    @classmethod
+    def open(cls, path: str) -> "BinaryFile":
+        with open(path, "rb") as file:
+            head, size = file.read(_OFFSETS_AT), os.fstat(file.fileno()).st_size
+            if not head.startswith(MAGIC):
+                raise InputError("this is not a binary graph: make one with 'gpulamcc convert'")
+            if len(head) < _OFFSETS_AT:
+                raise _damaged("its header is cut short")
+            _, version, kind, n, m, first_id, id_size, is_rounded = _HEADER.unpack_from(head)
+            if version not in (UNWEIGHTED, WEIGHTED):
+                raise InputError(
+                    f"the binary graph has format version {version}, and this gpulamcc reads "
+                    f"up to version {WEIGHTED}: upgrade it"
+                )
+            check_size(n, m)
+            has_weights = version == WEIGHTED
+            promised = _OFFSETS_AT + 8 * (n + 1) + (16 if has_weights else 8) * m + id_size
+            if size != promised:
+                raise _damaged(f"it has {size:,} bytes, and its header promises {promised:,}")
+            file.seek(size - id_size)
+            id_bytes = file.read(id_size)
+        if (
+            _CHECKSUM.pack(zlib.crc32(id_bytes, zlib.crc32(head[: _HEADER.size])))
+            != head[_HEADER.size :]
+        ):
+            raise _damaged("the checksum of its header and ids is wrong")
+        offsets = np.memmap(path, "<i8", "r", _OFFSETS_AT, (n + 1,))
+        if offsets[0] != 0 or offsets[-1] != 2 * m or (offsets[1:] < offsets[:-1]).any():
+            raise _damaged("its offsets are out of order")
+        ids = _decode_ids(kind, n, first_id, id_bytes)
+        return cls(path, offsets, ids, has_weights, bool(is_rounded))
+
+    def _per_slot(self, rows: range, dtype: str, skipped_slots: int) -> np.ndarray:
+        first, end = int(self.offsets[rows.start]), int(self.offsets[rows.stop])
+        if first == end:
+            return np.empty(0, dtype)
+        start = _OFFSETS_AT + self.offsets.nbytes + 4 * (skipped_slots + first)
+        return np.memmap(self.path, dtype, "r", start, (end - first,))
+
+    def indices(self, rows: range) -> np.ndarray:
+        return self._per_slot(rows, "<i4", 0)
+
+    def weights(self, rows: range) -> np.ndarray | None:
+        return self._per_slot(rows, "<f4", int(self.offsets[-1])) if self.has_weights else None
+
+
+def _decode_ids(kind: int, n: int, first_id: int, data: bytes) -> np.ndarray | range:
+    if kind == _CONSECUTIVE and first_id + n <= 2**63:
+        return range(first_id, first_id + n)
+    if kind in (_SIGNED, _UNSIGNED) and len(data) == 8 * n:
+        return np.frombuffer(data, "<i8" if kind == _SIGNED else "<u8")
+    if kind == _TEXT and len(data) >= 8 * (n + 1):
+        import pyarrow as pa
+
+        ends, text = pa.py_buffer(data[: 8 * (n + 1)]), pa.py_buffer(data[8 * (n + 1) :])
+        try:
+            names = pa.LargeStringArray.from_buffers(n, ends, text)
+            names.validate(full=True)
+            return names.to_numpy(zero_copy_only=False)
+        except pa.ArrowException as error:
+            raise _damaged("its ids are not text") from error
+    raise _damaged("its ids do not match its header")
+
+
+def checked_balance(graph: Graph) -> int:
+    """Check the rows' order and range. The balances of a whole graph's rows add up to 0."""
+    faults, balance = row_faults_and_balance(graph)
+    if faults:
+        raise _damaged("a row is out of order, or has a vertex or weight that cannot be")
+    return balance
+
+
+def check_symmetry(balance: int) -> None:
+    if balance % 2**64:
+        raise _damaged("an edge is listed at only one of its ends, or with two weights")
+
+
+def read_binary(source: Source, options: ReadOptions) -> Graph:
+    with source.plain_file() as path:  # a mapping outlives its file's name
+        file = BinaryFile.open(path)
+        rows = range(len(file.ids))
+        graph = from_csr(file.offsets, file.indices(rows), file.ids)
+        graph = with_weights(graph, file.weights(rows), file.is_rounded)
+    graph._is_mapped = True
+    check_symmetry(checked_balance(graph))
+    return with_weights_as_asked(graph, options)

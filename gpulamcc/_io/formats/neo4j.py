@@ -1,0 +1,32 @@
+"""Neo4j's apoc.export.csv: one table in which each row is a node or a relationship."""
+
+import pyarrow.compute as pc
+
+from gpulamcc._core.graph import Graph
+from gpulamcc._io.building import from_edges
+from gpulamcc._io.ids import joined, text_column
+from gpulamcc._io.options import ReadOptions
+from gpulamcc._io.source import Source
+from gpulamcc._io.tables.edge_lists import edges_of
+from gpulamcc._io.tables.names import EDGE_ENDS, named_or_numbered
+from gpulamcc._io.tables.rows import first_rows, read_rows
+
+
+def read_neo4j(source: Source, options: ReadOptions) -> Graph:
+    head = first_rows(source, EDGE_ENDS, options)
+    names = head.rows[0]
+    wanted = ["_start", "_end", "_id"]
+    if options.wants_weights or options.weight_name in names:
+        wanted.insert(2, options.weight_name)
+    columns = tuple(named_or_numbered(name, names, len(names)) for name in wanted)
+    edges, nodes = [], []
+    for rows in read_rows(
+        source, head.layout(columns, options, required=0), head.lines[0], options
+    ):
+        is_edge = pc.not_equal(rows.columns[0], "")
+        nodes.append(text_column(rows.columns[-1].filter(pc.invert(is_edge))))
+        links = rows.where(is_edge)
+        if (row := pc.index(links.columns[1], "").as_py()) >= 0:
+            raise links.error(row, "a relationship has no _end")
+        edges.append(edges_of(links._replace(columns=links.columns[:-1]), options))
+    return from_edges(edges, options, vertices=joined(nodes))

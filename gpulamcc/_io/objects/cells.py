@@ -1,0 +1,38 @@
+"""AnnData's neighbour graphs."""
+
+from typing import Any
+
+from gpulamcc._core.errors import InputError, warn
+from gpulamcc._core.graph import Graph
+from gpulamcc._io.building import from_matrix
+from gpulamcc._io.ids import id_array
+from gpulamcc._io.options import ReadOptions
+
+
+def choose_graph(keys: list[str], options: ReadOptions) -> str:
+    """Which of the keys of `obsp` to read."""
+    if options.variable is not None:
+        found = [options.variable] * (options.variable in keys)
+    else:
+        found = [key for key in keys if key == "connectivities"]
+        found = found or [key for key in keys if key.endswith("connectivities")]
+    if not keys:
+        raise InputError("this AnnData has no neighbour graph: run scanpy.pp.neighbors first")
+    if len(found) != 1:
+        raise InputError(f"choose the neighbour graph with --variable; obsp has: {', '.join(keys)}")
+    return found[0]
+
+
+def from_cells(matrix: Any, names: Any, options: ReadOptions) -> Graph:
+    names = list(map(str, names))
+    if len(names) != matrix.shape[0]:
+        raise InputError(
+            f"the neighbour graph has {matrix.shape[0]:,} rows for {len(names):,} cells"
+        )
+    if not (are_distinct := len(set(names)) == len(names)):
+        warn("obs_names repeat, so the ids are the cells' positions")
+    return from_matrix(matrix, options, id_array(names) if are_distinct else None)
+
+
+def from_anndata(cells: Any, options: ReadOptions) -> Graph:
+    return from_cells(cells.obsp[choose_graph(list(cells.obsp), options)], cells.obs_names, options)

@@ -1,0 +1,90 @@
+"""The graphs of NetworkX, igraph and cuGraph."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gpulamcc._core.errors import InputError
+from gpulamcc._core.graph import Graph
+from gpulamcc._io.building import from_edges, from_positions
+from gpulamcc._io.ids import id_array, id_column
+from gpulamcc._io.objects.arrays import attribute_values
+from gpulamcc._io.objects.frames import arrow_column, typed_edges
+from gpulamcc._io.options import ReadOptions
+from gpulamcc._io.tables.columns import Choice
+from gpulamcc._io.values import no_weights
+
+
+def _summing(options: ReadOptions, is_multigraph: bool) -> ReadOptions:
+    """Parallel edges add up, as they do in these libraries."""
+    is_summed = is_multigraph and options.wants_weights and options.combine is None
+    return replace(options, combine="sum") if is_summed else options
+
+
+def from_networkx(graph: Any, options: ReadOptions) -> Graph:
+    position = {node: at for at, node in enumerate(graph)}
+    ends: list[int] = []
+    attributes = []
+    for source, target, about in graph.edges(data=True):
+        ends += position[source], position[target]
+        attributes.append(about)
+    if graph.is_multigraph() and options.weights is True:  # their number is a weight
+        attributes = [{"weight": 1} | about for about in attributes]
+    edges = np.array(ends, np.int32).reshape(-1, 2)
+    return from_positions(
+        edges[:, 0],
+        edges[:, 1],
+        attribute_values(attributes, options),
+        id_array(list(position)),
+        _summing(options, graph.is_multigraph()),
+        directed=graph.is_directed(),
+    )
+
+
+def from_igraph_edges(
+    graph: Any, ids: np.ndarray | range, options: ReadOptions, positions: np.ndarray | None = None
+) -> Graph:
+    edges = np.array(graph.get_edgelist(), np.int32).reshape(-1, 2)
+    edges = edges if positions is None else positions[edges]
+    is_multigraph = options.wants_weights and graph.has_multiple()
+    # GML files mostly call a weight "value".
+    names = [options.weight_name, *["value"] * isinstance(options.weights, bool | None)]
+    values = next((graph.es[name] for name in names if name in graph.es.attributes()), None)
+    if values is None and options.wants_weights:
+        if len(edges) and not (is_multigraph and options.weights is True):
+            raise no_weights(f"the edges' attribute {options.weight_name!r}")
+        values = np.ones(len(edges))
+    options = _summing(options, is_multigraph)
+    return from_positions(
+        edges[:, 0], edges[:, 1], values, ids, options, directed=graph.is_directed()
+    )
+
+
+def from_igraph(graph: Any, options: ReadOptions) -> Graph:
+    n = graph.vcount()
+    names = graph.vs["name"] if "name" in graph.vs.attributes() else []
+    return from_igraph_edges(
+        graph, id_array(names) if n and len(set(names)) == n else range(n), options
+    )
+
+
+def from_cugraph(graph: Any, options: ReadOptions) -> Graph:
+    """Its other views of the edges can show the raw input, so only this one is safe."""
+    edges = graph.decompress_to_edgelist()
+    if "src" not in edges.columns:
+        raise InputError("a cuGraph graph whose ids have several columns is not supported")
+    names = [
+        "src",
+        "dst",
+        *(name for name in edges.columns if name in ("weight", "weights", "wgt")),
+    ][:3]
+    columns = [edges[name] for name in names]
+    if options.wants_weights and getattr(graph, "is_multigraph", bool)() and len(columns) == 3:
+        options = _summing(options, True)
+        if options.combine == "sum" and not graph.is_directed():  # each edge is listed twice
+            columns[2] = arrow_column(columns[2]).to_numpy() / 2
+    chunk = typed_edges(columns, Choice((), is_bipartite=False), options)
+    return from_edges(
+        [chunk], options, vertices=id_column(arrow_column(graph.nodes())), directed=True
+    )

@@ -1,0 +1,1 @@
+"""Files that are written: each appears whole or not at all."""

@@ -1,0 +1,271 @@
+"""Which columns of a table, of text or typed, hold an edge's ends and its value."""
+
+from itertools import combinations
+from typing import NamedTuple
+
+from gpulamcc._core.errors import InputError, note, warn
+from gpulamcc._io.options import ReadOptions
+from gpulamcc._io.tables import names as usual
+from gpulamcc._io.tables.names import EDGE_ENDS, matching, named_or_numbered
+from gpulamcc._io.tables.sample import Sample
+from gpulamcc._io.values import no_weights
+
+_CLEAR_LEAD = 2  # a pair's overlap decides if it is this many times the next one's
+
+
+class Ends(NamedTuple):
+    source: int
+    target: int
+    doubt: str | None = None
+
+
+class Choice(NamedTuple):
+    columns: tuple[int, ...]  # the ends, and the value if there is one
+    is_bipartite: bool
+
+
+def _unclear(sample: Sample, *readings: tuple[int, int], cause: str = "") -> InputError:
+    listed = ", ".join(sample.names) if sample.names else f"the {sample.width} columns"
+    ways = " or ".join(f"--source {a + 1} --target {b + 1}" for a, b in readings)
+    return InputError(
+        f"{cause}{', so ' * bool(cause)}it is unclear which of {listed} hold the ends: name the "
+        f"two with --source and --target{', as in ' * bool(ways)}{ways}"
+    )
+
+
+def _overlapping_pair(sample: Sample, among: list[int]) -> tuple[int, int] | None:
+    """The pair that shares far more values than any other."""
+    columns = sample.columns
+    ranked = sorted((columns[a].overlap(columns[b]), (a, b)) for a, b in combinations(among, 2))
+    return ranked[-1][1] if ranked[-1][0] > max(0.2, _CLEAR_LEAD * ranked[-2][0]) else None
+
+
+def _is_row_index(sample: Sample, at: int, others: list[int]) -> bool:
+    """Whether a column with a name such as "id" numbers the rows, beside two that are ends."""
+    index, (first, second) = sample.columns[at], (sample.columns[other] for other in others)
+    is_unnamed = at in matching(usual.UNNAMED, sample.names or [])
+    if "fractions" in (first.kind, second.kind):
+        return False
+    if is_unnamed and (index.counts_rows or index.kind == first.kind == second.kind == "whole"):
+        return True
+    shared = max(index.overlap(first), index.overlap(second))
+    if index.is_distinct and first.overlap(second) < shared:
+        return index.counts_rows and (index.meets(first) or index.meets(second))
+    return (index.is_distinct or is_unnamed) and first.overlap(second) >= shared
+
+
+def _by_names(sample: Sample, names: list[str]) -> Ends | None:
+    if found := EDGE_ENDS.find(names) or usual.Roles("row", "col(umn)?").find(names):
+        return Ends(*found)
+    inner = sample.width - sample.outer
+    indices = matching(usual.INDEX, names)
+    unlikely = {*indices, *matching(f"{usual.VALUE}|{usual.NO_END}", names)}
+    rest = [at for at in range(sample.width) if at not in unlikely]
+    if sample.width == 2:
+        is_lone_end = matching(f"{EDGE_ENDS.first}|{EDGE_ENDS.second}", names)
+        if matching(usual.WEIGHT, names) and (is_lone_end or sample.columns[1].kind == "fractions"):
+            raise _unclear(sample, (0, 1), cause="one of the two columns seems to hold weights")
+        return Ends(0, 1)
+    if len(rest) == 2 and all(_is_row_index(sample, at, rest) for at in indices):
+        return Ends(*rest)
+    candidates = sorted(rest + indices)
+    if len(candidates) == 2:
+        return Ends(*candidates, "no names tell the ends" if indices else None)
+    if sample.outer and len(candidates) > 2 and (pair := _overlapping_pair(sample, candidates)):
+        return Ends(*pair, None if pair[1] < inner else "no names tell the ends")
+    own = [at for at in rest if at < inner]
+    if (
+        len(own) == 2
+        and sample.outer
+        and not any(
+            sample.columns[at].overlap(sample.columns[other])
+            > sample.columns[own[0]].overlap(sample.columns[own[1]])
+            for at in range(inner, sample.width)
+            for other in own
+        )
+    ):
+        return Ends(*own)
+    return None
+
+
+def _after_row_numbers(sample: Sample) -> Ends | None:
+    """Where the first column may only number the rows."""
+    first, second, third = sample.columns[:3]
+    if sample.has_quoted_row_names or (second.kind == "words" and second.overlap(third)):
+        return Ends(1, 2, "the first column seems to number the rows")
+    if not first.may_count_rows or len(first.fields) < 3 or second.kind != third.kind:
+        return None
+    is_likelier = second.overlap(third) > first.overlap(second) or first.meets(second)
+    if second.kind == "words" or (
+        is_likelier and len(third.values) > 2 and not second.meets(third)
+    ):
+        raise _unclear(sample, (1, 2), (0, 1), cause="the first column may number the rows")
+    return Ends(0, 1, "the first column may only number the rows")
+
+
+def _around_a_relation(sample: Sample) -> Ends | None:
+    """Where the second column may name a relation, as in "a likes b"."""
+    first, second, third = sample.columns[:3]
+    if first.kind != third.kind or third.kind == "fractions":
+        return None
+    variety, others = len(second.values), min(len(first.values), len(third.values))
+    if second.kind != "words":
+        is_rare = 2 * variety <= others and (not second.is_sorted or sample.is_whole)
+        if is_rare and first.overlap(third) > max(0.3, _CLEAR_LEAD * first.overlap(second)):
+            raise _unclear(sample, (0, 2), (0, 1), cause="the second column may hold relations")
+        return None
+    if first.overlap(second) and first.overlap(second) >= first.overlap(third):
+        return None
+    has_split_names = sample.width > 3 and second.overlap(sample.columns[3])
+    if first.overlap(third) and not has_split_names and (variety == 1 or variety < others):
+        return Ends(0, 2, "the second column seems to name relations")
+    if variety >= len(third.values) and (first.kind == "whole" or not first.overlap(third)):
+        return None
+    cause = "the second column may name relations, or names may hold the separator"
+    raise _unclear(sample, (0, 2), (0, 1), cause=cause)
+
+
+def _by_values(sample: Sample) -> Ends:
+    if sample.width == 2:
+        return Ends(0, 1)
+    first = sample.columns[0]
+    found = _around_a_relation(sample)
+    if found is None and first.kind == "whole" and first.is_distinct:
+        found = _after_row_numbers(sample)
+    return found or Ends(0, 1, "")
+
+
+def _ends(sample: Sample, options: ReadOptions) -> Ends:
+    names, width = sample.names, sample.width
+    if options.source is not None and options.target is not None:
+        chosen = (
+            named_or_numbered(each, names, width) for each in (options.source, options.target)
+        )
+        if (ends := Ends(next(chosen), next(chosen))).source == ends.target:
+            raise InputError("--source and --target name the same column")
+        return ends
+    if names is not None and (found := _by_names(sample, names)):
+        return found
+    if names is not None and sample.are_names_sure:
+        raise _unclear(sample)
+    return _by_values(sample)
+
+
+def _value_column(sample: Sample, ends: Ends, options: ReadOptions) -> int | None:
+    names = sample.names
+    if not isinstance(options.weights, bool | None):
+        if (at := named_or_numbered(options.weights, names, sample.width)) in ends[:2]:
+            raise InputError("--weights names a column that holds an end")
+        return at
+    others = [at for at in range(sample.width) if at not in ends[:2]]
+    for pattern in (usual.WEIGHT, usual.VALUE) if names else ():
+        if len(found := [at for at in matching(pattern, names or []) if at in others]) == 1:
+            return found[0]
+    if names and sample.are_names_sure:
+        unlikely = matching(f"{usual.INDEX}|{usual.NO_END}", names)
+        others = [at for at in others if at not in unlikely]
+    else:
+        others = [at for at in others if at > max(ends[:2])]
+    if options.wants_weights:
+        if len(others) > 1:
+            listed = ", ".join(map(sample.describe, others))
+            raise InputError(
+                f"the weights may be in columns {listed}: name one, as in --weights {others[0] + 1}"
+            )
+        if not others:
+            raise no_weights("this table")
+        return others[0]
+    if (names and sample.are_names_sure) or options.source is not None or not others:
+        return None
+    column = sample.columns[others[0]]
+    is_a_clock = column.is_sorted and len(column.values) > 3 and min(column.numbers or [0]) >= 0
+    return None if column.kind == "words" or is_a_clock else others[0]
+
+
+def _is_bipartite(sample: Sample, ends: Ends, options: ReadOptions) -> bool:
+    if options.bipartite is not None or not sample.names:
+        return bool(options.bipartite)
+    kinds, columns = ([each[at] for at in ends[:2]] for each in (sample.names, sample.columns))
+    are_numbered = all(column.kind == "whole" for column in columns)
+    may_collide = columns[0].overlap(columns[1]) or not sample.is_whole
+    if usual.are_two_kinds(*kinds) and are_numbered and may_collide:
+        raise InputError(
+            f"{kinds[0]} 1 and {kinds[1]} 1 may be two vertices or one: say --bipartite for two, "
+            "or --no-bipartite for one"
+        )
+    return False
+
+
+def _check_is_no_node_list(sample: Sample, options: ReadOptions) -> None:
+    names = sample.names or []
+    has_ids = names and (matching("id|node(id)?|vertex", names[:1]) or names[0].endswith(":ID"))
+    if has_ids and matching(usual.DISPLAY_NAME, names[1:2]) and options.source is None:
+        is_listed_once = sample.columns[0].is_distinct and not EDGE_ENDS.find(names)
+        if is_listed_once and not sample.columns[0].overlap(sample.columns[1]):
+            raise InputError(
+                f"{', '.join(names)} seems to be a list of nodes: pass the list of edges, or "
+                "name two columns with --source and --target"
+            )
+
+
+def choose_columns(
+    sample: Sample, options: ReadOptions, rows: str = "", doubt_of_rows: str | None = None
+) -> Choice:
+    """It also tells the user what is read, in a warning if that rests on a guess."""
+    if sample.width < 2:
+        raise InputError(f"the table needs two columns, and has {sample.width}")
+    _check_is_no_node_list(sample, options)
+    ends = _ends(sample, options)
+    value = _value_column(sample, ends, options)
+    is_bipartite = _is_bipartite(sample, ends, options)
+    used = f"the ends are columns {sample.describe(ends.source)} and {sample.describe(ends.target)}"
+    if value is not None and options.wants_weights:
+        used += f", and the weights column {sample.describe(value)}"
+    used += rows
+    is_all_used = options.wants_weights and sample.width == 3
+    doubts = [doubt_of_rows] * bool(doubt_of_rows)
+    if ends.doubt or (ends.doubt == "" and not is_all_used):
+        doubt = ends.doubt or "columns after the first two are not part of the graph"
+        doubts.append(f"{doubt}; choose others with --source and --target")
+    if doubts:
+        warn(f"{used}: {'; '.join(map(str, doubts))}")
+    note(used, is_routine=sample.width == 2 or bool(doubts))
+    return Choice(ends[:2] + (() if value is None else (value,)), is_bipartite)
+
+
+def choose_vertex_columns(sample: Sample, roles: usual.Roles, what: str) -> tuple[int, int]:
+    """The columns of a vertex and of `what` it has."""
+    names = sample.names or []
+    if sample.width < 2:
+        raise InputError(f"the table needs the columns vertex and {what}, and has {sample.width}")
+    found = roles.find(names)
+    is_display_name = found and found[1] in matching(usual.DISPLAY_NAME, names)
+    if found and not (is_display_name and sample.width - sample.outer > 2):
+        return found
+    if sample.width - sample.outer == 2 and not (sample.outer and matching(roles.second, names)):
+        return 0, 1
+    if not names and sample.columns[0].counts_rows and sample.has_quoted_row_names:
+        return 1, 2
+    if not names:
+        warn(f"the vertices are column 1 of {sample.width}, and each one's {what} is column 2")
+        return 0, 1
+    unnamed, wanted = matching(usual.UNNAMED, names), matching(roles.second, names)
+    rest = [at for at in range(sample.width) if at not in unnamed]
+    if len(rest) == 2 and not (len(wanted) == 1 and wanted[0] == rest[0]):
+        if sample.columns[rest[0]].is_distinct or len(unnamed) != 1:
+            return rest[0], rest[1]
+    ids = (
+        matching(roles.first, names)
+        or unnamed
+        or list(range(sample.width - sample.outer, sample.width))
+    )
+    others = [at for at in rest if at not in ids]
+    if len(others) > 1 and len(wanted) == 1 and sample.columns[wanted[0]].is_distinct:
+        wanted = [at for at in others if at not in matching(usual.DISPLAY_NAME, names)]
+    elif len(wanted) > 1:
+        wanted = [at for at in wanted if at not in matching(usual.DISPLAY_NAME, names)]
+    if len(ids) == 1 and len(wanted) == 1 and (matching(roles.second, [names[wanted[0]]])):
+        return ids[0], wanted[0]
+    raise InputError(
+        f"it is unclear which of {', '.join(names)} to use: name them vertex and {what}"
+    )

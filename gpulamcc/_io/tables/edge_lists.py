@@ -1,0 +1,193 @@
+"""Lists of edges as text, in one file or a folder of parts, and the shapes that resemble them."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import pyarrow as pa
+
+from gpulamcc._core.errors import InputError, note
+from gpulamcc._core.graph import Graph
+from gpulamcc._io.building import Edges, from_edges
+from gpulamcc._io.ids import text_column
+from gpulamcc._io.options import ReadOptions
+from gpulamcc._io.source import Source, opened, parts_in
+from gpulamcc._io.tables.columns import choose_columns
+from gpulamcc._io.tables.headers import doubt_of_first_row
+from gpulamcc._io.tables.layout import Head, Layout
+from gpulamcc._io.tables.names import EDGE_ENDS
+from gpulamcc._io.tables.rows import Rows, first_rows, read_rows, split_lines
+from gpulamcc._io.tables.sample import Column, filled
+from gpulamcc._io.values import as_numbers
+
+_AS_EDGES = "--source 1 --target 2 for edges with further columns"
+
+
+def _check_is_edge_list(head: Head) -> None:
+    """For a table whose columns nobody has named."""
+    sample, rows = head.sample, head.sample.rows
+    widths = [len(filled(row)) for row in rows]
+    if head.attribute_columns is not None and max(widths) > 2 + head.attribute_columns:
+        at = widths.index(max(widths))
+        raise InputError(
+            f"line {head.lines[head.first + at]} has more than two fields before its attributes, "
+            "so its names hold the separator: write the list with another, such as a tab"
+        )
+    if max(widths) < 3:
+        return
+    if len(set(widths)) > 1:
+        further = Column([field for row in rows for field in filled(row[2:])])
+        ids = Column([field for row in rows for field in filled(row[:2])])
+        are_names_split = head.separator == " " and further.kind == "words"
+        if further.kind == ids.kind and (
+            further.overlap(ids) or are_names_split or widths[0] < max(widths)
+        ):
+            at = next(at for at, width in enumerate(widths) if width != widths[0])
+            raise InputError(
+                f"line {head.lines[head.first + at]} has {widths[at]} field{'s' * (widths[at] != 1)}, and the first row "
+                f"{widths[0]}: say --format adjacency for an adjacency list, or {_AS_EDGES}"
+                + "; names with spaces need quotes or another separator"
+                * are_names_split
+            )
+        return
+    columns = sample.columns
+    if len({column.kind for column in columns}) > 1 or columns[0].kind == "fractions":
+        return
+    if len(rows) == 2 and widths[0] > 3 and set(rows[0][2:]) & set(rows[1]):
+        raise InputError(
+            "two long rows may be the edges transposed: say --format edge-index for a row of "
+            f"sources above a row of targets, or {_AS_EDGES}"
+        )
+    is_closed = all(column.values <= columns[0].values for column in columns)  # type: ignore[operator]
+    if columns[0].is_distinct and len(rows) > 3 and (is_closed or not sample.is_whole):
+        if not any(a.meets(b) for a in columns[:2] for b in columns[2:]) and (
+            is_closed or widths[0] > 4
+        ):
+            raise InputError(
+                "each row may list a vertex and its neighbours: say --format adjacency for an "
+                f"adjacency list, --source 2 --target 3 for edges after row numbers, or {_AS_EDGES}"
+            )
+
+
+def _plan(head: Head, options: ReadOptions) -> tuple[Layout, bool]:
+    """The layout, and whether the graph is bipartite."""
+    sample, doubt = head.sample, None
+    if sample.width < 2:
+        line = head.first - head.has_header
+        raise InputError(
+            f"line {head.lines[line]} has one field, and two are needed: "
+            f"{head.rows[line][0][:60]!r}; if it has a rare separator, set --separator"
+        )
+    if not head.has_header and options.source is None and not sample.are_names_sure:
+        _check_is_edge_list(head)
+    if not head.has_header and options.header is None and sample.names is None:
+        doubt = doubt_of_first_row(sample.rows, head.separator, sample.is_whole)
+    if head.attribute_columns and sample.width == 3:
+        sample = replace(sample, names=["source", "target", "weight"], are_names_sure=True)
+        options = replace(options, weights=options.wants_weights or options.weights)
+    is_konect = bool(head.comments) and re.match(r"%\s*(sym|asym|bip)\b", head.comments[0])
+    if is_konect and options.bipartite is None:
+        options = replace(options, bipartite="bip" in head.comments[0].split())
+        if options.bipartite:
+            note("it is bipartite, so the ids are left:ID and right:ID")
+    if is_konect and sample.width > 2 and sample.names is None:
+        names = ["source", "target", "weight", "time", *[""] * sample.width][: sample.width]
+        sample = replace(sample, names=names, are_names_sure=True)
+    first_line = head.lines[head.first] if head.first < len(head.lines) else head.lines[-1] + 1
+    choice = choose_columns(sample, options, f", from line {first_line}", doubt)
+    return head.layout(choice.columns, options, 2 + options.wants_weights), choice.is_bipartite
+
+
+def edges_of(rows: Rows, options: ReadOptions, separator: str | None = None) -> Edges:
+    """From two columns of ends, and perhaps one of values."""
+    sources, targets, *texts = rows.columns
+    values = None
+    if texts:
+        values = as_numbers(
+            texts[0], rows.place, is_strict=options.wants_weights, separator=separator
+        )
+    return Edges(text_column(sources), text_column(targets), values)
+
+
+def _edges_in(
+    source: Source, head: Head, plan: tuple[Layout, bool], options: ReadOptions
+) -> Iterator[Edges]:
+    layout, is_bipartite = plan
+    for rows in read_rows(source, layout, head.lines_to_skip(layout), options):
+        edges = edges_of(rows, options, layout.separator)
+        yield edges.on_two_sides() if is_bipartite else edges
+
+
+def _edges_in_parts(folder: str, options: ReadOptions) -> Iterator[Edges]:
+    parts = [part for part in parts_in(folder) if os.path.getsize(part)]
+    if len({re.sub(r"[0-9a-f-]{8,}|\d+", "", Path(part).name) for part in parts}) != 1:
+        listed = ", ".join(Path(part).name for part in parts[:4]) or "no files"
+        raise InputError(
+            f"this folder holds {listed}, which are not parts of one table: pass one file"
+        )
+    with opened(max(parts, key=os.path.getsize)) as source:
+        head = first_rows(source, EDGE_ENDS, options)
+        has_keys = any("=" in str(Path(part).parent.relative_to(folder)) for part in parts)
+        if has_keys and options.source is None and not EDGE_ENDS.find(head.sample.names or []):
+            raise InputError(
+                "an end may be in the folders' names, which only Parquet keeps; if both are in "
+                "the files, name them with --source and --target"
+            )
+        layout, is_bipartite = _plan(head, options)
+    told = replace(options, separator=head.separator, header=head.has_header)
+    for part in parts:
+        with opened(part) as source:
+            if not source.head(64).strip():
+                continue
+            own = first_rows(source, EDGE_ENDS, told)
+            if head.has_header and own.rows[own.first - 1] != head.rows[head.first - 1]:
+                raise InputError("its header differs from the other parts': join them first")
+            yield from _edges_in(source, own, (layout, is_bipartite), options)
+
+
+def text_edges(source: Source, options: ReadOptions) -> Iterator[Edges]:
+    if os.path.isdir(source.path):
+        return _edges_in_parts(source.path, options)
+    head = first_rows(source, EDGE_ENDS, options)
+    return _edges_in(source, head, _plan(head, options), options)
+
+
+def from_listed(
+    ends: list[tuple[str, str]],
+    vertices: list[str],
+    options: ReadOptions,
+    values: Rows | None = None,
+) -> Graph:
+    """For the formats that are read a line at a time."""
+    sources, targets = (pa.array([pair[side] for pair in ends], pa.string()) for side in (0, 1))
+    rows = Rows(
+        [sources, targets, *(values.columns if values else [])],
+        values.lines if values else range(0),
+    )
+    return from_edges(
+        [edges_of(rows, options)], options, vertices=text_column(pa.array(vertices, pa.string()))
+    )
+
+
+def _filled_lines(source: Source, options: ReadOptions) -> list[list[str]]:
+    separator = first_rows(source, EDGE_ENDS, options).separator
+    lines = [filled(fields) for _, fields in split_lines(source, separator, options)]
+    return lines[bool(options.header) :]
+
+
+def read_adjacency_list(source: Source, options: ReadOptions) -> Graph:
+    """Each line is a vertex and then its neighbours."""
+    lines = _filled_lines(source, options)
+    vertices = [line[0].removesuffix(":") for line in lines]
+    ends = [(v, other) for v, line in zip(vertices, lines, strict=True) for other in line[1:]]
+    return from_listed(ends, vertices, options)
+
+
+def read_edge_index(source: Source, options: ReadOptions) -> Graph:
+    """A row of sources above a row of targets, as PyTorch Geometric holds them."""
+    lines = _filled_lines(source, options)
+    if len(lines) != 2 or len(lines[0]) != len(lines[1]):
+        raise InputError("an edge index must be two rows of one length")
+    return from_listed(list(zip(*lines, strict=True)), [], options)

@@ -1,0 +1,190 @@
+"""Adjacency matrices as text, with or without names above and beside them."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from gpulamcc._core.errors import InputError, note
+from gpulamcc._core.graph import Graph
+from gpulamcc._io.building import check_square, from_entries
+from gpulamcc._io.ids import IdIndex, on_side, text_column
+from gpulamcc._io.options import ReadOptions
+from gpulamcc._io.source import Source
+from gpulamcc._io.tables.layout import Head
+from gpulamcc._io.tables.names import EDGE_ENDS, are_counted, are_default_names
+from gpulamcc._io.tables.rows import first_rows, split_lines
+from gpulamcc._io.tables.sample import Column, is_number
+from gpulamcc._io.values import as_numbers
+
+_WAYS = "say --format matrix, or name two columns of edges with --source and --target"
+_WIDEST_LIST = 5  # a square table of numbers that is wider is hardly a list of edges
+
+
+class Margins(NamedTuple):
+    has_header: bool
+    has_row_names: bool
+
+
+def _numbers(rows: list[list[str]]) -> np.ndarray | None:
+    if len(set(map(len, rows))) != 1:
+        return None
+    # Some programs leave the cells without an edge empty.
+    numbers = Column([field or "0" for row in rows for field in row]).numbers
+    return None if numbers is None else np.reshape(numbers, (len(rows), -1))
+
+
+def _square_readings(rows: list[list[str]], is_whole: bool) -> dict[Margins, np.ndarray]:
+    """The margins that leave a square of numbers, and as much of that as the sample has."""
+    readings = {}
+    for has_header in (True, False):
+        for has_row_names in (True, False):
+            body = rows[has_header:]
+            cells = _numbers([row[has_row_names:] for row in body]) if body else None
+            if cells is None or (size := cells.shape[1]) < 2:
+                continue
+            if len(cells) == size if is_whole else len(cells) <= size:
+                fits = len(rows[0]) in (size, size + has_row_names)
+                if fits and (not has_row_names or len({row[0] for row in body}) == len(body)):
+                    readings[Margins(has_header, has_row_names)] = cells[:, : len(cells)]
+    return readings
+
+
+def _has_matching_names(rows: list[list[str]], is_whole: bool) -> bool:
+    above, beside = rows[0][1 - len(rows[1]) :], [row[0] for row in rows[1:]]
+    if len(set(above)) < len(above):
+        return False
+    is_made_up = are_default_names(above) and are_counted(beside)
+    return is_made_up or (set(beside) == set(above) if is_whole else set(beside) <= set(above))
+
+
+def _is_surely_matrix(margins: Margins, cells: np.ndarray, head: Head) -> bool:
+    rows, size = head.rows, len(head.rows[-1]) - margins.has_row_names
+    if margins == (True, True):
+        return _has_matching_names(rows, head.sample.is_whole) and (
+            size > 2 or not is_number(rows[0][0])
+        )
+    if size < 3:
+        return False
+    if margins.has_header and any(map(is_number, rows[0])) and not are_counted(rows[0]):
+        return False
+    beside = [row[0] for row in rows]
+    if margins.has_row_names and any(map(is_number, beside)) and not are_counted(beside):
+        return False
+    has_even_diagonal = len(set(cells.diagonal())) == 1
+    if (cells == cells.T).all():
+        return has_even_diagonal or size > 3 or bool(np.isin(cells, (0, 1)).all())
+    return not cells.diagonal().any() or (size > _WIDEST_LIST and not margins.has_row_names)
+
+
+def margins_of_matrix(head: Head) -> Margins | None:
+    """None for a table that is no matrix. One that may be is refused."""
+    rows, sample = head.rows, head.sample
+    if len(rows[-1]) < 3 or EDGE_ENDS.find(sample.names or []):
+        return None
+    for margins, cells in _square_readings(rows, sample.is_whole).items():
+        if _is_surely_matrix(margins, cells, head):
+            return margins
+    has_row_names = sample.columns[0].kind == "words" or (sample.names or [None])[0] == ""
+    cells = _numbers([row[has_row_names:] for row in sample.rows])
+    if cells is None or cells.shape[1] < 3 - has_row_names or len(cells) < 2:
+        return None
+    is_zero_or_one = np.isin(cells, (0, 1)).all()
+    has_no_ids = (cells[:, :2] % 1).any() and (not has_row_names or cells.shape[1] > 2)
+    is_wide = cells.shape[1] > max(_WIDEST_LIST, len(cells)) or (cells[:, :2] == 0).mean() > 0.6
+    if has_row_names and sample.columns[0].kind == "words" and not sample.columns[0].is_distinct:
+        return None
+    if is_zero_or_one or (has_no_ids and not has_row_names) or (is_wide and len(cells) > 2):
+        raise InputError(
+            "this looks like a matrix, but not like a square adjacency matrix: for one with two "
+            f"kinds of vertices add --bipartite and {_WAYS}"
+        )
+    return None
+
+
+def _margins_when_told(head: Head, options: ReadOptions) -> Margins:
+    readings = {} if options.bipartite else _square_readings(head.rows, head.sample.is_whole)
+    allowed = [each for each in readings if options.header in (None, each.has_header)]
+    sure = [each for each in allowed if _is_surely_matrix(each, readings[each], head)]
+    if allowed:
+        return (sure or allowed[::-1])[0]
+    first, last = head.rows[0], head.rows[-1]
+    has_header = not all(map(is_number, first[1:])) or not first[0] or len(first) < len(last)
+    has_header = has_header if options.header is None else options.header
+    return Margins(has_header, not is_number(last[0]) or not first[0] or len(first) < len(last))
+
+
+def read_matrix(source: Source, options: ReadOptions) -> Graph:
+    head = first_rows(source, EDGE_ENDS, options)
+    margins = _margins_when_told(head, options)
+    size = len(head.rows[-1]) - margins.has_row_names
+    lines = split_lines(source, head.separator, options)
+    above = next(lines)[1][-size:] if margins.has_header else None
+    beside, columns, values = [], [], []
+    for number, fields in lines:
+        if len(fields) != size + margins.has_row_names:
+            raise InputError(
+                f"line {number} has {len(fields)} fields, and the matrix has {size} columns"
+            )
+        beside.append(fields[0])
+        stored = [
+            (at, f) for at, f in enumerate(fields[margins.has_row_names :]) if f not in ("", "0")
+        ]
+        texts = pa.array([field for _, field in stored], pa.string())
+        columns.append(np.array([at for at, _ in stored], np.int32))
+        values.append(
+            as_numbers(
+                texts,
+                lambda _, at=number: f"line {at}",
+                is_strict=options.wants_weights,
+                separator=head.separator,
+            )
+        )
+        if np.isnan(values[-1]).any():
+            raise InputError(
+                f"line {number} has a field that is no number, so neither an edge nor none"
+            )
+    rows = np.arange(len(beside)).repeat([len(each) for each in columns])
+    ids, row_positions, column_positions = _vertices(
+        beside if margins.has_row_names else None,
+        above,
+        (len(beside), size),
+        bool(options.bipartite),
+    )
+    note(f"it is a matrix of {len(beside):,} rows, from line {head.lines[margins.has_header]}")
+    return from_entries(
+        row_positions[rows],
+        column_positions[np.concatenate(columns)],
+        np.concatenate(values),
+        ids,
+        options,
+        directed=not options.bipartite,
+    )
+
+
+def _vertices(
+    beside: list[str] | None, above: list[str] | None, shape: tuple[int, int], is_bipartite: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The ids, and the position of each row and of each column."""
+    if not is_bipartite:
+        check_square(shape)
+        is_made_up = above is not None and beside is not None and are_default_names(above)
+        above = (
+            beside if above is None or (is_made_up and set(above) != set(beside or ())) else above
+        )
+        beside = beside or above
+    names = [
+        np.arange(length) if texts is None else text_column(pa.array(texts, pa.string()))
+        for texts, length in zip((beside, above), shape, strict=True)
+    ]
+    if is_bipartite:
+        names = [on_side("left", names[0]), on_side("right", names[1])]
+    index = IdIndex(names)
+    rows, columns = map(index.positions, names)
+    is_each_once = (len(set(rows)), len(set(columns))) == shape
+    if not is_each_once or len(index.ids) != (sum(shape) if is_bipartite else shape[0]):
+        raise InputError(
+            "the matrix's rows and columns must name the same vertices, each once; if they are "
+            "two kinds of vertices, add --bipartite"
+        )
+    return index.ids, rows, columns

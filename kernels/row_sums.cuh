@@ -1,0 +1,57 @@
+// Sparse rows times vectors. A row's terms are added in the order of its slots. A long row is cut
+// into parts, whose sums an earlier launch has left in `part_sums`.
+
+constexpr int LONGEST_SUM = 2048;
+
+template <class Weight> struct Terms {
+  const i32* indices;
+  const Weight* weights;  // null if all are 1
+  i64 count;
+
+  template <class V, class Stored> DEVICE V sum(i64 begin, i64 end, const Stored* vectors) const {
+    constexpr int AHEAD = 24, LINE = 64 / sizeof(Stored);
+    V total{};
+    for (i64 slot = begin; slot < end; ++slot) {
+      if (PREFETCHES && slot + AHEAD < count)
+        for (int at = 0; at < V::LENGTH; at += LINE)
+          prefetch(vectors + (i64)indices[slot + AHEAD] * V::LENGTH + at);
+      const V term = V::load(vectors, indices[slot]);
+      total = total + (weights ? term * (typename V::Number)weights[slot] : term);
+    }
+    return total;
+  }
+};
+
+template <class V, class T> DEVICE V sum_of_range(const T* vectors, i64 first, i64 end) {
+  V total{};
+  for (i64 at = first; at < end; ++at) total = total + V::load(vectors, at);
+  return total;
+}
+
+// The graph's rows, in tiles of about equal work.
+#define LINK_PARAMETERS                                                                \
+  const i64 *offsets, const i32 *indices, const f32 *weights, i64 slot_count, const i32 *long_rows, \
+      i64 long_count, const i64 *first_parts, const i32 *tile_rows, i64 first_tile
+#define LINK_FIELDS offsets, {indices, weights, slot_count}, long_rows, long_count, first_parts
+
+struct Links {
+  const i64* offsets;  // null if the rows are elsewhere: then `part_sums` has the sum of each
+  Terms<f32> terms;
+  const i32* long_rows;
+  i64 long_count;
+  const i64* first_parts;
+
+  template <class V, class Stored>
+  DEVICE V sum(i32 row, const Stored* vectors, const typename V::Number* part_sums) const {
+    if (!offsets) return V::load(part_sums, row);
+    if (offsets[row + 1] - offsets[row] <= LONGEST_SUM)
+      return terms.sum<V>(offsets[row], offsets[row + 1], vectors);
+    const i64 at = lower_bound(long_rows, 0, long_count, row);
+    return sum_of_range<V>(part_sums, first_parts[at], first_parts[at + 1]);
+  }
+};
+
+// From -1 to 1.
+DEVICE f64 uniform(u64 salt, i64 index) {
+  return (f64)((i64)mix(mix(salt ^ (u64)index) >> 20 ^ mix(salt + index)) >> 11) / (1LL << 52);
+}

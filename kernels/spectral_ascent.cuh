@@ -1,0 +1,125 @@
+// The ascent that finds a spectral certificate: a unit vector for each vertex, which its
+// neighbours attract and the cells repel, by the blocks B. Nothing here has to be right for the
+// bound to hold, since spectral_check.cuh decides that.
+
+constexpr int VECTOR_ONE = 1 << 14;
+constexpr f32 LEAST_BLOCK = -0.2f;
+
+template <class Work> DEVICE void with_rank(i64 rank, Work work) {
+  if (rank == 16) work(Vector<f32, 16>{});
+  else if (rank == 32) work(Vector<f32, 32>{});
+  else if (rank == 64) work(Vector<f32, 64>{});
+  else work(Vector<f32, 128>{});
+}
+
+// Each vertex starts near its cell's direction, and that near its cluster's.
+THREAD_KERNEL(start_vectors, i64 rank, const i32* cells, const i32* clusters, u64 salt,
+              i16* vectors) {
+  EACH_THREAD(vertex) {
+    const i64 cell = cells[vertex], cluster = clusters[cell];
+    const f32 size = VECTOR_ONE / square_root(21.f * (f32)rank);
+    for (i64 first = 0; first < rank; first += 16) {
+      const u64 own = mix(mix(salt + first) ^ (u64)vertex), of_cell = mix(mix(salt + first + 1) ^ (u64)cell);
+      const u64 of_cluster = mix(mix(salt + first + 2) ^ (u64)cluster);
+      for (int at = 0; at < 16; ++at) {
+        auto bit = [&](u64 hash) { return (i32)(hash >> (32 + at) & 1); };
+        vectors[vertex * rank + first + at] = (i16)(size * (f32)(8 * bit(of_cluster) + 4 * bit(of_cell) + 2 * bit(own) - 7));
+      }
+    }
+  }
+}
+
+// One warp adds up one part of a long row, or of a cell's list of members.
+VECTOR_KERNEL(sum_vector_parts, i64 rank, const i64* begins, const i64* ends, const i32* indices,
+              const f32* weights, i64 slot_count, const i16* vectors, f32* part_sums) {
+  const Terms<f32> terms{indices, weights, slot_count};
+  with_rank(rank, [&](auto zero) INLINED {
+    EACH_WARP(part) terms.sum<decltype(zero)>(begins[part], ends[part], vectors).store(part_sums, part);
+  });
+}
+
+VECTOR_KERNEL(sum_cell_vectors, i64 rank, const i64* first_parts, const f32* part_sums, f32* sums) {
+  with_rank(rank, [&](auto zero) INLINED {
+    EACH_WARP(cell) sum_of_range<decltype(zero)>(part_sums, first_parts[cell], first_parts[cell + 1]).store(sums, cell);
+  });
+}
+
+DEVICE f32 clipped(f32 block) { return lesser(greater(block, LEAST_BLOCK), 1.f); }
+
+// One warp takes one row of B: `pushes` is the row times the cells' mean vectors and their shares
+// of the mass, and `loads` is the same for absolute values. With a `rate`, each block first grows
+// by the inner product of its two means, and `averages` moves toward it by `averaging`.
+VECTOR_KERNEL(repel_cells, i64 rank, const i64* block_offsets, const i32* block_indices,
+              f32* blocks, f32* led, const f32* shares, const f32* means, const f32* paces, f64 rate, f64 lead,
+              f64 averaging, f32* averages, f32* pushes, f32* loads) {
+  with_rank(rank, [&](auto zero) INLINED {
+    typedef decltype(zero) V;
+    EACH_WARP(cell) {
+      const V own = V::load(means, cell) * (1.f / VECTOR_ONE / VECTOR_ONE);
+      V push = zero;
+      f32 load = 0;
+      for (i64 at = block_offsets[cell]; at < block_offsets[cell + 1]; ++at) {
+        const i32 other = block_indices[at];
+        const V mean = V::load(means, other);
+        f32 block = rate != 0 ? blocks[at] : led[at];
+        if (rate != 0) {
+          const f32 product = own.dot(mean) * lesser(paces[cell] * paces[other], 1.f);
+          block = clipped(block + (f32)rate * product);
+          if (lane() == 0) blocks[at] = block, averages[at] += (f32)averaging * (block - averages[at]);
+          block = clipped(block + (f32)lead * product) * shares[other];
+          if (lane() == 0) led[at] = block;
+        }
+        push = push + mean * block;
+        load += magnitude(block);
+      }
+      push.store(pushes, cell);
+      if (lane() == 0) loads[cell] = load;
+    }
+  });
+}
+
+// One warp moves the vectors of one tile along their gradients, with momentum. It overwrites
+// `previous` with the new ones, and writes each vertex's number for the diagonal.
+VECTOR_KERNEL(step_vectors, i64 rank, LINK_PARAMETERS, const f32* part_sums, const i32* cells,
+              const f64* strengths, const f64* repulsions, const f32* pushes, const f32* loads,
+              f64 link_damping, f64 cell_damping, f64 momentum, const i16* vectors, i16* previous,
+              f64* diagonal) {
+  constexpr f32 ROUNDER = 3 << 22;
+  const Links links{LINK_FIELDS};
+  with_rank(rank, [&](auto zero) INLINED {
+    typedef decltype(zero) V;
+    EACH_WARP(item) {
+      for (i32 row = tile_rows[first_tile + item]; row < tile_rows[first_tile + item + 1]; ++row) {
+        const f64 damping = link_damping * strengths[row] + cell_damping * repulsions[row] * loads[cells[row]];
+        const f64 step = damping > 0 ? 1 / damping : 0;
+        const V own = V::load(vectors, row);
+        const V gradient = links.sum<V>(row, vectors, part_sums) * (f32)step -
+                           V::load(pushes, cells[row]) * (f32)lesser(repulsions[row] * step, 1e30);
+        const f32 along = own.dot(gradient) * (1.f / VECTOR_ONE / VECTOR_ONE);
+        const V next = own + gradient + (own - V::load(previous, row)) * ((f32)momentum * (1 + greater(along, 0.f)));
+        const f32 length = square_root(next.dot(next));
+        const bool is_sound = length > 1 && length < 1e15f;
+        ((is_sound ? next * (VECTOR_ONE / length) : own) + ROUNDER + -ROUNDER).store(previous, row);
+        if (lane() == 0) diagonal[row] = is_sound ? along * damping : 0;
+      }
+    }
+  });
+}
+
+// Offers each cell without an anchor the anchors of its neighbours. The heaviest edge wins, and
+// among equals the lighter anchor, which has the larger number.
+WARP_KERNEL(offer_anchors, SPAN_PARAMETERS, const f32* weights, const i32* cells,
+            const i32* anchors, const i32* clusters, u64* offers) {
+  const Spans spans{SPAN_FIELDS};
+  EACH_WARP(item) spans.each_piece(item, [&](i32 row, i64 begin, i64 end) {
+    if (anchors[cells[row]] >= 0) return;
+    EACH_LANE(i64, slot, begin, end) {
+      const i32 other = cells[indices[slot]];
+      if (anchors[other] < 0) continue;
+      u32 bits = 0;
+      if (weights) bits = float_bits(weights[slot]);
+      bits |= (u32)(clusters[other] == clusters[cells[row]]) << 31;
+      atomic_min(offers + cells[row], ~((u64)bits << 32 | (u32)anchors[other]));
+    }
+  });
+}
