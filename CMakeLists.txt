@@ -6,7 +6,7 @@ find_package(Threads REQUIRED)
 add_library(kernels MODULE kernels/host/library.cpp)
 target_compile_features(kernels PRIVATE cxx_std_17)
 # Fused multiply-adds would round differently from one instruction set to the next.
-target_compile_options(kernels PRIVATE -ffp-contract=off -fno-math-errno -Wno-psabi)
+target_compile_options(kernels PRIVATE -ffp-contract=off -fno-math-errno -fno-trapping-math -Wno-psabi)
 target_link_libraries(kernels PRIVATE Threads::Threads)
 set_target_properties(kernels PROPERTIES PREFIX "lib" SUFFIX ".so" CXX_VISIBILITY_PRESET hidden)
 

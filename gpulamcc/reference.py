@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulamcc._algorithms.cover.cover_label import STEPS_PER_PASS, Plan
+from gpulamcc._algorithms.cover.cover_label import TILE, WALK, Plan
 from gpulamcc._core.arrays import find, pair_keys, spans, split_keys, unordered_keys
 from gpulamcc._core.graph import Graph, slot_rows
 from gpulamcc._core.hashing import mix, salt
@@ -59,7 +59,7 @@ class _Cover:
         self.residual = np.full(len(self.slots), objective.edge_capacity, np.int64)
         self.packed = 0
         self._pair_capacity = objective.pair_capacity
-        self._salt, self._pass_count = salt(seed, "cover"), 0
+        self._salt = salt(seed, "cover")
 
     def cover_block(self, block: np.ndarray) -> None:
         """Each walker is a slot (i → j) and a cursor, the slot (j → k)."""
@@ -68,8 +68,11 @@ class _Cover:
         indices, residual = self.graph.indices, self.residual
         self._pairs, self._taken = np.empty(0, np.int64), np.empty(0, np.int64)
         slot, cursor = block, self.mirror[block] + 1
+        slot, cursor = slot[residual[slot] > 0], cursor[residual[slot] > 0]
+        self._pass_count = int(block[0])
         while len(slot):
-            slot, cursor, has_wedge = self._advance(slot, cursor)
+            self._pass_count += 1
+            slot, cursor, has_wedge = self._advance(slot, cursor, (slot - block[0]) // TILE)
             asking = np.flatnonzero(has_wedge)
             winners = asking[self._reserve(slot[asking], cursor[asking], block)]
             near, far = slot[winners], cursor[winners]
@@ -80,23 +83,23 @@ class _Cover:
             self._take(pairs, amounts)
             self.packed += int(amounts.sum())
             cursor[winners] += 1
-            self._pass_count += 1
 
-    def _advance(self, slot: np.ndarray, cursor: np.ndarray) -> tuple[np.ndarray, ...]:
+    def _advance(
+        self, slot: np.ndarray, cursor: np.ndarray, tile: np.ndarray
+    ) -> tuple[np.ndarray, ...]:
         """The walkers that stay, and whether each is at an open wedge with three residuals."""
         indices, residual = self.graph.indices, self.residual
         end = np.where(residual[slot] > 0, self.graph.offsets[indices[slot] + 1], cursor)
         has_wedge, walking = np.zeros(len(slot), bool), np.flatnonzero(cursor < end)
-        for _ in range(STEPS_PER_PASS):
-            if len(walking) == 0:
-                break
+        last = np.minimum(end, cursor + WALK // np.bincount(tile)[tile])
+        while len(walking):
             pairs = pair_keys(self.rows[slot[walking]], indices[cursor[walking]])
             is_open = ~find(self.slots, pairs)[1]
             stops = is_open & (residual[cursor[walking]] > 0) & (self._pair_residual(pairs) > 0)
             has_wedge[walking[stops]] = True
             walking = walking[~stops]
             cursor[walking] += 1
-            walking = walking[cursor[walking] < end[walking]]
+            walking = walking[cursor[walking] < last[walking]]
         stays = cursor < end
         return slot[stays], cursor[stays], has_wedge[stays]
 

@@ -68,6 +68,7 @@ struct Spans {
   template <class Visit> DEVICE void each_piece(i64 item, Visit visit) const {
     i64 begin = offsets[0] + (first_span + item) * SPAN;
     const i64 end = lesser(begin + SPAN, offsets[vertex_count]);
+    count_walk(end - begin);
     for (i32 row = row_of(offsets, 0, vertex_count, begin); begin < end; ++row) {
       if (offsets[row + 1] <= begin) row = row_of(offsets, row, vertex_count, begin);
       visit(row, begin, lesser(end, offsets[row + 1]));

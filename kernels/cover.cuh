@@ -5,8 +5,8 @@
 // pass, every walker reserves the three pairs of its next unpaid wedge, and those that hold all
 // three subtract. Walkers live in tiles; one warp takes one tile and keeps it compact.
 
-constexpr int TILE = 128;
-constexpr int STEPS_PER_PASS = 1024;  // so that no thread walks a hub's row in one launch
+constexpr int TILE = 64;
+constexpr int TILE_WALK = 1 << 13;  // steps that a tile's walkers share in one pass
 constexpr int CLOSED_PER_OPEN = 16;   // closed wedges that take as long as an open one
 constexpr u64 NO_PAIR = 0;
 
@@ -17,6 +17,15 @@ struct Walker {
   i32 slot;    // (i -> j), counted from the block's first slot
   i32 row;     // i
   i32 far;     // k while a wedge is reserved, else -1
+};
+
+// It stays on the device, so that the host need not look after each pass.
+struct CoverProgress {
+  i64 is_running;
+  i64 passes, walkers;  // of this block, when the pass opened
+  i64 staying;          // walkers, in this pass
+  i64 wedges, logged;   // of this block
+  i64 packed, work;     // of all blocks
 };
 
 // What the block's wedges have taken from each non-edge: open addressing, never over half full.
@@ -86,7 +95,8 @@ struct ClosingPairs {
 
 // A shard owns only the non-edges among its own rows: `end_leaf` is its end, and otherwise 0.
 WARP_KERNEL(start_walkers, const i64* offsets, const i32* indices, u8* residuals, i64 width,
-            i64 first_row, i64 end_row, i64 end_leaf, i64* walker_words, i32* tile_lengths) {
+            i64 first_row, i64 end_row, i64 end_leaf, i64* walker_words, i32* tile_lengths,
+ i64* progress_words) {
   Rows rows{offsets, indices};
   Residuals residual{residuals, width};
   i64 first_slot = offsets[first_row], end_slot = offsets[end_row];
@@ -117,7 +127,23 @@ WARP_KERNEL(start_walkers, const i64* offsets, const i32* indices, u8* residuals
       if (end_leaf) end = lower_bound(indices, walker.cursor, end, (i32)end_leaf);
       walker.left = (i32)(end - walker.cursor);
     }
+    count_walk(end - begin);
     if (lane() == 0) tile_lengths[tile] = length;
+    CoverProgress& progress = *(CoverProgress*)progress_words;
+    if (lane() == 0 && tile == 0) progress = {0, 0, end_slot - first_slot, 0, 0, 0, progress.packed, progress.work};
+  }
+}
+
+// One thread decides whether the next pass runs: not if the block is done, the work is used up,
+// or the ledger could get over half full.
+THREAD_KERNEL(open_pass, i64* progress_words, i64 ledger_size, i64 most_work, u64 stamp) {
+  CoverProgress& progress = *(CoverProgress*)progress_words;
+  EACH_THREAD(item) {
+    if (progress.is_running) progress.walkers = progress.staying;
+    progress.staying = 0;
+    progress.is_running = progress.walkers && progress.work <= most_work &&
+                          2 * (progress.wedges + progress.walkers) <= ledger_size;
+    progress.passes += progress.is_running;
   }
 }
 
@@ -125,12 +151,14 @@ WARP_KERNEL(start_walkers, const i64* offsets, const i32* indices, u8* residuals
   const i64 *offsets, const i32 *indices, u8 *residuals, i64 width, i64 first_slot,               \
       i64 *walker_words, i32 *tile_lengths, u64 *ledger_keys, u32 *ledger_taken, i64 ledger_size, \
       i64 star_share, u32 *cells, i64 cell_count, i64 slot_bits,               \
-      u64 pass_count, u64 salt, i64 *totals
-#define RESERVATION_FIELDS cells, cell_count, slot_bits, ~pass_count, mix(salt + pass_count) >> 32
+      u64 stamp, u64 salt, i64 *progress_words
+#define RESERVATION_FIELDS cells, cell_count, slot_bits, ~stamp, mix(salt + first_slot + progress.passes) >> 32
 
 // Moves each walker to its next wedge with three positive residuals and reserves its pairs.
-// Finished walkers leave their tile; totals[0] grows by those that stay, and totals[3] by the work.
+// Finished walkers leave their tile.
 WARP_KERNEL(reserve_wedges, PASS_PARAMETERS, CAPACITY_PARAMETERS, FILTER_PARAMETERS) {
+  CoverProgress& progress = *(CoverProgress*)progress_words;
+  if (!progress.is_running) return;
   Residuals residual{residuals, width};
   PairLedger ledger{ledger_keys, ledger_taken, ledger_size};
   const ClosingPairs closing{{CAPACITY_FIELDS}, {FILTER_FIELDS}, star_share};
@@ -139,6 +167,8 @@ WARP_KERNEL(reserve_wedges, PASS_PARAMETERS, CAPACITY_PARAMETERS, FILTER_PARAMET
   EACH_WARP(tile) {
     Walker* walkers = (Walker*)walker_words + tile * TILE;
     int length = tile_lengths[tile], kept = 0;
+    if (length == 0) continue;
+    const int most_steps = TILE_WALK / length;
     if (PREFETCHES) {
       for (int at = 0; at < length; ++at) {
         prefetch(indices + walkers[at].cursor);
@@ -157,8 +187,8 @@ WARP_KERNEL(reserve_wedges, PASS_PARAMETERS, CAPACITY_PARAMETERS, FILTER_PARAMET
       if (walker.left && residual[first_slot + walker.slot] == 0) walker.left = 0;
       walker.far = -1;
       i64 own = offsets[walker.row], own_end = offsets[walker.row + 1];
-      for (int step = 0; walker.left && step < STEPS_PER_PASS;
-           ++step, ++walker.cursor, --walker.left) {
+      for (int step = 0; walker.left && step < most_steps; ++step, ++walker.cursor, --walker.left) {
+        count_walk(1);
         if (residual[walker.cursor] == 0) continue;
         ++work;
         i32 k = indices[walker.cursor];
@@ -194,15 +224,17 @@ WARP_KERNEL(reserve_wedges, PASS_PARAMETERS, CAPACITY_PARAMETERS, FILTER_PARAMET
       atomic_min(reservations.cell(centre, walker.far), ticket);
       atomic_min(reservations.cell(walker.row, walker.far), ticket);
     }
-    if (lane() == 0 && length) tile_lengths[tile] = kept;
+    if (lane() == 0) tile_lengths[tile] = kept;
   }
-  add_to_total(totals, staying);
-  add_to_total(totals + 3, work);
+  add_to_total(&progress.staying, staying);
+  add_to_total(&progress.work, work);
 }
 
-// Walkers that hold all three pairs subtract the least residual. totals[1] grows by the number of
-// wedges and totals[2] by their amounts. With a log, each appends (i, j, k, amount), in any order.
-WARP_KERNEL(commit_wedges, PASS_PARAMETERS, CAPACITY_PARAMETERS, FILTER_PARAMETERS, i32* log, i64* log_length) {
+// Walkers that hold all three pairs subtract the least residual. With a log, each appends
+// (i, j, k, amount), in any order.
+WARP_KERNEL(commit_wedges, PASS_PARAMETERS, CAPACITY_PARAMETERS, FILTER_PARAMETERS, i32* log) {
+  CoverProgress& progress = *(CoverProgress*)progress_words;
+  if (!progress.is_running) return;
   Rows rows{offsets, indices};
   Residuals residual{residuals, width};
   PairLedger ledger{ledger_keys, ledger_taken, ledger_size};
@@ -212,6 +244,7 @@ WARP_KERNEL(commit_wedges, PASS_PARAMETERS, CAPACITY_PARAMETERS, FILTER_PARAMETE
   EACH_WARP(tile) {
     Walker* walkers = (Walker*)walker_words + tile * TILE;
     int length = tile_lengths[tile];
+    if (length == 0) continue;
     SlotWarmer<TILE> warmer;
     if (PREFETCHES)
       for (int at = 0; at < length; ++at) {
@@ -267,7 +300,7 @@ WARP_KERNEL(commit_wedges, PASS_PARAMETERS, CAPACITY_PARAMETERS, FILTER_PARAMETE
       ++wedges;
       packed += amount;
       if (log) {
-        i32* entry = log + 4 * atomic_add(log_length, 1LL);
+        i32* entry = log + 4 * atomic_add(&progress.logged, 1LL);
         entry[0] = walker.row;
         entry[1] = indices[slot];
         entry[2] = walker.far;
@@ -275,8 +308,8 @@ WARP_KERNEL(commit_wedges, PASS_PARAMETERS, CAPACITY_PARAMETERS, FILTER_PARAMETE
       }
     }
   }
-  add_to_total(totals + 1, wedges);
-  add_to_total(totals + 2, packed);
+  add_to_total(&progress.wedges, wedges);
+  add_to_total(&progress.packed, packed);
 }
 
 // One thread carries one cell of a ledger over into a larger one.

@@ -55,6 +55,7 @@ struct Level {
   // Calls visit(other, weight) for the slots that lead to other nodes, spread over the lanes.
   template <class Visit> DEVICE void each_link(i64 node, i64 begin, i64 end, Visit visit) const {
     const i64 unit = (i64)weight_scale;
+    count_walk(end - begin);
     if (group_of) {
       EACH_LANE(i64, slot, begin, end) {
         i32 other = group_of[indices[slot]];

@@ -203,6 +203,11 @@ constexpr bool PREFETCHES = true;
 
 #endif
 
+// Kernels say how many slots a warp walks. Only the build for `bench launches` listens.
+#ifndef COUNTS_WALKS
+DEVICE void count_walk(i64) {}
+#endif
+
 // The lanes share the range [begin, end).
 #define EACH_LANE(type, index, begin, end) \
   for (type index = (begin) + lane(); index < (end); index += LANES)

@@ -5,6 +5,7 @@
 
 #define UNROLLED _Pragma("unroll")
 #define INLINED
+#define INDEPENDENT
 
 template <class T, int GPU_WIDTH> struct Slice {
   static constexpr int WIDTH = GPU_WIDTH;
@@ -26,6 +27,8 @@ template <class T, int GPU_WIDTH> struct Slice {
 #define UNROLLED _Pragma("GCC unroll 16")
 // For a lambda, which would otherwise miss its kernel's instruction set.
 #define INLINED __attribute__((always_inline))
+// For a loop whose turns touch different memory.
+#define INDEPENDENT _Pragma("GCC ivdep")
 
 template <class T, int> struct Slice {
   static constexpr int WIDTH = 32 / sizeof(T);

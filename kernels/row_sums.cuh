@@ -10,6 +10,7 @@ template <class Weight> struct Terms {
 
   template <class V, class Stored> DEVICE V sum(i64 begin, i64 end, const Stored* vectors) const {
     constexpr int AHEAD = 24, LINE = 64 / sizeof(Stored);
+    count_walk(end - begin);
     V total{};
     for (i64 slot = begin; slot < end; ++slot) {
       if (PREFETCHES && slot + AHEAD < count)

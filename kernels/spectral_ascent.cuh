@@ -46,31 +46,42 @@ VECTOR_KERNEL(sum_cell_vectors, i64 rank, const i64* first_parts, const f32* par
 
 DEVICE f32 clipped(f32 block) { return lesser(greater(block, LEAST_BLOCK), 1.f); }
 
-// One warp takes one row of B: `pushes` is the row times the cells' mean vectors and their shares
-// of the mass, and `loads` is the same for absolute values. With a `rate`, each block first grows
-// by the inner product of its two means, and `averages` moves toward it by `averaging`.
+// One warp takes one row of B. `felt` is B as the vectors feel it, times the cells' shares of the
+// mass. `pushes` is that row times the cells' mean vectors, and `loads` the sum of its sizes.
+//
+// If it `moves_blocks`, each block first grows by `rate` times the inner product of its two means,
+// `averages` moves toward it by `averaging`, and what is felt is ahead of it by `lead`.
 VECTOR_KERNEL(repel_cells, i64 rank, const i64* block_offsets, const i32* block_indices,
-              f32* blocks, f32* led, const f32* shares, const f32* means, const f32* paces, f64 rate, f64 lead,
-              f64 averaging, f32* averages, f32* pushes, f32* loads) {
+              f32* blocks, f32* averages, f32* felt, const f32* shares, const f32* means,
+              const f32* paces, i64 moves_blocks, f64 rate, f64 lead, f64 averaging, f32* pushes,
+              f32* loads) {
   with_rank(rank, [&](auto zero) INLINED {
     typedef decltype(zero) V;
     EACH_WARP(cell) {
-      const V own = V::load(means, cell) * (1.f / VECTOR_ONE / VECTOR_ONE);
+      const i64 begin = block_offsets[cell], end = block_offsets[cell + 1];
+      count_walk(end - begin);
+      if (moves_blocks) {
+        const V own = V::load(means, cell) * (1.f / VECTOR_ONE / VECTOR_ONE);
+        for (i64 at = begin; at < end; ++at) {
+          const f32 product = own.dot(V::load(means, block_indices[at]));
+          if (lane() == 0) felt[at] = product;
+        }
+        warp_sync();
+        const f32 pace = paces[cell];
+        INDEPENDENT EACH_LANE(i64, at, begin, end) {
+          const f32 product = felt[at] * lesser(pace * paces[block_indices[at]], 1.f);
+          const f32 block = clipped(blocks[at] + (f32)rate * product), average = averages[at];
+          blocks[at] = block;
+          averages[at] = average + (f32)averaging * (block - average);
+          felt[at] = clipped(block + (f32)lead * product) * shares[block_indices[at]];
+        }
+        warp_sync();
+      }
       V push = zero;
       f32 load = 0;
-      for (i64 at = block_offsets[cell]; at < block_offsets[cell + 1]; ++at) {
-        const i32 other = block_indices[at];
-        const V mean = V::load(means, other);
-        f32 block = rate != 0 ? blocks[at] : led[at];
-        if (rate != 0) {
-          const f32 product = own.dot(mean) * lesser(paces[cell] * paces[other], 1.f);
-          block = clipped(block + (f32)rate * product);
-          if (lane() == 0) blocks[at] = block, averages[at] += (f32)averaging * (block - averages[at]);
-          block = clipped(block + (f32)lead * product) * shares[other];
-          if (lane() == 0) led[at] = block;
-        }
-        push = push + mean * block;
-        load += magnitude(block);
+      for (i64 at = begin; at < end; ++at) {
+        push = push + V::load(means, block_indices[at]) * felt[at];
+        load += magnitude(felt[at]);
       }
       push.store(pushes, cell);
       if (lane() == 0) loads[cell] = load;

@@ -35,6 +35,7 @@ struct Tasks {
 
   DEVICE Part operator[](i64 item) const {
     i64 first_slot = offsets[centres[item]] + skips[item];
+    count_walk(room[item + 1] - room[item]);
     return {centres[item], (int)(room[item + 1] - room[item]), first_slot, indices + first_slot,
             room[item] - room[0]};
   }

@@ -143,7 +143,13 @@ def test_a_gpu_that_cannot_page_says_needed_and_free(fake_gpu):
 
 
 @pytest.mark.parametrize(
-    ("gpus", "missing"), [("no CuPy", r"gpulamcc\[cuda12\]"), ("cudaErrorInsufficientDriver", "driver"), ("cudaErrorNoDevice", "no GPU"), (0, "no GPU")]
+    ("gpus", "missing"),
+    [
+        ("no CuPy", r"gpulamcc\[cuda12\]"),
+        ("cudaErrorInsufficientDriver", "driver"),
+        ("cudaErrorNoDevice", "no GPU"),
+        (0, "no GPU"),
+    ],
 )
 def test_no_quiet_fallback(gpus, missing, fake_gpu, monkeypatch):
     fake_gpu(gpus=gpus, driver=0)

@@ -121,7 +121,7 @@ def prove(
     prover = Prover(run, objective, bound_kind, record)
     with run.phase("bound"):
         guide = clustering
-        if prover.needs_good_clusters:
+        if prover.is_spectral:  # whose cells need good clusters
             guide = cheapest(objective, clustering, Search(run, objective).default())
         bound = prover.default(guide)
     return _use_the_time(run, objective, guide, bound, prover, None)[1]

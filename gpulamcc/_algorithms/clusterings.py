@@ -43,6 +43,12 @@ def total_weight(graph: Sized, objective: Objective) -> Fraction | int:
     return objective.total_weight if isinstance(objective, WeightedObjective) else graph.m
 
 
+def like_resolution(graph: Sized, objective: Objective) -> float:
+    """The resolution at which modularity repels as much in all."""
+    mass = graph.n if objective.masses is None else float(objective.masses.sum())
+    return float(objective.lam) * mass**2 / max(2 * float(total_weight(graph, objective)), 1e-100)
+
+
 def singletons(graph: Sized, objective: Objective) -> Clustering:
     return Clustering(np.arange(graph.n, dtype=np.int32), total_weight(graph, objective), 0)
 

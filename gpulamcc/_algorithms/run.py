@@ -47,7 +47,8 @@ class Run:
         # On a shard, the vertices that may move or be leaves. It starts at a whole run of moves.
         self.own = range(graph.n) if own is None else own
         self.restart_timings()
-        self.deadline = math.inf if time_limit is None else self.started + time_limit
+        # The last one holds. Runs on other graphs share the list.
+        self._deadlines = [math.inf if time_limit is None else self.started + time_limit]
         self.host = CpuDevice(threads)
         self.device = open_device(device, self.host)
         self._bars: list[Any] = []
@@ -89,7 +90,7 @@ class Run:
             other.__dict__.pop(name, None)
         return other
 
-    def salt(self, *purpose: int | str) -> int:
+    def salt(self, *purpose: float | str) -> int:
         return salt(self.seed, *purpose)
 
     def launch_on_spans(self, name: str, /, **arguments: Any) -> None:
@@ -103,6 +104,10 @@ class Run:
         kernel = self.device.kernel(name, **arguments)
         for first, end in slices(len(self.graph.indices), 16 * SLOTS_PER_LAUNCH):
             kernel(end - first, first_slot=first)
+
+    @property
+    def deadline(self) -> float:
+        return self._deadlines[-1]
 
     @property
     def has_time_limit(self) -> bool:
@@ -123,12 +128,11 @@ class Run:
     @contextmanager
     def time_share(self, share: float) -> Iterator[None]:
         """Move the deadline up to this share of the time left."""
-        deadline = self.deadline
-        self.deadline = min(deadline, self.now() + share * self.time_left())
+        self._deadlines.append(min(self.deadline, self.now() + share * self.time_left()))
         try:
             yield
         finally:
-            self.deadline = deadline
+            self._deadlines.pop()
 
     @contextmanager
     def phase(self, name: str) -> Iterator[None]:

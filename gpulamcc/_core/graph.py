@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpulamcc._core.arrays import blocks, pair_keys, sorted_distinct
+from gpulamcc._core.arrays import blocks, pair_keys, running_sums, sorted_distinct
 from gpulamcc._core.hashing import mix
 from gpulamcc._core.weights import WeightSummary
 
@@ -173,3 +173,14 @@ def slot_hash(graph: Graph) -> int:
 def fingerprint(n: int, m: int, hashed_slots: int, is_weighted: bool) -> str:
     """It tells graphs apart. No proof rests on it: the checker reads the graph itself."""
     return f"{n}-{m}-{hashed_slots % 2**64:016x}" + "-weighted" * is_weighted
+
+
+def induced(graph: Graph, is_kept: np.ndarray) -> Graph:
+    """Some vertices, in their order, and the edges between them."""
+    positions = np.cumsum(is_kept, dtype=np.int32) - 1
+    stays = np.repeat(is_kept, np.diff(graph.offsets)) & is_kept[graph.indices]
+    degrees = np.bincount(slot_rows(graph)[stays], minlength=graph.n)[is_kept]
+    weights = None if graph.weights is None else graph.weights[stays]
+    return with_weights(
+        from_csr(running_sums(degrees), positions[graph.indices[stays]]), weights, graph._is_rounded
+    )

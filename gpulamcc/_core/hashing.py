@@ -5,7 +5,7 @@ import hashlib
 import numpy as np
 
 
-def salt(*parts: int | str) -> int:
+def salt(*parts: float | str) -> int:
     """64 bits that follow from a seed, a purpose and any counters."""
     text = " ".join(map(str, parts)).encode()
     return int.from_bytes(hashlib.blake2b(text, digest_size=8).digest(), "little")

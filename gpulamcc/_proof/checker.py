@@ -24,6 +24,5 @@ def proven_bounds(graph: Graph, proof: Certificate) -> Proven:
     if is_spectral:
         from gpulamcc._proof.spectrum import spectral_bound
 
-        # Both may use the same pairs, so they do not add up.
-        bound = max(bound, spectral_bound(prices, proof))
+        bound += spectral_bound(prices, proof)
     return Proven(bound, prices.modularity_bound(bound))

@@ -21,12 +21,14 @@ def is_number(value: object, low: float, high: float) -> bool:
     return isinstance(value, Real) and low <= float(value) <= high
 
 
-def check_flat(array: object, name: str, kinds: str, length: int | None = None) -> None:
+def check_flat(
+    array: object, name: str, kinds: str, length: int | None = None, least: int = 0
+) -> None:
     is_flat = isinstance(array, np.ndarray) and array.ndim == 1 and array.dtype.kind in kinds
     require(is_flat, f"{name} is not a flat array of {'numbers' if 'f' in kinds else 'integers'}")
     assert isinstance(array, np.ndarray)
     require(length in (None, len(array)), f"the length of {name} does not match")
-    require("f" in kinds or array.min(initial=0) >= 0, f"{name} has a negative value")
+    require("f" in kinds or array.min(initial=0) >= least, f"{name} has a negative value")
 
 
 def _check_subject(graph: Graph, proof: Certificate) -> None:

@@ -1,6 +1,7 @@
 """Checks a spectral claim, with fresh randomness. docs/certificates.md has the proof."""
 
 from concurrent.futures import Executor, ThreadPoolExecutor
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -8,12 +9,14 @@ import numpy as np
 import scipy.sparse
 from scipy.sparse import csr_array
 
-from gpulamcc._core.arrays import blocks
+from gpulamcc._core.arrays import blocks, running_sums
 from gpulamcc._core.errors import CertificateError, first_line
+from gpulamcc._core.graph import induced
 from gpulamcc._core.limits import allowed_cores, require_memory
 from gpulamcc._core.spectral import (
     LARGEST_MARGIN,
     LONGEST_GROWTH,
+    OUTSIDE,
     SMALLEST_MARGIN,
     ChebyshevTest,
     SpectralClaim,
@@ -46,18 +49,27 @@ def _checked_blocks(given: Any) -> Any:
     return rows
 
 
-def _checked_claim(n: int, proof: Certificate) -> SpectralClaim:
-    check_flat(proof.cells, "cells", "iu", n)
-    check_flat(proof.diagonal, "diagonal", "iuf", n)
+def _checked_claim(prices: Prices, proof: Certificate) -> tuple[Prices, SpectralClaim]:
+    """For the vertices that it covers."""
+    check_flat(proof.cells, "cells", "iu", prices.graph.n, least=OUTSIDE)
+    check_flat(proof.diagonal, "diagonal", "iuf", prices.graph.n)
     assert proof.cells is not None and proof.diagonal is not None
     require(np.isfinite(proof.diagonal).all(), "the diagonal has a NaN or an infinity")
-    rows = _checked_blocks(proof.blocks)
-    require(n == 0 or proof.cells.max() < rows.shape[0], "a cell has no row in blocks")
+    rows, is_covered = _checked_blocks(proof.blocks), proof.cells >= 0
+    require((proof.cells < rows.shape[0]).all(), "a cell has no row in blocks")
     require(is_number(proof.margin, SMALLEST_MARGIN, LARGEST_MARGIN), "the margin is out of range")
     assert proof.margin is not None
-    return SpectralClaim(
-        proof.cells.astype(np.intp), rows, proof.diagonal.astype(np.float64), float(proof.margin)
+    covered_leaves = np.diff(running_sums(is_covered[proof.leaves])[proof.offsets])
+    are_apart = (covered_leaves + is_covered[proof.centers] < 2).all()
+    require(are_apart, "a star has a pair that the spectral claim covers too")
+    if not is_covered.all():
+        masses = None if prices.masses is None else prices.masses[is_covered]
+        prices = replace(prices, graph=induced(prices.graph, is_covered), masses=masses)
+    cells, diagonal = (
+        proof.cells[is_covered].astype(np.intp),
+        proof.diagonal[is_covered].astype(np.float64),
     )
+    return prices, SpectralClaim(cells, rows, diagonal, float(proof.margin))
 
 
 class _Matrix:
@@ -137,8 +149,8 @@ def _passes(matrix: _Matrix, margin: float) -> bool:
 
 
 def spectral_bound(prices: Prices, proof: Certificate) -> Fraction:
+    prices, claim = _checked_claim(prices, proof)
     graph = prices.graph
-    claim = _checked_claim(graph.n, proof)
     require_memory(
         200 * graph.n + 16 * graph.m * (graph.weights is not None), "checking the certificate"
     )

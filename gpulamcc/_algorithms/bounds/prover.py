@@ -1,56 +1,93 @@
 """The choice between packings and the spectral bound, and how they share time."""
 
+from functools import cached_property
+
 from gpulamcc._algorithms.bounds.packing_bound import PackingBound
-from gpulamcc._algorithms.clusterings import Clustering, Sized
+from gpulamcc._algorithms.bounds.split_bound import SplitBound, core_of
+from gpulamcc._algorithms.clusterings import Clustering, Sized, like_resolution
 from gpulamcc._algorithms.outcome import NO_BOUND, Bound, strongest
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.spectral.network import OwnNetwork
+from gpulamcc._algorithms.spectral.plan import BYTES_PER_VERTEX, SINGLE_VERTICES, suits_a_sparse_b
 from gpulamcc._algorithms.spectral.spectral_bound import SpectralBound
 from gpulamcc._core.objective import Objective
 
+# Packings see only pairs at distance two. By the density, those are too few to pay for the edges,
+# then perhaps enough, then enough, and at last so much that cells cannot compete.
+_THIN, _ENOUGH, _PLENTY = 0.015, 0.1, 0.25
+# Cells must be finer than the clusters. By the resolution, they easily are, then perhaps, and at
+# last only with a sparse B.
+_COARSE, _MIDDLING, _TOO_FINE = 2, 8, 150
+_SINGLE_VERTICES_GIVEN_TIME = 6000
 
-def bound_kinds(asked: str | None, graph: Sized, objective: Objective) -> tuple[str, ...]:
+
+def bound_kinds(
+    asked: str | None, graph: Sized, objective: Objective, *, has_time: bool = False
+) -> list[str]:
     if asked is not None:
-        return () if asked == "none" else (asked,)
-    return ("spectral",) if objective.density < 0.03 else ("stars",)
+        return [] if asked == "none" else [asked]
+    density, resolution = objective.density, like_resolution(graph, objective)
+    stars = density >= _ENOUGH or resolution > (_COARSE if density >= _THIN else _TOO_FINE)
+    is_small = graph.n <= (_SINGLE_VERTICES_GIVEN_TIME if has_time else SINGLE_VERTICES)
+    may_compete = density < _PLENTY or objective.resolution is not None
+    spectral = density < _THIN or (
+        may_compete and (is_small or resolution <= (_MIDDLING if density < _ENOUGH else _COARSE))
+    )
+    return ["stars"] * stars + ["spectral"] * spectral
 
 
 class Prover:
     """`kind` is a user's choice of bound, or None for the default."""
 
     def __init__(self, run: Run, objective: Objective, kind: str | None, record: bool) -> None:
-        self._run = run
-        kinds = bound_kinds(kind, run.graph, objective)
-        self._spectral = SpectralBound(OwnNetwork(run), objective) if "spectral" in kinds else None
+        self._run, self._objective, self._is_free, self._record = (
+            run,
+            objective,
+            kind is None,
+            record,
+        )
+        kinds = bound_kinds(kind, run.graph, objective, has_time=run.has_time_limit)
+        self.is_spectral = "spectral" in kinds
         packed = [each for each in kinds if each != "spectral"]
         self._packer = PackingBound(run, objective, packed[0], record) if packed else None
         self.recorded_bytes = self._packer.recorded_bytes if self._packer else 0
-        self.needs_good_clusters = self._spectral is not None  # to make its cells from
+
+    @cached_property
+    def _spectral(self) -> SpectralBound | SplitBound:
+        run, objective = self._run, self._objective
+        is_core = core_of(run, objective) if self._is_free and not self._packer else None
+        if is_core is None:
+            return SpectralBound(OwnNetwork(run), objective)
+        return SplitBound(run, objective, is_core, self._record)
 
     @property
     def can_improve(self) -> bool:
-        return self._spectral is not None or (self._packer is not None and self._packer.can_improve)
+        return self.is_spectral or (self._packer is not None and self._packer.can_improve)
 
     def byte_count(self) -> int:
-        return max(
-            (each.byte_count() for each in (self._packer, self._spectral) if each), default=0
-        )
+        of_packer = self._packer.byte_count() if self._packer else 0
+        return of_packer + self.is_spectral * BYTES_PER_VERTEX * self._run.graph.n
 
     def default(self, clustering: Clustering) -> Bound:
-        found = []
+        run, objective, found = self._run, self._objective, []
+        if self._packer and like_resolution(run.graph, objective) > _TOO_FINE:
+            self.is_spectral = self.is_spectral and suits_a_sparse_b(
+                OwnNetwork(run), objective, clustering
+            )
         if self._packer:
-            with self._run.time_share(0.5 if self._spectral else 1):
+            with run.time_share(0.5 if self.is_spectral else 1):
                 found.append(self._packer.default())
-        if self._spectral:
+        is_settled = found and objective.proves_optimal(clustering.cost(objective), found[0].value)
+        if self.is_spectral and not is_settled:
             found.append(self._spectral.default(clustering))
         return strongest(*found, NO_BOUND)
 
     def improve(self, clustering: Clustering, best: Bound, *, is_last: bool) -> Bound:
         """Both kinds share the short rounds, and the last goes to the one that leads."""
-        packer, spectral = self._packer, self._spectral
-        if packer and spectral and is_last:
-            packer, spectral = (None, spectral) if best.source == "spectral" else (packer, None)
+        packer, is_spectral = self._packer, self.is_spectral
+        if packer and is_spectral and is_last:
+            packer, is_spectral = (None, True) if best.source == "spectral" else (packer, False)
         if packer:
-            with self._run.time_share(0.3 if spectral else 1):
+            with self._run.time_share(0.25 if is_spectral else 1):
                 best = strongest(best, packer.improve())
-        return strongest(best, spectral.improve(clustering)) if spectral else best
+        return strongest(best, self._spectral.improve(clustering)) if is_spectral else best

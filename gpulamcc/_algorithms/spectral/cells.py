@@ -9,14 +9,16 @@ Finer cells give a tighter bound, down to single vertices.
 
 import numpy as np
 
-from gpulamcc._algorithms.clusterings import numbered
+from gpulamcc._algorithms.clusterings import like_resolution, numbered
 from gpulamcc._algorithms.spectral.network import NO_OFFER, Network
 from gpulamcc._core.arrays import pair_keys
 from gpulamcc._core.objective import Objective
 
-T = dict(g=0.04, least=2)
+# Groups are at least this much finer than the clusters, and else a few times the anchors in number.
+_LEAST_STEEPNESS = 1.5
+_RESOLUTION_PER_ANCHOR = 0.04
 _OFFER_ROUNDS = 6
-SMALL_COMPONENT = 24  # such vertices are cells of their own, and do not use up the others'
+_SMALL_COMPONENT = 24  # its vertices are cells of their own, and do not use up the others'
 
 
 def _distinct(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -31,9 +33,8 @@ def of_groups(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
 
 
 def _groups(network: Network, objective: Objective, clusters: np.ndarray, count: int) -> np.ndarray:
-    total_mass = network.n if objective.masses is None else float(objective.masses.sum())
-    resolution = float(objective.lam) * total_mass**2 / float(network.strengths.sum())
-    factor = max(T["least"], T["g"] * count / max(resolution, 1e-30))
+    resolution = max(like_resolution(network, objective), 1e-30)
+    factor = max(_LEAST_STEEPNESS, _RESOLUTION_PER_ANCHOR * count / resolution)
     finer = network.quick_clusters(objective.steeper(factor))
     return numbered(network.run, _distinct(clusters, finer))
 
@@ -45,7 +46,10 @@ def _gathered(
     volumes = np.bincount(groups, network.strengths * is_large)
     if np.count_nonzero(volumes) <= 2 * count:
         return np.arange(len(volumes), dtype=np.int32)
-    heaviest = np.argsort(-volumes, kind="stable")[:count]
+    # Hubs first: B treats a cell's vertices alike, and they are the least like any others.
+    heaviest = np.argsort(
+        -np.bincount(groups, np.square(network.strengths) * is_large), kind="stable"
+    )[:count]
     anchors = np.full(len(volumes), -1, np.int32)
     anchors[heaviest] = np.arange(len(heaviest))
     for _ in range(_OFFER_ROUNDS):
@@ -64,7 +68,7 @@ def choose_cells(
     """Each vertex's cell. No cell spans two components, but one holds all isolated vertices."""
     components, alone = network.components, np.arange(network.n, dtype=np.int32)
     sizes = np.bincount(components)[components]
-    is_large, numbers = sizes > SMALL_COMPONENT, alone
+    is_large, numbers = sizes > _SMALL_COMPONENT, alone
     if np.count_nonzero(is_large) > 2 * count:
         groups = _groups(network, objective, clusters, count)
         gathered = _gathered(network, groups, clusters, is_large, count)

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
-from gpulamcc._core.arrays import running_sums, runs, spans
+from gpulamcc._core.arrays import clamp, running_sums, runs, spans
 
-T = dict(steps=5, links=16)
+_LINKS_PER_STEP = 16
+_NEAREST_PER_STEP, _FEWEST_STEPS, _MOST_STEPS = 12, 3, 8
 _SHARE_BITS = 15
 
 
@@ -41,9 +42,9 @@ def _largest(matrix: Any, most: int, sizes: np.ndarray) -> Any:
 def nearest(weights: Any, volumes: np.ndarray, most: int) -> Any:
     """Each cell's neighbours, and the cells where a short lazy walk from it is densest."""
     sizes, itself = np.maximum(volumes, 1e-300) / volumes.mean(), eye_array(len(volumes), dtype=int)
-    step = _largest(weights, T["links"], np.sqrt(sizes))
+    step = _largest(weights, _LINKS_PER_STEP, np.sqrt(sizes))
     walk = step = (step + itself * (1 << _SHARE_BITS - 1)).tocsr()
-    for _ in range(T["steps"]):
+    for _ in range(clamp(most // _NEAREST_PER_STEP, _FEWEST_STEPS, _MOST_STEPS)):
         walk = _largest((walk @ step).sorted_indices(), most, np.sqrt(sizes))
     near = (walk + _largest(weights, most, sizes) + itself).astype(bool)
     return (near + near.T).tocsr().sorted_indices()

@@ -1,35 +1,125 @@
 """How much work the spectral bound does, and whether B is dense or sparse."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from gpulamcc._algorithms.clusterings import Clustering, total_weight
 from gpulamcc._algorithms.spectral.network import Network
+from gpulamcc._core.arrays import clamp
 from gpulamcc._core.objective import Objective
 
-T = dict(K=450, near=None, rank=32, steps=100, loss=0.0028)
+BYTES_PER_VERTEX = 240
+_BYTES_PER_ENTRY = 80
+SINGLE_VERTICES = 1600  # up to this many, each is a cell even at default effort
+
+# A dense B has about as many entries as the graph has slots, within these limits.
+_ANCHORS_PER_ROOT_OF_EDGES = 0.65
+_FEWEST_ANCHORS, _MOST_ANCHORS = 420, 1500
+_MOST_ENTRIES = 1 << 24
+_STEPS, _STEPS_IF_SMALL, _SMALL = 90, 150, 150_000  # edges
+_CROWDED = 0.004  # from this density on clusters are many, and more cells pay
+_FEW_CLUSTERS = 16  # their directions fit a lower rank
+
+# A sparse B wins where few edges leave a cluster, or a few more if clusters are very many.
+_SPARSE_CASES = (
+    (0.05, 5),
+    (0.105, 12),
+    (0.3, 100),
+)  # the share of the weight that is cut, and clusters
+_SPARSE_ANCHORS, _ANCHORS_PER_CLUSTER, _EDGES_PER_ANCHOR = 1200, 4, 40
+_FEWEST_NEAREST, _MOST_NEAREST = 24, 112
+
+# The margin costs the bound about three times itself in shares of the weight, and the test
+# takes 6/√margin products.
+_USUAL_SHARE, _SHARE_PER_MARGIN = 0.35, 25  # of the weight, that a clustering costs
+_LEAST_MARGIN, _MOST_MARGIN = 2e-5, 2e-3
+
+_MOST_RUNGS, _RUNG_OF_HIGHER_RANK = 32, 9
+
+
+def _cluster_count(network: Network, clustering: Clustering) -> float:
+    """As many equal clusters would repel alike."""
+    shares = np.bincount(clustering.labels, network.strengths) / network.strengths.sum()
+    return float(1 / np.square(shares).sum())
+
+
+def suits_a_sparse_b(network: Network, objective: Objective, clustering: Clustering) -> bool:
+    weight = total_weight(network, objective)
+    cases = (fewest for most, fewest in _SPARSE_CASES if clustering.cut < most * weight)
+    return any(_cluster_count(network, clustering) >= fewest for fewest in cases)
 
 
 @dataclass(frozen=True)
 class SpectralPlan:
-    anchor_count: int
+    anchor_count: int  # there are up to twice as many cells, beside those of small components
     nearest: int | None  # cells that each cell repels, or None for all
     rank: int
-    steps: float
+    steps: int
     margin: float
 
     @classmethod
     def default(
         cls, network: Network, objective: Objective, clustering: Clustering
     ) -> "SpectralPlan":
-        share = float(clustering.cost(objective)) / max(
-            float(total_weight(network, objective)), 1e-300
-        )
-        return cls(
-            T["K"], T["near"], T["rank"], T["steps"], min(max(T["loss"] * share**0.5, 2e-5), 2e-3)
-        )
+        n, m, is_brisk = network.n, network.m, network.run.pace.is_brisk
+        weight = float(total_weight(network, objective))
+        cluster_count = _cluster_count(network, clustering)
+        share, is_small = float(clustering.cost(objective)) / weight, m < _SMALL and not is_brisk
+        margin = min(_MOST_MARGIN * (share / _USUAL_SHARE) ** (1 / 3), share / _SHARE_PER_MARGIN)
+        anchors, steps = round(_ANCHORS_PER_ROOT_OF_EDGES * math.sqrt(m)), _STEPS
+        anchors = clamp(anchors, 16 if is_brisk else _FEWEST_ANCHORS, _MOST_ANCHORS)
+        is_crowded = objective.resolution is None and objective.density >= _CROWDED
+        if is_crowded:
+            anchors, margin = round(1.2 * anchors), margin / 1.6
+        if is_small:
+            steps, margin = _STEPS_IF_SMALL, margin / 2
+            anchors = SINGLE_VERTICES // 2 if is_crowded and n <= SINGLE_VERTICES else anchors
+        if objective.resolution is not None:  # whose gap is a difference, and not a ratio
+            margin = max(margin, _MOST_MARGIN / (4 if is_small else 2))
+        rank = 16 if cluster_count < _FEW_CLUSTERS and not is_small else 32
+        plan = cls(anchors, None, rank, steps, min(max(margin, _LEAST_MARGIN), _MOST_MARGIN))
+        if n <= 2 * anchors or not suits_a_sparse_b(network, objective, clustering):
+            return plan
+        fewest = 2 * anchors if is_brisk else max(_SPARSE_ANCHORS, anchors)
+        anchors = clamp(round(_ANCHORS_PER_CLUSTER * cluster_count), fewest, m // _EDGES_PER_ANCHOR)
+        nearest = clamp(max(m, plan.entries(n)) // (3 * anchors), _FEWEST_NEAREST, _MOST_NEAREST)
+        return replace(plan, anchor_count=anchors, nearest=nearest, rank=32)
 
-    def byte_count(self, n):
-        return 0
+    def entries(self, n: int) -> int:
+        """Of B, about."""
+        cells = min(n, 2 * self.anchor_count)
+        return cells * (cells if self.nearest is None else min(cells, 3 * self.nearest // 2))
 
+    def byte_count(self, n: int) -> int:
+        return (
+            BYTES_PER_VERTEX + 4 * max(self.rank - 32, 0)
+        ) * n + _BYTES_PER_ENTRY * self.entries(n)
 
-BYTES_PER_VERTEX = 240
+    def work(self, network: Network) -> tuple[float, float]:
+        """Of the ascent and of the test, in about one unit."""
+        entries, slots = self.entries(network.n), 2 * network.m + 6 * network.n + 20_000
+        pattern = 0 if self.nearest is None else 200 * entries
+        ascent = (self.steps * (self.rank + 16) / 48 + 25) * (slots + entries) + pattern
+        return ascent, 4 / math.sqrt(self.margin) * (slots + 0.6 * entries)
+
+    def grown(self, network: Network, factor: float) -> "SpectralPlan":
+        """With up to this many times the work, spread over cells, steps, rank and margin."""
+        plan, most = self, factor * sum(self.work(network))
+        for rung in range(_MOST_RUNGS):
+            larger = replace(
+                plan,
+                steps=round(1.09 * plan.steps),
+                rank=2 * plan.rank if rung == _RUNG_OF_HIGHER_RANK else plan.rank,
+                margin=max(plan.margin / 1.14, _LEAST_MARGIN),
+            )
+            if plan.entries(network.n) < max(_MOST_ENTRIES, 2 * network.m):
+                nearest = plan.nearest and round(1.1 * plan.nearest)
+                larger = replace(
+                    larger, anchor_count=round(1.14 * plan.anchor_count), nearest=nearest
+                )
+            if sum(larger.work(network)) > most:
+                break
+            plan = larger
+        return plan

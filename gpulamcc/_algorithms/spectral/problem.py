@@ -18,6 +18,7 @@ class Cells(NamedTuple):
     of_vertex: np.ndarray
     clusters: np.ndarray  # each cell's
     pattern: Any  # a symmetric SciPy CSR array, with an entry wherever B may have one
+    weights: Any  # another, of the edges between two cells
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
     choose cells, and where B may have entries
     ascend, which proposes B and a diagonal
-    raise the diagonal by what an estimate says that it lacks, until the test passes
+    raise the diagonal until the test passes
 
 Only the test is trusted. docs/certificates.md has the proof.
 """
@@ -14,11 +14,10 @@ import numpy as np
 
 from gpulamcc._algorithms.clusterings import Clustering, numbered, singletons, total_weight
 from gpulamcc._algorithms.outcome import Bound
-from gpulamcc._algorithms.spectral import patterns
-from gpulamcc._algorithms.spectral.ascent import Ascent
+from gpulamcc._algorithms.spectral.ascent import BOLD, CAREFUL, Ascent
 from gpulamcc._algorithms.spectral.cells import choose_cells, of_groups
 from gpulamcc._algorithms.spectral.network import Network
-from gpulamcc._algorithms.spectral.plan import BYTES_PER_VERTEX, SpectralPlan
+from gpulamcc._algorithms.spectral.plan import SpectralPlan
 from gpulamcc._algorithms.spectral.problem import Cells, Problem
 from gpulamcc._algorithms.spectral.trials import Trials
 from gpulamcc._core.objective import Objective
@@ -26,29 +25,27 @@ from gpulamcc._core.packing import Packing
 from gpulamcc._core.spectral import SpectralClaim
 
 TRIVIAL = Bound(Fraction(0), "spectral", Packing(0, 1))
-T = dict(lanczos=24, over=1.4)
-_ATTEMPTS = 5
-_ASCENT_SHARE = 0.7  # of the time
+
+_FIRST_LIFT = 1.4  # margins: an ascent that has settled lacks less than the excess
+_LANCZOS_STEPS = 24
+_ATTEMPTS = 6
+_DIVERGED = 0.04  # a larger lift than this shows that the ascent did not settle
 
 
 def _certified(
-    problem: Problem, blocks: Any, diagonal: np.ndarray, margin: float
+    problem: Problem, blocks: Any, diagonal: np.ndarray, margin: float, most_lift: float
 ) -> SpectralClaim | None:
-    run = problem.run
+    run, lift = problem.run, _FIRST_LIFT * margin
     if not np.isfinite(diagonal).all() or not np.isfinite(blocks.data).all():
         return None
     trials = Trials(problem, blocks, diagonal)
-    for attempt in range(_ATTEMPTS):
-        # After a failure, the vectors are near the eigenvectors that failed.
-        lacking = T["over"] * margin
-        if attempt:
-            lacking = max(margin - trials.estimate_least(T["lanczos"]), margin / 4) * 1.2**attempt
-        trials.set_diagonal(trials.diagonal + lacking * trials.sizes)
-        T["log"] = T.get("log", []) + [round(lacking / margin, 2)]
-        if trials.passes(margin, run.salt("spectral test", attempt, trials.diagonal.sum().hex())):
+    for attempt in range(1, _ATTEMPTS + 1):
+        trials.set_diagonal(trials.diagonal + lift * trials.sizes)
+        if trials.passes(margin, run.salt("spectral test", attempt, margin)):
             return SpectralClaim(problem.cells.of_vertex, blocks, trials.diagonal, margin)
-        run.progress(0.5 + (attempt + 1) / 4)
-        if run.out_of_time():
+        # The vectors are now near the eigenvectors that failed.
+        lift = max(margin - trials.estimate_least(_LANCZOS_STEPS), margin / 4) * 1.2**attempt
+        if run.out_of_time() or not lift <= most_lift:
             break
     return None
 
@@ -57,55 +54,86 @@ class SpectralBound:
     def __init__(self, network: Network, objective: Objective) -> None:
         self._network, self._objective = network, objective
         self._masses = np.ones(network.n) if objective.masses is None else objective.masses
-        self._last: tuple[SpectralPlan, float] | None = None  # and its seconds
+        self._seconds_per_work = 0.0
+        self._dampings = [BOLD, CAREFUL]
 
-    def byte_count(self) -> int:
-        return BYTES_PER_VERTEX * self._network.n
+    def _is_pointless(self, clustering: Clustering) -> bool:
+        return (
+            clustering.cost(self._objective) == 0
+            or self._network.m == 0
+            or self._network.run.out_of_time()
+        )
 
     def default(self, clustering: Clustering) -> Bound:
-        return self.following(
-            SpectralPlan.default(self._network, self._objective, clustering), clustering
-        )
+        if self._is_pointless(clustering):
+            return TRIVIAL
+        plan = SpectralPlan.default(self._network, self._objective, clustering)
+        return self.following(plan, clustering)
 
     def improve(self, clustering: Clustering) -> Bound:
         """With as many cells and steps as the time left allows."""
-        assert self._last is not None
-        plan, seconds = self._last
-        return self.following(
-            plan.grown(self._network, self._network.run.time_left() / seconds), clustering
-        )
+        if self._is_pointless(clustering):
+            return TRIVIAL
+        network = self._network
+        plan = SpectralPlan.default(network, self._objective, clustering)
+        if self._seconds_per_work:
+            seconds = self._seconds_per_work * sum(plan.work(network))
+            plan = plan.grown(network, 0.85 * network.run.time_left() / seconds)
+        return self.following(plan, clustering)
 
-    def _cells(self, labels: np.ndarray, plan: SpectralPlan) -> Cells:
+    def _problem(self, labels: np.ndarray, plan: SpectralPlan) -> Problem:
+        from gpulamcc._algorithms.spectral import patterns  # SciPy is slow to import
+
         network = self._network
         clusters = numbered(network.run, labels)
-        cells = choose_cells(network, self._objective, clusters, plan.anchor_count)
+        of_vertex = choose_cells(network, self._objective, clusters, plan.anchor_count)
+        weights = network.weights_between(of_vertex)
         if plan.nearest is None:
-            pattern = patterns.within_components(of_groups(cells, network.components))
+            pattern = patterns.within_components(of_groups(of_vertex, network.components))
         else:
-            volumes = np.bincount(cells, network.strengths)
-            pattern = patterns.nearest(network.weights_between(cells), volumes, plan.nearest)
-        return Cells(cells, of_groups(cells, clusters), pattern)
+            pattern = patterns.nearest(
+                weights, np.bincount(of_vertex, network.strengths), plan.nearest
+            )
+        cells = Cells(of_vertex, of_groups(of_vertex, clusters), pattern, weights)
+        return Problem(
+            network.run,
+            network.links,
+            float(self._objective.lam),
+            self._masses,
+            network.strengths,
+            cells,
+        )
+
+    def _claim(self, labels: np.ndarray, plan: SpectralPlan) -> SpectralClaim | None:
+        run, (of_ascent, of_test) = self._network.run, plan.work(self._network)
+        share = of_ascent / (of_ascent + 1.5 * of_test)
+        with run.time_share(share):
+            problem = self._problem(labels, plan)
+        while not run.out_of_time():
+            with run.time_share(share):
+                ascent = Ascent(problem, plan.rank, self._dampings[0], run.salt("spectral ascent"))
+                proposal = ascent.climb(plan.steps)
+            del ascent
+            can_retry = len(self._dampings) > 1
+            claim = _certified(problem, *proposal, plan.margin, _DIVERGED if can_retry else np.inf)
+            if claim is not None or not can_retry or run.out_of_time():
+                return claim
+            self._dampings.pop(0)
+        return None
 
     def following(self, plan: SpectralPlan, clustering: Clustering) -> Bound:
         network, objective, run = self._network, self._objective, self._network.run
-        started, claim = run.now(), None
-        if clustering.cost(objective) > 0 and network.m and not run.out_of_time():
-            run.device.reserve(plan.byte_count(network.n), "the spectral bound")
-            with run.time_share(_ASCENT_SHARE):
-                cells = self._cells(clustering.labels, plan)
-                T["t"] = [run.now() - started, len(cells.clusters), cells.pattern.nnz]
-                problem = Problem(
-                    run, network.links, float(objective.lam), self._masses, network.strengths, cells
-                )
-                proposal = Ascent(problem, plan.rank, run.salt("spectral ascent")).climb(plan.steps)
-                T["t"] += [run.now() - started]
-            claim = _certified(problem, *proposal, plan.margin)
-            T["t"] += [run.now() - started]
-        self._last = plan, max(run.now() - started, 1e-3)
+        run.device.reserve(plan.byte_count(network.n), "the spectral bound")
+        started, claim = run.now(), self._claim(clustering.labels, plan)
+        self._seconds_per_work = (
+            (run.now() - started) / sum(plan.work(network)) * (1 if claim else 1.5)
+        )
         if claim is None:
             return TRIVIAL
-        positive = singletons(network, objective).cost(objective)
-        weight = total_weight(network, objective)
+        positive, weight = (
+            singletons(network, objective).cost(objective),
+            total_weight(network, objective),
+        )
         value = claim.bound(
             float(objective.lam), self._masses, float(weight), float(positive), objective.rounding
         )
