@@ -12,7 +12,11 @@ from bench.harness import Harness
 from bench.peers import PEERS
 from bench.suites import SUITES
 from bench.tables import report
-from gpulamcc._core.settings import DEVICES, METHODS
+from gpulamcc._core.settings import BOUNDS, DEVICES, METHODS
+
+
+def _lam(text: str) -> float | None:
+    return None if text == "modularity" else float(text)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -27,15 +31,19 @@ def _parser() -> argparse.ArgumentParser:
         add("--device", choices=DEVICES)
         add("--threads", type=int)
         add("--time-limit", type=float)
-        if name in ("run", "paper", "scale", "shards"):
+        add("--bound", choices=BOUNDS)
+        if name in ("run", "modularity", "speed", "paper", "scale", "launches", "shards"):
             graphs = "paths, power-law:EDGES[:SEED], grid:EDGES[:SEED], snap:NAME or data:NAME"
             add("graphs", nargs="+" if name == "run" else "*", help=graphs)
-        if name in ("run", "quality", "speed", "paper"):
-            add("--lams", type=float, nargs="+")
-        if name in ("run", "speed", "lp", "reading", "scale"):
+        if name in ("run", "quality", "bounds", "speed", "paper", "launches", "shards"):
+            add("--lams", type=_lam, nargs="+", help="numbers, or the word modularity")
+        if name in ("run", "speed", "cells", "lp", "reading", "scale"):
             add("--repeats", type=int, default=1 if name == "run" else 3, help="the median counts")
         if name == "run":
             add("--tools", nargs="+", choices=[*METHODS, *PEERS], default=["auto", "igraph"])
+        if name == "launches":
+            add("--tools", nargs="+", choices=METHODS, default=["auto", "cfp"])
+        if name in ("run", "shards"):
             add("--verify", action="store_true", help="make each certificate and check it")
         if name == "shards":
             add("--shards", type=int, default=4)

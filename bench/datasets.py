@@ -21,6 +21,7 @@ SNAP = {
     "wiki-topcats": "wiki-topcats.txt.gz",
     "com-LiveJournal": "bigdata/communities/com-lj.ungraph.txt.gz",
 }
+WEIGHTED = [f"data:{name}" for name in ("pbmc3500", "string-yeast", "astro-ph", "lesmis_weighted")]
 # SHA-256 by name, in sha256sum's format. A download that is not listed is added.
 CHECKSUMS = "SHA256SUMS"
 

@@ -48,7 +48,9 @@ def _lines(
 
 
 def draw(document: Record, stem: Path) -> list[Path]:
-    records = [record for record in document["records"] if "error" not in record]
+    records = [
+        record for record in document["records"] if "error" not in record and record.get("lam", 1)
+    ]
     figures = {}
     if counts := [record for record in records if record["tool"] == "count"]:
         figures["constraints"] = _constraints(counts)

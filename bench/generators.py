@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -69,6 +70,27 @@ def grid(edges: int, seed: int) -> tuple[int, Chunks]:
                 yield sources, sources + down * side + right
 
     return side * side, chunks()
+
+
+def neighbour_graph(cell_count: int, seed: int) -> Any:
+    """Like scanpy's: cells in 30 types of unequal size, each near its 14 nearest in 6 dimensions,
+    with weights that fall with the distance."""
+    from scipy.sparse import csr_matrix
+    from scipy.spatial import KDTree
+
+    random, neighbours = np.random.default_rng(seed), 14
+    types = random.choice(30, cell_count, p=random.dirichlet(np.full(30, 2.0)))
+    points = random.normal(0, 2.2, (30, 6))[types] + random.normal(size=(cell_count, 6))
+    distances, nearest = (
+        each[:, 1:] for each in KDTree(points).query(points, neighbours + 1, workers=-1)
+    )
+    beyond = distances - distances[:, :1]
+    weights = np.exp(-2 * beyond / beyond.mean(axis=1, keepdims=True)).astype(np.float32)
+    one_way = csr_matrix(
+        (weights.ravel(), nearest.ravel(), np.arange(cell_count + 1) * neighbours),
+        (cell_count, cell_count),
+    )
+    return one_way.maximum(one_way.T).tocsr().sorted_indices()
 
 
 GENERATORS = {"power-law": power_law, "grid": grid}

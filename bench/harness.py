@@ -13,7 +13,7 @@ from typing import Any
 import psutil
 
 import gpulamcc as lcc
-from bench.datasets import locate
+from bench.datasets import WEIGHTED, locate
 from gpulamcc._core.limits import allowed_cores
 from gpulamcc._devices import CudaDevice
 from gpulamcc._io.output.atomic import replacing
@@ -21,7 +21,18 @@ from gpulamcc._io.output.atomic import replacing
 Record = dict[str, Any]
 
 _ROOT = Path(__file__).parent.parent
-_PACKAGES = ("numpy", "scipy", "pyarrow", "highspy", "igraph", "leidenalg", "distributed")
+_PACKAGES = (
+    "numpy",
+    "scipy",
+    "pyarrow",
+    "highspy",
+    "igraph",
+    "leidenalg",
+    "distributed",
+    "networkit",
+    "sc-cluster-libreville",
+    "scanpy",
+)
 _GPU_PACKAGES = ("cupy-cuda12x", "cupy-cuda13x", "cugraph-cu12", "cugraph-cu13")
 
 
@@ -72,22 +83,26 @@ class Harness:
         self,
         graph: str,
         tool: str,
-        lam: float,
+        lam: float | None,
         *,
         seed: int = 0,
         repeats: int = 1,
         worker: str = "bench.worker",
         reference: Record | None = None,
+        weights: bool | None = None,
+        from_matrix: bool = False,
         **options: Any,
     ) -> Record:
         """`tool` is one of our methods, with `options` for it, or a peer. `reference` is
-        what to compare with."""
+        what to compare with. Without `lam` the objective is modularity."""
         job: Record = {
             "graph": graph,
             "tool": tool,
             "lam": lam,
             "seed": seed,
             "repeats": repeats,
+            "weights": weights or graph in WEIGHTED or None,
+            "from_matrix": from_matrix,
             "options": options,
         }
         argument = json.dumps(job | {"path": str(locate(graph).resolve())})

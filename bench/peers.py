@@ -1,4 +1,7 @@
-"""What we compare with. Each peer loads the graph its own way, and returns the call to be timed."""
+"""What we compare with. Each peer loads the graph its own way, and returns the call to be timed.
+
+Without λ, the objective is modularity.
+"""
 
 import ctypes
 import os
@@ -13,8 +16,8 @@ import numpy as np
 
 from gpulamcc import Graph
 from gpulamcc._core.arrays import blocks
-from gpulamcc._core.errors import import_extra
-from gpulamcc._core.graph import edge_ends
+from gpulamcc._core.errors import InputError, import_extra
+from gpulamcc._core.graph import edge_ends, slot_rows
 from gpulamcc._core.objective import Objective
 
 # Labels (or None), and a lower bound (or None).
@@ -37,40 +40,105 @@ def _igraph(graph: Graph) -> Any:
     return loaded
 
 
-def igraph_leiden(graph: Graph, lam: float, seed: int) -> Call:
-    loaded = _igraph(graph)
+def _edge_weights(graph: Graph) -> np.ndarray | None:
+    """In the order of edge_ends."""
+    return (
+        None
+        if graph.weights is None
+        else graph.weights[slot_rows(graph) < graph.indices].astype(float)
+    )
+
+
+def matrix_of(graph: Graph) -> Any:
+    from scipy.sparse import csr_matrix
+
+    values = np.ones(2 * graph.m) if graph.weights is None else graph.weights.astype(float)
+    return csr_matrix((values, graph.indices.copy(), graph.offsets), (graph.n, graph.n))
+
+
+def _refuse_lam(name: str, lam: float | None) -> None:
+    if lam is not None:
+        raise InputError(f"{name} has only modularity: say --lams modularity")
+
+
+def libreville(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
+    _refuse_lam("libreville", lam)
+    library, matrix = import_extra("cluster_libreville", "bench", "this peer"), matrix_of(graph)
+    options = {
+        "resolution": 1.0,
+        "seed": seed,
+        "n_iterations": LEIDEN_ITERATIONS,
+        "threads": threads,
+    }
+    return lambda: (library.leiden(matrix, **options).labels, None)
+
+
+def networkit(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
+    _refuse_lam("networkit", lam)
+    library, weights = import_extra("networkit", "bench", "this peer"), _edge_weights(graph)
+    library.setNumberOfThreads(threads)
+    library.setSeed(seed, False)
+    ends = tuple(each.astype(np.uint64) for each in edge_ends(graph))
+    loaded = library.GraphFromCoo(
+        ends if weights is None else (weights, ends), graph.n, weights is not None
+    )
+    return lambda: (
+        library.community.ParallelLeiden(loaded, iterations=3, gamma=1.0)
+        .run()
+        .getPartition()
+        .getVector(),
+        None,
+    )
+
+
+def igraph_leiden(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
+    loaded, weights = _igraph(graph), _edge_weights(graph)
+    options = {
+        "weights": None if weights is None else weights.tolist(),
+        "resolution": lam or 1,
+        "n_iterations": LEIDEN_ITERATIONS,
+    }
 
     def call() -> tuple[Any, None]:
         random.seed(seed)
-        found = loaded.community_leiden("CPM", resolution=lam, n_iterations=LEIDEN_ITERATIONS)
+        found = loaded.community_leiden("CPM" if lam else "modularity", **options)
         return found.membership, None
 
     return call
 
 
-def leidenalg(graph: Graph, lam: float, seed: int) -> Call:
+def leidenalg(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
     library, loaded = import_extra("leidenalg", "bench", "this peer"), _igraph(graph)
-    options = {"resolution_parameter": lam, "n_iterations": LEIDEN_ITERATIONS, "seed": seed}
+    options = {
+        "resolution_parameter": lam or 1,
+        "weights": _edge_weights(graph),
+        "n_iterations": LEIDEN_ITERATIONS,
+        "seed": seed,
+    }
+    kind = library.CPMVertexPartition if lam else library.RBConfigurationVertexPartition
     return lambda: (
-        library.find_partition(loaded, library.CPMVertexPartition, **options).membership,
+        library.find_partition(loaded, kind, **options).membership,
         None,
     )
 
 
-def cugraph_leiden(graph: Graph, lam: float, seed: int) -> Call:
+def cugraph_leiden(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
     """cuGraph has no CPM. Its resolution is set to what equals λ on a regular graph, and its
     clustering is then scored by our objective like any other."""
     cugraph = import_extra("cugraph", "cugraph-cu12", "this peer")
     cudf = import_extra("cudf", "cugraph-cu12", "this peer")
-    sources, targets = edge_ends(graph)
+    (sources, targets), weights = edge_ends(graph), _edge_weights(graph)
     loaded = cugraph.Graph()
     loaded.from_cudf_edgelist(
-        cudf.DataFrame({"src": sources, "dst": targets}),
+        cudf.DataFrame(
+            {"src": sources, "dst": targets} | ({} if weights is None else {"weight": weights})
+        ),
+        weight=None if weights is None else "weight",
         source="src",
         destination="dst",
         vertices=cudf.Series(np.arange(graph.n, dtype=np.int32)),
     )
-    resolution = lam * graph.n**2 / (2 * graph.m)
+    resolution = lam * graph.n**2 / (2 * graph.m) if lam else 1.0
 
     def call() -> tuple[Any, None]:
         table, _ = cugraph.leiden(loaded, resolution=resolution, random_state=seed)
@@ -79,7 +147,7 @@ def cugraph_leiden(graph: Graph, lam: float, seed: int) -> Call:
     return call
 
 
-def sequential_cfp(graph: Graph, lam: float, seed: int) -> Call:
+def sequential_cfp(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
     source = Path(__file__).parent / "native" / "sequential_cover.cpp"
     with tempfile.TemporaryDirectory() as folder:
         built = f"{folder}/baseline.so"
@@ -107,7 +175,7 @@ def sequential_cfp(graph: Graph, lam: float, seed: int) -> Call:
     return call
 
 
-def matrix_vector_product(graph: Graph, lam: float, seed: int) -> Call:
+def matrix_vector_product(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
     """The floor: one product of the adjacency matrix with a vector, by SciPy on one thread."""
     from scipy.sparse import csr_array
 
@@ -132,6 +200,8 @@ def matrix_vector_product(graph: Graph, lam: float, seed: int) -> Call:
 PEERS = {
     "igraph": igraph_leiden,
     "leidenalg": leidenalg,
+    "libreville": libreville,
+    "networkit": networkit,
     "cugraph": cugraph_leiden,
     "sequential": sequential_cfp,
     "spmv": matrix_vector_product,

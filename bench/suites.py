@@ -5,11 +5,16 @@ from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 import gpulamcc as lcc
-from bench.datasets import data_folder, locate
+from bench.datasets import WEIGHTED, data_folder, locate
 from bench.harness import Harness, Record
 
-FIVE = ["email-Enron", "musae-git", "pace-heur181", "soc-Epinions1", "Cornell5"]
+FIVE = [
+    f"data:{name}"
+    for name in ("email-Enron", "musae-git", "pace-heur181", "soc-Epinions1", "Cornell5")
+]
 LAM = 0.55
 _WHOLE_LP_FACTOR = 25  # the baseline is stopped at this many times our time
 
@@ -19,7 +24,7 @@ def _table(name: str) -> list[Record]:
     with open(data_folder() / name, newline="") as file:
         return [
             {
-                key: value if key in ("graph", "instance") else float(value)
+                key: value if key in ("graph", "instance", "file", "is_optimum") else float(value)
                 for key, value in row.items()
                 if value
             }
@@ -28,7 +33,7 @@ def _table(name: str) -> list[Record]:
 
 
 def _ours(given: Namespace) -> dict[str, Any]:
-    chosen = {name: getattr(given, name) for name in ("device", "threads", "time_limit")}
+    chosen = {name: getattr(given, name) for name in ("device", "threads", "time_limit", "bound")}
     return {name: value for name, value in chosen.items() if value is not None}
 
 
@@ -61,17 +66,73 @@ def quality(harness: Harness, given: Namespace) -> None:
             )
 
 
+def _by_modularity(*folders: str) -> dict[str, Record]:
+    rows = (row for row in _table("modularity.csv") if row["file"].startswith(folders))
+    return {f"data:{row['file'].split('/')[1].split('.')[0]}": row for row in rows}
+
+
+def modularity(harness: Harness, given: Namespace) -> None:
+    """Modularity and its gap on the real graphs, every certificate verified."""
+    rows = _by_modularity("")
+    for graph in given.graphs or [*_by_modularity("graphs", "weighted", "hard"), "data:power"]:
+        harness.run(
+            graph,
+            "auto",
+            None,
+            reference=rows.get(graph),
+            certificate=given.bound != "none",
+            **_ours(given),
+        )
+
+
+def classics(harness: Harness, given: Namespace) -> None:
+    """The best known modularities, in ten seconds each, and exactly where one is proven."""
+    for graph, row in _by_modularity("classics").items():
+        harness.run(
+            graph, "auto", None, reference=row, **{"time_limit": 10, "bound": "none"} | _ours(given)
+        )
+        if row["is_optimum"] == "yes":
+            harness.run(graph, "exact", None, reference=row)
+
+
+def bounds(harness: Harness, given: Namespace) -> None:
+    """The ratio at small λ on the nine, and the stars' on the weighted graphs."""
+    for lam in given.lams or [0.1, 0.01, 0.001, 0.0001]:
+        for graph in _by_modularity("graphs"):
+            harness.run(graph, "auto", lam, certificate=True, **_ours(given))
+    for graph in [] if given.lams else WEIGHTED[:3]:
+        lam = float(np.median(lcc.read_graph(locate(graph), weights=True).weights)) / 2  # type: ignore[arg-type]
+        harness.run(graph, "auto", lam, certificate=True, **_ours(given) | {"bound": "stars"})
+
+
 def speed(harness: Harness, given: Namespace) -> None:
-    """Time on the five large real graphs, beside igraph's Leiden."""
-    for lam in given.lams or [0.01, 0.1, 0.4, LAM, 0.95]:
-        for graph in (f"data:{name}" for name in FIVE):
-            shared = {"repeats": given.repeats, **_ours(given)}
-            harness.run(graph, "igraph", lam, repeats=given.repeats)
-            harness.run(graph, "auto", lam, **shared)
-            if lam >= 0.4:
-                harness.run(graph, "auto", lam, bound="none", **shared)
+    """Time from a SciPy CSR matrix, on the five large real graphs, beside the Leidens."""
+    shared = {"repeats": given.repeats, "from_matrix": True}
+    for lam in given.lams or [None, 0.0001, 0.001, 0.01, LAM]:
+        for graph in given.graphs or FIVE:
+            for peer in ["igraph", *["libreville", "networkit"] * (lam is None)]:
+                harness.run(graph, peer, lam, repeats=given.repeats, **_ours(given))
+            harness.run(graph, "auto", lam, **shared, **_ours(given))
             if lam == LAM:
-                harness.run(graph, "cfp", lam, **shared)
+                harness.run(graph, "cfp", lam, **shared, **_ours(given))
+            else:
+                harness.run(graph, "auto", lam, **shared, **_ours(given) | {"bound": "none"})
+
+
+def launches(harness: Harness, given: Namespace) -> None:
+    """How well runs would fill a GPU: launches, read-backs, walks and host-only time."""
+    options = {name: value for name, value in _ours(given).items() if name != "threads"}
+    for graph in given.graphs or ["power-law:1e7"]:
+        for lam in given.lams or [LAM, None]:
+            for tool in (tool for tool in given.tools if lam or tool != "cfp"):
+                harness.run(graph, tool, lam, worker="bench.launches", **options)
+
+
+def cells(harness: Harness, given: Namespace) -> None:
+    """tl.leiden beside scanpy's, on real cells and on 100,000 generated ones."""
+    shared = {"worker": "bench.cells", "repeats": given.repeats}
+    harness.run("data:pbmc3500", "tl.leiden", None, **shared)
+    harness.run("generated", "tl.leiden", None, **shared, cells=100_000)
 
 
 def pace(harness: Harness, given: Namespace) -> None:
@@ -110,7 +171,15 @@ def paper(harness: Harness, given: Namespace) -> None:
 
 
 def reading(harness: Harness, given: Namespace) -> None:
-    """Ten million edges from CSV."""
+    """Ten million edges from CSV, and a real graph from a SciPy CSR matrix."""
+    harness.run(
+        "data:Cornell5",
+        "read",
+        LAM,
+        worker="bench.reading",
+        repeats=given.repeats,
+        from_matrix=True,
+    )
     harness.run("power-law:1e7", "read", LAM, worker="bench.reading", repeats=given.repeats)
 
 
@@ -129,14 +198,17 @@ def scale(harness: Harness, given: Namespace) -> None:
 
 def shards(harness: Harness, given: Namespace) -> None:
     """Dask on local workers, beside one process."""
-    for graph in given.graphs or [f"data:{name}" for name in FIVE]:
-        harness.run(graph, "auto", LAM, **_ours(given))
-        harness.run(
-            graph, "dask", LAM, worker="bench.shards", shards=given.shards, workers=given.workers
-        )
+    options = {"shards": given.shards, "workers": given.workers, "certificate": given.verify}
+    for lam in given.lams or [LAM, None]:
+        for graph in given.graphs or FIVE:
+            harness.run(graph, "auto", lam, **_ours(given))
+            harness.run(graph, "dask", lam, worker="bench.shards", **options)
 
 
 SUITES: dict[str, Callable[[Harness, Namespace], None]] = {
     suite.__name__: suite
-    for suite in (run, quality, speed, pace, lp, paper, reading, scale, shards)
+    for suite in (
+        *(run, quality, modularity, classics, bounds, pace, speed, cells),
+        *(lp, paper, reading, scale, launches, shards),
+    )
 }

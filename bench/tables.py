@@ -1,11 +1,15 @@
 """Markdown tables, made from a suite's JSON alone."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from statistics import geometric_mean, mean
 from typing import Any
 
 from bench.harness import Record
+from bench.launches import WARP_STEPS
+
+_LAUNCH_SECONDS, _READ_BACK_SECONDS = 10e-6, 20e-6  # usual for a GPU, and not measured here
 
 
 def markdown(rows: list[Record]) -> str:
@@ -47,7 +51,7 @@ def _runs(records: list[Record]) -> list[Record]:
         {
             "graph": record["graph"],
             "tool": label(record),
-            "λ": record["lam"],
+            "λ": record["lam"] or "modularity",
             "seconds": round(record["seconds"], 2),
             "ns per edge": round(1e9 * record["seconds"] / record["m"])
             if record.get("m")
@@ -57,7 +61,11 @@ def _runs(records: list[Record]) -> list[Record]:
             "bound": record.get("lower_bound"),
             "ratio": ratio(record),
         }
-        | {name: record[name] for name in ("verified", "capped") if name in record}
+        | {
+            name.replace("_", " "): record[name]
+            for name in ("modularity", "modularity_bound", "verified", "verify_seconds", "capped")
+            if record.get(name) is not None
+        }
         for record in records
     ]
 
@@ -83,20 +91,131 @@ def _quality(records: list[Record]) -> list[Record]:
     ]
 
 
-def _speed(records: list[Record]) -> list[Record]:
+def _name(record: Record) -> str:
+    return str(record["graph"]).removeprefix("data:")
+
+
+def gap(record: Record) -> float | None:
+    return (
+        record["modularity_bound"] - record["modularity"]
+        if record.get("lower_bound") and record.get("modularity") is not None
+        else None
+    )
+
+
+def _modularity(records: list[Record]) -> list[Record]:
+    def above(record: Record, name: str) -> float | None:
+        known = record["reference"].get(name)
+        return known and round(record["modularity"] - known, 6)
+
+    return [
+        {
+            "graph": _name(record),
+            "tool": label(record),
+            "modularity": record["modularity"],
+            **{
+                f"above {name}": above(record, name)
+                for name in ("leiden_2", "leiden_20", "best_known")
+            },
+            "gap": gap(record),
+            "optimal": record["optimal"],
+            "verified": record.get("verified"),
+            "seconds": round(record["seconds"], 2),
+        }
+        for record in records
+    ]
+
+
+def _bounds(records: list[Record]) -> list[Record]:
     rows = []
-    for (lam,), group in sorted(grouped(records, "lam").items()):
-        leiden = {each["graph"]: each["seconds"] for each in group if each["tool"] == "igraph"}
-        shares = defaultdict(list)
-        for each in group:
-            if each["tool"] != "igraph":
-                shares[label(each)].append(each["seconds"] / leiden[each["graph"]])
-        row = {"λ": lam, "igraph, seconds": round(geometric_mean(leiden.values()), 2)}
+    for (lam,), group in grouped(records, "lam").items():
+        worst = max(group, key=lambda each: ratio(each) or math.inf)
         rows.append(
-            row
-            | {f"{name} / igraph": round(geometric_mean(each), 2) for name, each in shares.items()}
+            {
+                "λ": lam,
+                "ratio": geometric_mean(ratio(each) or math.inf for each in group),
+                "worst": ratio(worst),
+                "on": _name(worst),
+                "spectral": f"{sum(each['bound_source'] == 'spectral' for each in group)} of {len(group)}",
+                "verified": sum(each["verified"] for each in group),
+                "most seconds": round(max(each["seconds"] for each in group), 1),
+            }
         )
     return rows
+
+
+def _speed(records: list[Record]) -> list[Record]:
+    """Each tool beside each peer."""
+    rows = []
+    for (lam, name), group in grouped(
+        ({**r, "label": label(r)} for r in records), "lam", "label"
+    ).items():
+        row = {
+            "λ": lam or "modularity",
+            "tool": name,
+            "seconds": round(geometric_mean(r["seconds"] for r in group), 3),
+        }
+        for peer in ("igraph", "libreville"):
+            theirs = {r["graph"]: r for r in records if (r["tool"], r["lam"]) == (peer, lam)}
+            if theirs and group[0]["tool"] != peer:
+                shares = {_name(r): r["seconds"] / theirs[r["graph"]]["seconds"] for r in group}
+                worst = max(shares, key=shares.__getitem__)
+                row[f"time / {peer}'s (worst)"] = (
+                    f"{geometric_mean(shares.values()):.2f} ({shares[worst]:.2f}, {worst})"
+                )
+                row[f"cost / {peer}'s"] = geometric_mean(
+                    r["cost"] / theirs[r["graph"]]["cost"] for r in group
+                )
+        rows.append(
+            row
+            | {
+                "ratio": geometric_mean(ratios)
+                if all(ratios := [ratio(r) or 0 for r in group])
+                else None
+            }
+        )
+    return rows
+
+
+def _launches(records: list[Record]) -> list[Record]:
+    def row(record: Record) -> Record:
+        by_warps, walks = record["seconds_by_warps"], record["longest_walks"]
+        calls = record["launches"] + record["fills"]
+        return {
+            "graph": record["graph"],
+            "tool": label(record),
+            "λ": record["lam"] or "modularity",
+            "launches": record["launches"],
+            "read-backs": record["read_backs"],
+            "MiB to the device": record["bytes_to_device"] >> 20,
+            "and back": record["bytes_to_host"] >> 20,
+            f"% of kernel time by warps, cut at {' '.join(map(str, WARP_STEPS))}": " ".join(
+                f"{100 * each / sum(by_warps):.1f}" for each in by_warps
+            ),
+            "longest walk": max(walks.values(), default=None),
+            "% host only": round(100 * record["host_seconds"] / record["seconds"], 1),
+            "seconds": round(record["seconds"], 1),
+            "a GPU's overhead, estimated seconds": round(
+                calls * _LAUNCH_SECONDS + record["read_backs"] * _READ_BACK_SECONDS, 2
+            ),
+        }
+
+    return list(map(row, records))
+
+
+def _cells(records: list[Record]) -> list[Record]:
+    return [
+        {
+            "cells": record["n"],
+            "call": name,
+            "seconds": round(seconds, 3),
+            "of scanpy's": round(seconds / record["seconds_by_call"]["scanpy"], 3),
+            "modularity": record["modularities"][name],
+            "bound": record["modularity_bound"] if name == "ours" else None,
+        }
+        for record in records
+        for name, seconds in record["seconds_by_call"].items()
+    ]
 
 
 def _pace(records: list[Record]) -> list[Record]:
@@ -143,8 +262,9 @@ def _reading(records: list[Record]) -> list[Record]:
     return [
         {
             "edges": r["m"],
-            "read_graph, s": round(r["seconds"], 2),
-            "pyarrow + SciPy, s": round(r["baseline_seconds"], 2),
+            "read_graph, s": round(r["seconds"], 4),
+            "beside": "a matrix-vector product" if r["from_matrix"] else "pyarrow and SciPy",
+            "its seconds": round(r["baseline_seconds"], 4),
             "ratio": round(r["seconds"] / r["baseline_seconds"], 2),
         }
         for r in records
@@ -155,7 +275,16 @@ def _shards(records: list[Record]) -> list[Record]:
     return [
         {
             "graph": graph,
+            "λ": lam or "modularity",
             "cost / one process": spread["cost"] / alone["cost"],
+            "modularity − one process's": None
+            if lam
+            else spread["modularity"] - alone["modularity"],
+            "gap": gap(spread),
+            "one process's": gap(alone),
+            "verified": spread.get("verified"),
+            "products": len(spread["step_bytes"]),
+            "KiB each": round(mean(spread["step_bytes"] or [0]) / 1024),
             "ratio": ratio(spread),
             "seconds": round(spread["seconds"], 1),
             "worker MiB": spread["peak_bytes"] >> 20,
@@ -166,13 +295,18 @@ def _shards(records: list[Record]) -> list[Record]:
             "in the largest round, KiB": max(spread["move_bytes_by_round"]) >> 10,
             "all traffic, MiB": spread["sent_bytes"] >> 20,
         }
-        for (graph,), (alone, spread) in grouped(records, "graph").items()
+        for (graph, lam), (alone, spread) in grouped(records, "graph", "lam").items()
     ]
 
 
 _TABLES: dict[str, Callable[[list[Record]], list[Record]]] = {
     "quality": _quality,
+    "modularity": _modularity,
+    "classics": _modularity,
+    "bounds": _bounds,
     "speed": _speed,
+    "cells": _cells,
+    "launches": _launches,
     "pace": _pace,
     "paper": _paper,
     "reading": _reading,

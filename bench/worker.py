@@ -1,6 +1,7 @@
 """One measurement, in a process of its own so that its peak memory is its own."""
 
 import json
+import math
 import resource
 import statistics
 import sys
@@ -13,7 +14,8 @@ from typing import Any
 import numpy as np
 
 import gpulamcc as lcc
-from bench.peers import PEERS
+from bench.peers import PEERS, matrix_of
+from gpulamcc._core.limits import allowed_cores
 
 
 def peak_memory() -> int:
@@ -24,24 +26,38 @@ def peak_memory() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def _ours(graph: lcc.Graph, job: dict[str, Any]) -> dict[str, Any]:
-    options = job["options"]
-    result = lcc.cluster(graph, job["lam"], job["tool"], job["seed"], **options)
-    names = ("cost", "lower_bound", "optimal", "device", "solves_canonical_lp")
-    record = {name: getattr(result, name) for name in names}
+def load(job: dict[str, Any]) -> lcc.Graph:
+    return lcc.read_graph(job["path"], weights=job.get("weights"))
+
+
+def aim_of(job: dict[str, Any]) -> dict[str, Any]:
+    """A job without λ is for modularity."""
+    return {"objective": "modularity"} if job["lam"] is None else {"lam": job["lam"]}
+
+
+def _ours(given: Any, graph: lcc.Graph, job: dict[str, Any]) -> dict[str, Any]:
+    options = job["options"] | aim_of(job) | {"weights": graph.weights is not None}
+    result = lcc.cluster(given, method=job["tool"], seed=job["seed"], **options)
+    names = ("cost", "lower_bound", "modularity", "modularity_bound", "optimal", "bound_source")
+    record = {name: getattr(result, name) for name in (*names, "device", "solves_canonical_lp")}
     record |= {"clusters": result.n_clusters, "phases": result.seconds, "peak_bytes": peak_memory()}
     if result.certificate is not None:
         started = time.perf_counter()
-        record["verified"] = lcc.verify(graph, result.certificate) == result.lower_bound
+        record["verified"] = math.isclose(
+            lcc.verify(graph, result.certificate), result.lower_bound, rel_tol=1e-8
+        )
         record["verify_seconds"] = time.perf_counter() - started
     return record
 
 
 def measure(job: dict[str, Any]) -> dict[str, Any]:
     """The graph is loaded before the clock starts. With repeats, the time is their median."""
-    started = time.perf_counter()
-    graph = lcc.read_graph(job["path"])
-    peer = PEERS[job["tool"]](graph, job["lam"], job["seed"]) if job["tool"] in PEERS else None
+    started, graph, peer = time.perf_counter(), load(job), None
+    if job["tool"] in PEERS:
+        peer = PEERS[job["tool"]](
+            graph, job["lam"], job["seed"], job["options"].get("threads") or allowed_cores()
+        )
+    given = matrix_of(graph) if job.get("from_matrix") else graph
     record: dict[str, Any] = {
         "n": graph.n,
         "m": graph.m,
@@ -51,14 +67,18 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
     for _ in range(job["repeats"]):
         started = time.perf_counter()
         if peer is None:
-            record |= _ours(graph, job)
+            record |= _ours(given, graph, job)
         else:
             labels, record["lower_bound"] = peer()
             record["peak_bytes"] = peak_memory()
         times.append(time.perf_counter() - started - record.get("verify_seconds", 0))
     if labels is not None:
-        labels = np.asarray(labels)
-        record |= {"cost": lcc.cost(graph, labels, job["lam"]), "clusters": len(np.unique(labels))}
+        graded = lcc.certify(graph, np.asarray(labels), bound="none", **aim_of(job))
+        record |= {
+            "cost": graded.cost,
+            "modularity": graded.modularity,
+            "clusters": graded.n_clusters,
+        }
     return record | {"seconds": statistics.median(times)}
 
 

@@ -95,6 +95,7 @@ DEVICE i32 lane_swap_if(i32* cell, i32 expected, i32 value) {
 }
 
 DEVICE int leading_zeros(u32 value) { return __clz((int)value); }
+DEVICE int bit_count(u32 value) { return __popc(value); }
 DEVICE int lowest_bit(u32 value) { return __ffs((int)value) - 1; }
 DEVICE f32 square_root(f32 value) { return __fsqrt_rn(value); }
 DEVICE f32 magnitude(f32 value) { return fabsf(value); }
@@ -126,7 +127,7 @@ constexpr int LANES = 1;
 #else
 #define VECTOR_KERNEL THREAD_KERNEL
 #endif
-#define EACH_THREAD(item) for (i64 item = first_item; item < end_item; ++item)
+#define EACH_THREAD(item) for (i64 item = first_item; item < end_item; ++item, end_walk())
 #define EACH_WARP EACH_THREAD
 #define EACH_TEAM EACH_THREAD
 #define TEAM_KERNEL VECTOR_KERNEL
@@ -190,6 +191,7 @@ DEVICE i32 lane_swap_if(i32* cell, i32 expected, i32 value) {
 }
 
 DEVICE int leading_zeros(u32 value) { return __builtin_clz(value); }
+DEVICE int bit_count(u32 value) { return __builtin_popcount(value); }
 DEVICE int lowest_bit(u32 value) { return __builtin_ctz(value); }
 DEVICE f32 square_root(f32 value) { return __builtin_sqrtf(value); }
 DEVICE f32 magnitude(f32 value) { return __builtin_fabsf(value); }
@@ -206,6 +208,7 @@ constexpr bool PREFETCHES = true;
 // Kernels say how many slots a warp walks. Only the build for `bench launches` listens.
 #ifndef COUNTS_WALKS
 DEVICE void count_walk(i64) {}
+DEVICE void end_walk() {}
 #endif
 
 // The lanes share the range [begin, end).

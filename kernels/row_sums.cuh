@@ -24,6 +24,7 @@ template <class Weight> struct Terms {
 };
 
 template <class V, class T> DEVICE V sum_of_range(const T* vectors, i64 first, i64 end) {
+  count_walk(end - first);
   V total{};
   for (i64 at = first; at < end; ++at) total = total + V::load(vectors, at);
   return total;

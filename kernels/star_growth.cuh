@@ -2,6 +2,7 @@
 // as a proposal. A leaf may be taken from another star, since part of a star is still a star.
 
 constexpr int WINDOW = 32;  // candidates that are filtered together
+constexpr int STEPS_PER_PROBE = 4;  // that take as long
 constexpr int NEVER = 255;
 constexpr int DEGREE_RANKS = 64;
 
@@ -43,6 +44,7 @@ struct GrowthRules {
   i64 fewest, most;          // leaves in a star
   bool steals;               // whether a leaf may leave one star for another
   i64 heat;                  // the chance, in 256, that it will join a star of any size
+  i64 patience;              // barren windows
 };
 
 // One warp's work on one part. A leaf moves when the star that it joins is at least as large as
@@ -54,7 +56,8 @@ struct Growth {
   const i32* leaves;
   const u8* before;
   int length;
-  int turns;  // the length of my.order
+  int turns;      // the length of my.order
+  i64 work_left;  // where hubs share their neighbours, nearly all probes fail
 
   DEVICE void load(u64 salt) {
     warp_sync();
@@ -111,8 +114,9 @@ struct Growth {
   }
 
   // Fills the window with the next leaves, from `step` on, that would join this star.
-  DEVICE u32 fill_window(int& step, int colour, int size) const {
+  DEVICE u32 fill_window(int& step, int colour, int size) {
     const int appeal = lesser(size + 1, NEVER - 1);
+    const int first_step = step;
     int count = 0;
     warp_sync();
     for (; step < turns && count < WINDOW; step += LANES) {
@@ -128,6 +132,7 @@ struct Growth {
       count = WINDOW;
       step = my.steps[WINDOW - 1] + 1;
     }
+    work_left -= (lesser(step, turns) - first_step) / STEPS_PER_PROBE;
     EACH_LANE(int, at, 0, count) {
       my.window[at] = my.order[my.steps[at]];
       my.window_leaves[at] = leaves[my.window[at]];
@@ -137,7 +142,8 @@ struct Growth {
   }
 
   // Those of the window's candidates that may share a star with `member`.
-  DEVICE u32 sift(u32 candidates, int member) const {
+  DEVICE u32 sift(u32 candidates, int member) {
+    work_left -= bit_count(candidates);
     const i32 leaf = leaves[member];
     // Two leaves that come from one star bring their pair with them.
     const int old_star = is_colour(before[member]) ? before[member] : -1;
@@ -160,10 +166,13 @@ struct Growth {
   }
 
   // Adds leaves to a star of `size` members. One that stays too small is dissolved.
-  DEVICE bool grow(int colour, int size, int step) const {
-    while (step < turns && size < rules.most) {
+  DEVICE bool grow(int colour, int size, int step) {
+    for (int barren = 0; step < turns && size < rules.most && work_left > 0;) {
       u32 candidates = fill_window(step, colour, size);
       for (int at = 0; at < size && candidates; ++at) candidates = sift(candidates, my.members[at]);
+      // Leaves of a like degree fail alike, so after some barren windows it takes longer strides.
+      barren = candidates ? barren / 2 : barren + 1;
+      if (barren > rules.patience) step += WINDOW << lesser(barren - (int)rules.patience, 6);
       while (candidates && size < rules.most) {
         int chosen = my.window[lowest_bit(candidates)];
         take(chosen, colour, size++);
@@ -184,8 +193,8 @@ struct Growth {
 
   DEVICE int end_colour() const { return lesser(COLOURS, length + 2); }
 
-  DEVICE void grow_old_stars() const {
-    for (int colour = 1; colour < end_colour(); ++colour) {
+  DEVICE void grow_old_stars() {
+    for (int colour = 1; colour < end_colour() && work_left > 0; ++colour) {
       if (my.sizes[colour] == 0) continue;
       int size = 0;
       EACH_LANE_IN_STEP(int, at, 0, length) {
@@ -198,10 +207,10 @@ struct Growth {
     }
   }
 
-  DEVICE void seed_new_stars() const {
+  DEVICE void seed_new_stars() {
     // Large stars that fail are costly, and after a few the rest would fail too.
     int failures_left = rules.fewest > 2 ? 3 : length;
-    for (int step = 0, colour = 1; step < turns && failures_left; ++step) {
+    for (int step = 0, colour = 1; step < turns && failures_left && work_left > 0; ++step) {
       if (my.colours[my.order[step]] != FREE) continue;
       while (colour < end_colour() && my.sizes[colour]) ++colour;
       if (colour == end_colour()) break;
@@ -214,12 +223,12 @@ struct Growth {
 // One warp proposes new states for one part. `claim_count` grows by at least the number of claims
 // that they will make.
 WARP_KERNEL(grow_stars, TASK_PARAMETERS, const u8* states, FILTER_PARAMETERS, i64 task_count,
-            i64 first_leaf, i64 end_leaf, i64 fewest, i64 most, i64 steals, i64 heat, u64 salt,
+            i64 first_leaf, i64 end_leaf, i64 fewest, i64 most, i64 steals, i64 heat, i64 patience, i64 work_per_slot, u64 salt,
             u8* proposals, u64* crowding_words, i64 crowding_size, i64* claim_count) {
   Tasks tasks{TASK_FIELDS};
   PairFilter filter{FILTER_FIELDS};
   Crowding crowding{crowding_words, crowding_size};
-  GrowthRules rules{first_leaf, end_leaf, fewest, most, steals != 0, heat};
+  GrowthRules rules{first_leaf, end_leaf, fewest, most, steals != 0, heat, patience};
   WARP_LOCAL(GrowthMemory, memory);
   i64 claims = 0;
   EACH_WARP(item) {
@@ -229,7 +238,7 @@ WARP_KERNEL(grow_stars, TASK_PARAMETERS, const u8* states, FILTER_PARAMETERS, i6
     if (PREFETCHES) tasks.prefetch_after(item, task_count - first_task, states);
 
     const u64 part_salt = mix(salt ^ (u64)part.first_slot);
-    Growth growth{memory, rules, filter, leaves, before, part.length, 0};
+    Growth growth{memory, rules, filter, leaves, before, part.length, 0, work_per_slot * part.length};
     growth.load(part_salt);
     growth.order_leaves(part_salt);
     growth.grow_old_stars();

@@ -1,7 +1,8 @@
 """A bound from a packing of stars or of wedges, and its memory."""
 
-from gpulamcc._algorithms.bounds.star_bound import StarBound, StarPlan, wedge_budget
+from gpulamcc._algorithms.bounds.star_bound import StarBound, wedge_budget
 from gpulamcc._algorithms.bounds.star_packer import StarPacker
+from gpulamcc._algorithms.bounds.star_plan import StarPlan
 from gpulamcc._algorithms.cover.cover_label import cover_label, pack_wedges
 from gpulamcc._algorithms.cover.residuals import EdgeResiduals
 from gpulamcc._algorithms.outcome import Bound
@@ -25,14 +26,14 @@ class PackingBound:
         run, objective = self._run, self._objective
         if self._kind == "wedges":
             return EdgeResiduals.byte_count(run, objective)
-        plan = StarPlan.of(run.graph.m, objective, roomy=run.has_time_limit)
-        return StarPacker.byte_count(run, objective, plan.filter_words)
+        plan = StarPlan.of(run.graph.m, objective, has_time=run.has_time_limit)
+        return StarPacker.byte_count(run, objective, plan)
 
     def default(self) -> Bound:
         run, objective = self._run, self._objective
         run.reserve_with_graph(self.byte_count(), "the bound", on_host=self.recorded_bytes)
         if self._kind == "stars":
-            self._stars = StarBound(run, objective, record=self._record, roomy=run.has_time_limit)
+            self._stars = StarBound(run, objective, record=self._record)
             return Bound.of(self._stars.default(), "stars")
         residuals, budget = EdgeResiduals(run, objective), wedge_budget(run.graph.m)
         cover = pack_wedges(run, objective, residuals, work_per_slot=budget, record=self._record)

@@ -6,61 +6,36 @@ al. (2022) pack stars for λ = ½.
 """
 
 import math
-from dataclasses import dataclass
 
-from gpulamcc._algorithms.bounds.star_packer import LONGEST_PART, StarPacker
+from gpulamcc._algorithms.bounds.star_packer import StarPacker
+from gpulamcc._algorithms.bounds.star_plan import StarPlan
 from gpulamcc._algorithms.cover.cover_label import pack_wedges
 from gpulamcc._algorithms.cover.residuals import EdgeResiduals
 from gpulamcc._algorithms.run import Run
-from gpulamcc._core.arrays import clamp
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing, added
 
 _HOTTEST = 0.15  # at default effort; a longer search gains from twice that
-# Past this, useful stars are so large and rare that default effort is better spent on wedges.
-_MOST_WEDGES_PER_EDGE = 40
-
-
-@dataclass(frozen=True)
-class StarPlan:
-    fewest: int  # leaves in a star
-    most: int
-    filter_words: int
-    sweeps: int  # of improvement, at default effort
-
-    @classmethod
-    def of(cls, edge_count: int, objective: Objective, *, roomy: bool = False) -> "StarPlan":
-        """A star of k leaves enters k/2 pairs per edge, so the filter's size limits k."""
-        ratio, edges = objective.wedges_per_edge, max(edge_count, 1)
-        # A star loses about (ratio + 1)/2 of its edges and wedges lose half, so at small λ only
-        # large stars are worth their pairs.
-        fewest = 2 if ratio <= 3 else min(ratio + ratio // 2, ratio + 20)
-        wanted_bits = (256 if roomy else 128) * (1 if ratio <= 3 else min(ratio, 16))
-        bits = clamp((1 << (32 if roomy else 28 if ratio <= 3 else 30)) // edges, 40, wanted_bits)
-        most = 2 * bits // 5 if ratio <= 3 else clamp(14 * ratio, fewest, max(bits // 2, fewest))
-        if ratio > _MOST_WEDGES_PER_EDGE and not roomy:
-            most, bits = 0, 0
-        sweeps = min(400_000 // edges, 6) if ratio <= 3 else 0
-        return cls(fewest, min(most, LONGEST_PART), edges * bits // 64 + 1, sweeps)
+_WEDGES_PER_SLOT, _FREE_WEDGES = 38, 7_000_000
 
 
 def wedge_budget(edge_count: int) -> float:
     """Wedges to look at per slot, at default effort. It binds at small λ and in large cliques."""
-    return max(38, 7_000_000 / max(edge_count, 1))
+    return max(_WEDGES_PER_SLOT, _FREE_WEDGES / max(edge_count, 1))
 
 
 class StarBound:
-    def __init__(self, run: Run, objective: Objective, *, record: bool, roomy: bool) -> None:
+    def __init__(self, run: Run, objective: Objective, *, record: bool) -> None:
         self._run, self._objective, self._record = run, objective, record
-        self._plan = StarPlan.of(run.graph.m, objective, roomy=roomy)
-        self._packer = StarPacker(run, objective, self._plan.filter_words)
+        self._plan = StarPlan.of(run.graph.m, objective, has_time=run.has_time_limit)
+        self._packer = StarPacker(run, objective, self._plan)
         self._finishing_seconds = 0.0
 
     def default(self) -> Packing:
         plan = self._plan
         with self._run.time_share(0.6):
             if plan.fewest <= plan.most:
-                self._packer.sweep(plan.fewest, plan.most)
+                self._packer.sweep(plan.fewest)
             for sweep in range(plan.sweeps):
                 self._sweep(_HOTTEST * max(0.0, 1 - (sweep + 2) / plan.sweeps))
         return self._finish(wedge_budget(self._run.graph.m), refresh=plan.sweeps > 0)
@@ -71,15 +46,19 @@ class StarBound:
         started, allowed = run.now(), run.time_left() - 2 * self._finishing_seconds
         while plan.fewest <= plan.most and (elapsed := run.now() - started) < allowed:
             with run.time_share(min(1.0, (allowed - elapsed) / max(run.time_left(), 1e-9))):
-                self._sweep(2 * _HOTTEST * max(0.0, 1 - elapsed / (0.9 * allowed)))
+                self._sweep(
+                    2 * _HOTTEST * max(0.0, 1 - elapsed / (0.9 * allowed)), is_thorough=True
+                )
         return self._finish(math.inf, refresh=True)
 
-    def _sweep(self, heat: float) -> None:
+    def _sweep(self, heat: float, *, is_thorough: bool = False) -> None:
         plan = self._plan
         if not self._run.out_of_time():
             self._packer.refresh()
             # Small stars may form where they can still grow into useful ones.
-            self._packer.sweep(max(2, 2 * plan.fewest // 3), plan.most, steals=True, heat=heat)
+            self._packer.sweep(
+                max(2, 2 * plan.fewest // 3), is_thorough=is_thorough, steals=True, heat=heat
+            )
 
     def _finish(self, work_per_slot: float, *, refresh: bool) -> Packing:
         run, objective, started = self._run, self._objective, self._run.now()

@@ -4,20 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gpulamcc._algorithms.bounds.star_plan import StarPlan
 from gpulamcc._algorithms.cover.residuals import EdgeResiduals, PairFilter, capacity_arguments
 from gpulamcc._algorithms.run import SLOTS_PER_LAUNCH, Run
-from gpulamcc._core.arrays import blocks, clamp, pair_keys, running_sums, runs
+from gpulamcc._core.arrays import blocks, pair_keys, running_sums, runs
 from gpulamcc._core.limits import require_memory
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing, Stars
-from gpulamcc._devices.source import constant
 
-LONGEST_PART = constant("LONGEST_PART")
-_MOST_CLAIMS = 1 << 23
+_PATIENCE, _UNLIMITED = 1, 1 << 40
 _ALL_ONES = 2**64 - 1
 
 
-def _tasks(run: Run) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _tasks(run: Run, longest: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Rows cut into equal parts, high degrees first: centres, skips and room."""
     degrees = np.diff(run.graph.offsets).astype(np.int32)
     order = pair_keys(-degrees, np.arange(len(degrees), dtype=np.int32))
@@ -25,8 +24,8 @@ def _tasks(run: Run) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     centres = order[: np.count_nonzero(degrees > 1)].astype(np.int32)
     del order
     lengths = degrees[centres]
-    hub_count = np.count_nonzero(lengths > LONGEST_PART)
-    parts = -(-lengths[:hub_count] // LONGEST_PART)
+    hub_count = np.count_nonzero(lengths > longest)
+    parts = -(-lengths[:hub_count] // longest)
     hub = np.repeat(np.arange(hub_count), parts)
     part = np.arange(len(hub)) - running_sums(parts)[hub]
     begins, ends = ((part + step) * lengths[hub] // parts[hub] for step in (0, 1))
@@ -37,15 +36,15 @@ def _tasks(run: Run) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 class StarPacker:
-    def __init__(self, run: Run, objective: Objective, filter_words: int) -> None:
-        self._run, self._objective = run, objective
+    def __init__(self, run: Run, objective: Objective, plan: StarPlan) -> None:
+        self._run, self._objective, self._plan = run, objective, plan
         device, graph = run.device, run.graph
-        self._centres, self._skips, self._room = _tasks(run)
+        self._centres, self._skips, self._room = _tasks(run, plan.part_length)
         self.states = device.full(2 * graph.m, 0, np.uint8)
         if not objective.is_plain:
             capacities = EdgeResiduals(run, objective).arguments
             run.launch_on_slots("bar_empty_edges", states=self.states, **capacities)
-        self.used_pairs = PairFilter(run, objective, filter_words)
+        self.used_pairs = PairFilter(run, objective, plan.filter_words)
         self.used_pairs.reset(run.salt("stars"))
         self._tasks = {
             **run.rows,
@@ -59,9 +58,9 @@ class StarPacker:
         self._salts = 0
 
     @staticmethod
-    def byte_count(run: Run, objective: Objective, filter_words: int) -> int:
+    def byte_count(run: Run, objective: Objective, plan: StarPlan) -> int:
         per_slot = 2 * run.graph.m + EdgeResiduals.byte_count(run, objective)
-        return 8 * filter_words + per_slot + 16 * run.graph.n
+        return 8 * plan.filter_words + per_slot + 16 * run.graph.n
 
     def _salt(self) -> int:
         self._salts += 1
@@ -78,15 +77,16 @@ class StarPacker:
         enter = run.device.kernel(
             "enter_stars", **self._tasks, **self.used_pairs.arguments, fewest=fewest
         )
-        for first, end in self._batches(SLOTS_PER_LAUNCH // 16):
+        for first, end in self._batches(max(SLOTS_PER_LAUNCH // 16, self._plan.batch_slots)):
             enter(end - first, first_task=first)
 
-    def sweep(self, fewest: int, most: int, *, steals: bool = False, heat: float = 0.0) -> None:
+    def sweep(
+        self, fewest: int, *, is_thorough: bool = False, steals: bool = False, heat: float = 0.0
+    ) -> None:
         """Visit every task once, until time is up."""
         run, device = self._run, self._run.device
-        # Tasks of one batch cannot see each other, so a batch is a small share of the graph.
-        slots = clamp(run.graph.m // 128, 128, min(1 << 17, _MOST_CLAIMS // most))
-        buffer_length = slots + LONGEST_PART
+        slots = self._plan.batch_slots
+        buffer_length = slots + self._plan.part_length
         crowding = device.empty(buffer_length // 2, np.uint64)
         batch = self._tasks | {"proposals": device.empty(buffer_length, np.uint8)}
         crowded = batch | {"crowding_words": crowding, "crowding_size": len(crowding)}
@@ -99,7 +99,9 @@ class StarPacker:
             first_leaf=run.own.start,
             end_leaf=run.own.stop,
             fewest=fewest,
-            most=most,
+            most=self._plan.most,
+            work_per_slot=_UNLIMITED if is_thorough else self._plan.work_per_slot,
+            patience=_UNLIMITED if is_thorough else _PATIENCE,
             steals=steals,
             heat=round(256 * heat),
             salt=self._salt(),

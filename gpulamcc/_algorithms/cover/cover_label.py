@@ -46,7 +46,7 @@ class Plan:
     def of(cls, graph: Graph, objective: Objective, rows: range) -> "Plan":
         # Small blocks conflict less and stay in a CPU's cache; a GPU needs large ones. At small λ
         # a slot pays for many wedges, so a block must shrink for its ledger to stay small.
-        slots = clamp(graph.m // 32, 1 << 10, clamp(graph.m // 128, 1 << 17, _FILLS_A_GPU))
+        slots = clamp(graph.m // 16, 1 << 10, clamp(graph.m // 128, 1 << 17, _FILLS_A_GPU))
         slots = clamp(4 * _FILLS_A_GPU // objective.wedges_per_edge, 1 << 9, slots)
         ranges = [
             (rows.start + first, rows.start + end)

@@ -11,7 +11,7 @@ from gpulamcc._algorithms.spectral.row_sums import Links, Parts
 from gpulamcc._core.arrays import pair_keys, running_sums
 from gpulamcc._devices.base import DeviceArray
 
-_MEMBERS_PER_PART = 256
+_MEMBERS_PER_PART, _MOST_PARTS = 256, 4096
 
 
 class Cells(NamedTuple):
@@ -47,7 +47,9 @@ class Problem:
     @cached_property
     def member_parts(self) -> Parts:
         starts = running_sums(np.bincount(self.cells.of_vertex, minlength=len(self.cells.clusters)))
-        return Parts(self.run.device, starts[:-1], starts[1:], _MEMBERS_PER_PART)
+        return Parts(
+            self.run.device, starts[:-1], starts[1:], max(_MEMBERS_PER_PART, self.n // _MOST_PARTS)
+        )
 
     @cached_property
     def resident(self) -> dict[str, DeviceArray]:

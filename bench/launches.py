@@ -1,0 +1,136 @@
+"""How well a run would fill a GPU, by counting what it asks of its device.
+
+On the CPU it runs one thread, splits hubs as a GPU does, and uses a build of the kernels that
+counts each warp's slots. Times are the device's own.
+"""
+
+import ctypes
+import hashlib
+import os
+import subprocess
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import numpy as np
+
+from bench.datasets import cache_folder
+from bench.worker import aim_of, load, peak_memory, serve
+from gpulamcc import cluster
+from gpulamcc._devices import CudaDevice, cpu, open_device
+from gpulamcc._devices.base import Device, Kernel
+from gpulamcc._devices.source import constant, installed_file
+
+WARPS_OF_AN_A100 = 6912
+WARP_STEPS = (32, 256, 1728, WARPS_OF_AN_A100)
+_FLAGS = ("-O3", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-Wno-psabi")
+
+
+def _counting_library() -> Path:
+    source, folder = Path(__file__).parent / "native" / "counting_walks.cpp", installed_file(".")
+    texts = (file.read_bytes() for file in sorted([source, *folder.rglob("*.[ch][up][hp]")]))
+    built = cache_folder() / f"counting-{hashlib.sha256(b''.join(texts)).hexdigest()[:12]}.so"
+    if not built.exists():
+        compiler = [os.environ.get("CXX", "c++"), "-std=c++17", "-shared", "-fPIC", "-pthread"]
+        subprocess.run([*compiler, *_FLAGS, f"-I{folder}", source, "-o", built], check=True)
+    return built
+
+
+class Tally:
+    def __init__(self, take_longest_walk: Callable[[], int] | None) -> None:
+        self.take_longest_walk = take_longest_walk
+        self.counts: Counter[str] = Counter()
+        self.seconds_by_warps = [0.0] * (len(WARP_STEPS) + 1)
+        self.seconds_by_kernel: defaultdict[str, float] = defaultdict(float)
+        self.longest_walks: Counter[str] = Counter()
+        self.fill_seconds = 0.0
+
+    def launched(self, name: str, warps: int, seconds: float) -> None:
+        self.counts["launches"] += 1
+        self.seconds_by_warps[sum(warps >= step for step in WARP_STEPS)] += seconds
+        self.seconds_by_kernel[name] += seconds
+        if self.take_longest_walk is not None:
+            self.longest_walks[name] = max(self.longest_walks[name], self.take_longest_walk())
+
+
+def _counted(kind: Any, tally: Tally) -> Any:
+    """A device of this kind, which reports to the tally."""
+
+    class Counted(kind):
+        take_turns = Device.take_turns
+
+        def _new_kernel(self, name: str) -> Kernel:
+            kernel = super()._new_kernel(name)
+            launch, threads = kernel._launch, kernel._signature.threads_per_item
+
+            def timed(item_count: int) -> None:
+                started = time.perf_counter()
+                launch(item_count)
+                self.wait()
+                tally.launched(
+                    name,
+                    -(-item_count * threads // constant("GPU_LANES")),
+                    time.perf_counter() - started,
+                )
+
+            kernel._launch = timed
+            return kernel
+
+        def fill(self, array: Any, value: int) -> None:
+            started = time.perf_counter()
+            super().fill(array, value)
+            self.wait()
+            tally.fill_seconds += time.perf_counter() - started
+            tally.counts["fills"] += 1
+
+        def upload(self, array: np.ndarray) -> Any:
+            tally.counts["bytes_to_device"] += array.nbytes
+            return super().upload(array)
+
+        def download(self, array: Any) -> np.ndarray:
+            copied = super().download(array)
+            tally.counts.update(read_backs=1, bytes_to_host=copied.nbytes)
+            return copied
+
+    return Counted
+
+
+def _counting_device(name: str) -> tuple[Device, Tally]:
+    if isinstance(open_device(name, cpu.CpuDevice(1)), CudaDevice):
+        return _counted(CudaDevice, tally := Tally(None))(), tally
+    library = _counting_library()
+    mock.patch.object(cpu, "installed_file", lambda _: library).start()
+    take_longest_walk = cpu._library().take_longest_walk
+    take_longest_walk.restype = ctypes.c_longlong
+    device = _counted(cpu.CpuDevice, tally := Tally(take_longest_walk))(1)
+    device.longest_walk = constant("GPU_LONGEST_WALK")
+    return device, tally
+
+
+def measure(job: dict[str, Any]) -> dict[str, Any]:
+    options = job["options"] | {"threads": 1}
+    device, tally = _counting_device(options.get("device", "auto"))
+    graph = load(job)
+    with mock.patch("gpulamcc._algorithms.run.open_device", lambda *_: device):
+        result = cluster(graph, method=job["tool"], seed=job["seed"], **aim_of(job), **options)
+    on_device = sum(tally.seconds_by_warps) + tally.fill_seconds
+    return {
+        **tally.counts,
+        "m": graph.m,
+        "device": result.device,
+        "seconds": result.seconds["total"],
+        "host_seconds": result.seconds["total"] - on_device,
+        "seconds_by_warps": tally.seconds_by_warps,
+        "seconds_by_kernel": tally.seconds_by_kernel,
+        "longest_walks": tally.longest_walks,
+        "cost": result.cost,
+        "lower_bound": result.lower_bound,
+        "peak_bytes": peak_memory(),
+    }
+
+
+if __name__ == "__main__":
+    serve(measure)
