@@ -1,6 +1,6 @@
 """How well a run would fill a GPU, by counting what it asks of its device.
 
-On the CPU it runs one thread, splits hubs as a GPU does, and uses a build of the kernels that
+On the CPU it runs one thread unless told otherwise, splits hubs as a GPU does, and uses a build of the kernels that
 counts each warp's slots. Times are the device's own.
 """
 
@@ -98,21 +98,21 @@ def _counted(kind: Any, tally: Tally) -> Any:
     return Counted
 
 
-def _counting_device(name: str) -> tuple[Device, Tally]:
+def _counting_device(name: str, threads: int) -> tuple[Device, Tally]:
     if isinstance(open_device(name, cpu.CpuDevice(1)), CudaDevice):
         return _counted(CudaDevice, tally := Tally(None))(), tally
     library = _counting_library()
     mock.patch.object(cpu, "installed_file", lambda _: library).start()
     take_longest_walk = cpu._library().take_longest_walk
     take_longest_walk.restype = ctypes.c_longlong
-    device = _counted(cpu.CpuDevice, tally := Tally(take_longest_walk))(1)
+    device = _counted(cpu.CpuDevice, tally := Tally(take_longest_walk))(threads)
     device.longest_walk = constant("GPU_LONGEST_WALK")
     return device, tally
 
 
 def measure(job: dict[str, Any]) -> dict[str, Any]:
-    options = job["options"] | {"threads": 1}
-    device, tally = _counting_device(options.get("device", "auto"))
+    options = {"threads": 1} | job["options"]
+    device, tally = _counting_device(options.get("device", "auto"), options["threads"])
     graph = load(job)
     with mock.patch("gpulamcc._algorithms.run.open_device", lambda *_: device):
         result = cluster(graph, method=job["tool"], seed=job["seed"], **aim_of(job), **options)

@@ -121,11 +121,10 @@ def speed(harness: Harness, given: Namespace) -> None:
 
 def launches(harness: Harness, given: Namespace) -> None:
     """How well runs would fill a GPU: launches, read-backs, walks and host-only time."""
-    options = {name: value for name, value in _ours(given).items() if name != "threads"}
     for graph in given.graphs or ["power-law:1e7"]:
         for lam in given.lams or [LAM, None]:
             for tool in (tool for tool in given.tools if lam or tool != "cfp"):
-                harness.run(graph, tool, lam, worker="bench.launches", **options)
+                harness.run(graph, tool, lam, worker="bench.launches", **_ours(given))
 
 
 def cells(harness: Harness, given: Namespace) -> None:

@@ -7,6 +7,7 @@
 #include "pair_filter.cuh"
 #include "wedges.cuh"
 #include "cover.cuh"
+#include "pivot.cuh"
 #include "clusters.cuh"
 #include "level.cuh"
 #include "moves.cuh"

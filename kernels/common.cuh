@@ -47,11 +47,6 @@ struct Rows {
   DEVICE bool adjacent(i32 row, i32 other) const {
     return offsets[row] < offsets[row + 1] && indices[slot(row, other)] == other;
   }
-
-  DEVICE void prefetch_row(i32 row, const u8* per_slot) const {
-    prefetch(indices + offsets[row]);
-    prefetch(per_slot + offsets[row]);
-  }
 };
 
 // The slots, cut into spans of one length, so that warps get equal work whatever the degrees.

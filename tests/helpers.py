@@ -76,6 +76,7 @@ def plain_cost(graph, labels, lam):
     return cost
 
 
+@functools.cache
 def partitions(n):
     found = [[]]
     for _ in range(n):
@@ -90,6 +91,39 @@ def best_clustering_cost(graph, lam):
         together = labels[:, u] == labels[:, v]
         costs += (1 - lam) * ~together if (u, v) in edges else lam * together
     return costs.min()
+
+
+def graph_of_matrix(matrix):
+    return lcc.read_graph(scipy.sparse.csr_array(matrix), weights=True)
+
+
+def random_weights(random, n, density=0.5, kind="real"):
+    """A symmetric matrix, often with several components and isolated vertices."""
+    values = {
+        "unit": lambda: np.ones((n, n)),
+        "whole": lambda: random.integers(1, 6, (n, n)),
+        "real": lambda: random.lognormal(0, 1, (n, n)),
+        "extreme": lambda: 10.0 ** random.integers(-12, 13, (n, n)),
+    }[kind]()
+    upper = np.triu(values * (random.random((n, n)) < density), 1).astype(float)
+    return upper + upper.T
+
+
+def net_weights(matrix, lam=None, node_weights=None, objective="lambdacc", resolution=1):
+    if objective == "modularity":
+        node_weights, lam = matrix.sum(axis=1), resolution / (matrix.sum() or 1)
+    masses = np.ones(len(matrix)) if node_weights is None else np.asarray(node_weights)
+    return matrix - lam * np.outer(masses, masses)
+
+
+def costs_of(net, labelings):
+    """Of each row of labels."""
+    low, high = np.triu_indices(len(net), 1)
+    together, pairs = (
+        np.atleast_2d(labelings)[:, low] == np.atleast_2d(labelings)[:, high],
+        net[low, high],
+    )
+    return ~together @ np.maximum(pairs, 0) + together @ np.maximum(-pairs, 0)
 
 
 def plain_wedges(graph):
@@ -159,5 +193,6 @@ def fingerprint_of(result):
         proof.leaves,
         proof.edge_share,
         proof.pair_share,
+        *([] if proof.cells is None else [proof.cells, proof.blocks.data, proof.diagonal]),
     ]
     return result.cost, result.lower_bound, *(array.tobytes() for array in arrays)

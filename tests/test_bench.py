@@ -114,8 +114,31 @@ def test_a_failed_run_is_reported(tmp_path, capsys):
 
 def test_shards_beside_one_process(tmp_path, capsys):
     out = tmp_path / "r.json"
-    assert main(["shards", "power-law:5e3", "--shards", "2", "--out", str(out)]) == 0
+    assert (
+        main(["shards", "power-law:5e3", "--shards", "2", "--lams", "0.55", "--out", str(out)]) == 0
+    )
     alone, spread = json.loads(out.read_text())["records"]
     assert spread["lower_bound"] <= alone["cost"] == pytest.approx(spread["cost"], rel=0.01)
     assert spread["sent_bytes"] > max(spread["move_bytes_by_round"]) > 0
     assert "cost / one process" in capsys.readouterr().out
+
+
+def test_modularity_beside_the_parallel_peers(tmp_path):
+    tools = ["auto", "igraph", "libreville", "networkit"]
+    arguments = ["run", "power-law:5e3", "--lams", "modularity", "--tools", *tools]
+    assert main([*arguments, "--out", str(out := tmp_path / "r.json")]) == 0
+    ours, *peers = json.loads(out.read_text())["records"]
+    assert all(0.3 < peer["modularity"] <= ours["modularity_bound"] < 1 for peer in peers)
+
+
+def test_launches_are_counted_without_changing_the_result(tmp_path, capsys):
+    arguments = ["launches", "power-law:5e3", "--lams", "0.55", "--tools", "cfp", "--device", "cpu"]
+    assert main([*arguments, "--out", str(out := tmp_path / "r.json")]) == 0
+    [record] = json.loads(out.read_text())["records"]
+    graph = lcc.read_graph(datasets.locate("power-law:5e3"))
+    assert record["cost"] == lcc.cluster(graph, 0.55, "cfp").cost
+    assert record["launches"] > record["read_backs"] > 0 and record["bytes_to_device"] > 8 * graph.m
+    assert (
+        record["longest_walks"]["add_inner_weights"] == 512
+        and "estimated" in capsys.readouterr().out
+    )

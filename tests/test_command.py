@@ -6,10 +6,12 @@ import subprocess
 import sys
 import termios
 
+import numpy as np
 import pytest
 from helpers import edges_of, planted
 
 import gpulamcc as lcc
+from gpulamcc._cli.plots.clusters import densities
 
 
 @pytest.fixture
@@ -44,7 +46,7 @@ def test_cluster_certify_verify(command, edges):
     for name in ("lam", "method", "seed", "device", "cost", "lower_bound", "ratio", "guarantee"):
         assert found[name] == getattr(expected, name)
     assert (found["n"], found["m"], found["clusters"]) == (80, planted(80).m, expected.n_clusters)
-    assert {"read", "cover", "search", "bound", "total"} <= set(found["seconds"])
+    assert {"read", "search", "bound", "total"} <= set(found["seconds"])
     assert answer(command, "certify", edges, "l.csv", "--lam", 0.55)["cost"] == found["cost"]
     assert answer(command, "verify", edges, "p.npz")["lower_bound"] == found["lower_bound"]
     assert (
@@ -99,6 +101,14 @@ def test_label_info_convert_sweep(command, edges, tmp_path):
         ("verify edges.csv edges.csv", "not a certificate"),
         ("sweep absent.csv --plot s.gif", "must end in"),
         ("convert edges.csv", "name one output"),
+        ("convert edges.csv -o -", "standard output"),
+        ("cluster edges.csv --weights", "has none"),
+        ("cluster --weights edges.csv", "put it last"),
+        ("cluster edges.csv --combine sum", "only with --weights"),
+        ("cluster absent.csv --resolution 2", "does not go with objective"),
+        ("sweep absent.csv --objective modularity --lams 0.1", "does not go with objective"),
+        ("cluster edges.csv --objective modularity --method cfp", "no theory for modularity"),
+        ("cluster edges.csv --scheduler x --plot", "--plot needs the graph"),
         ("info edges.csv --encoding klingon", "--encoding"),
     ],
 )
@@ -163,3 +173,73 @@ def test_doctor_runs_every_kernel(command):
     report = answer(command, "doctor")
     ran, _, all_ = report["cpu"].split("; ")[1].split()[:3]
     assert ran == all_ and report["cuda"].startswith(("ok", "absent"))
+
+
+def test_modularity_with_weights(command, write, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write("w.txt", "a;b;1,5\nb;c;2\na;c;1\nc;d;0,5\nd;e;3\n")
+    aim = ("w.txt", "--weights", "--objective", "modularity", "--json")
+    status, out, err = command("cluster", *aim, "--certificate", "p.npz", "-o", "l.csv", "--plot")
+    found = json.loads(out)
+    assert status == 0 and "the weights column 3" in err
+    assert found["modularity"] == pytest.approx(7.5 / 8 - (9.5**2 + 6.5**2) / 16**2)
+    assert (found["objective"], found["resolution"]) == ("modularity", 1)
+    assert (tmp_path / "clusters.png").read_bytes().startswith(b"\x89PNG")
+    assert json.loads(command("certify", "w.txt", "l.csv", *aim[1:])[1])["cost"] == found["cost"]
+    verified = json.loads(command("verify", "w.txt", "p.npz", "--weights", "--json")[1])
+    assert verified["modularity_bound"] == pytest.approx(found["modularity_bound"])
+    assert "made with --weights" in command("verify", "w.txt", "p.npz")[2]
+    swept = json.loads(command("sweep", *aim, "--resolutions", "0.5,1", "--plot", "s.svg")[1])
+    assert swept["results"][1]["modularity"] == found["modularity"]
+    assert "upper bound" in (tmp_path / "s.svg").read_text()
+    write("sizes.csv", "vertex,weight\ne,1\nd,1\nc,9\nb,1\na,1\n")
+    sized = command(
+        "cluster", "w.txt", "--weights", "--lam", 1.2, "--node-weights", "sizes.csv", "-o", "-"
+    )
+    assert sized[1].split() == ["vertex,cluster", '"a",0', '"b",0', '"c",1', '"d",2', '"e",2']
+    assert "lower bound" in sized[2]
+
+
+def test_info_shows_what_was_used(command, write):
+    path = write("e.csv", "when,to,from\n1,b,a\n2,c,b\n")
+    shown = json.loads(command("info", path, "--json")[1])
+    assert shown["first_edges"] == [["a", "b"], ["b", "c"]]
+    assert shown["read_as"] == ["the ends are columns 'from' and 'to', from line 2"]
+
+
+@pytest.mark.parametrize("graph", [[], [(1, 1)], [(v, v + 1) for v in range(0, 400, 2)]])
+def test_awkward_clusterings_are_drawn(graph, command, tmp_path):
+    lcc.convert(graph, path := tmp_path / "$\\frac$.lcc")
+    assert command("cluster", path, "--plot", tmp_path / "c.png")[0] == 0
+    assert (tmp_path / "c.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_drawn_densities():
+    graph = lcc.read_graph([(0, 1, 2), (1, 2, 4), (2, 3, 3), (3, 4, 9)], weights=True)
+    grid = densities(graph, np.array([0, 0, 0, 1, 2]), np.array([0, 1]))
+    assert grid.tolist() == [[2, 1], [1, 0]]
+
+
+@pytest.mark.parametrize(
+    ("rest", "status"),
+    [(">&-", 0), ("-o - >&-", 2), ("2>&-", 0), (">/dev/full", 2), ("--help >/dev/full", 2)],
+)
+def test_closed_and_full_streams(rest, status):
+    line = f"{sys.executable} -m gpulamcc cluster example: {rest}"
+    done = subprocess.run(
+        ["bash", "-c", line],
+        capture_output=True,
+        text=True,
+        env=os.environ | {"PYTHONUNBUFFERED": ""},
+    )
+    assert done.returncode == status and done.stderr.count("\n") == (status != 0), done.stderr
+
+
+def test_ctrl_c_during_start_up():
+    program = """import os, signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.addaudithook(lambda _, about: about[:1] == ("numpy",) and os.kill(os.getpid(), 2))
+from gpulamcc._cli.main import main
+main(["cluster", "example:"])"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "gpulamcc: stopped: interrupted\n")

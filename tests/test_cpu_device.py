@@ -24,6 +24,8 @@ def solve(threads, lam=0.55, method="auto", n=3000, **options):
         {},
         {"lam": 0.1},
         {"lam": 0.8},
+        {"lam": 0.004},
+        {"lam": None, "objective": "modularity"},
         {"method": "cfp", "lam": 0.3},
         {"method": "lp", "eps": 0.01, "n": 600},
     ],
@@ -70,12 +72,12 @@ def test_ctrl_c_stops_a_call_and_the_next_one_works(method):
         ({"labels": np.zeros(4, np.int64)}, "must be int32"),
         ({"labels": np.zeros(8, np.int32)[::2]}, "not contiguous"),
         ({"labels": [0, 0]}, "not an array"),
-        ({"sizes": np.frombuffer(bytes(4), np.int32)}, "read-only"),
+        ({"sizes": np.frombuffer(bytes(8), np.int64)}, "read-only"),
         ({"typo": 1}, "not one of"),
     ],
 )
 def test_arguments_are_checked(change, problem):
-    sound = {"labels": np.zeros(4, np.int32), "mass": None, "sizes": np.zeros(1, np.int32)}
+    sound = {"labels": np.zeros(4, np.int32), "mass": None, "sizes": np.zeros(1, np.int64)}
     with pytest.raises(TypeError, match=problem):
         CpuDevice(1).launch("add_sizes", 4, **sound | change)
     with pytest.raises(TypeError, match="mass is not set"):

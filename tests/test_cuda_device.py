@@ -10,8 +10,14 @@ from cuda.pathfinder import load_nvidia_dynamic_lib
 from helpers import fingerprint_of, graph_of, planted
 
 import gpulamcc as lcc
+from gpulamcc._algorithms.clusterings import evaluate
+from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.run import Run
+from gpulamcc._algorithms.spectral.network import OwnNetwork
+from gpulamcc._algorithms.spectral.plan import SpectralPlan
+from gpulamcc._algorithms.spectral.spectral_bound import SpectralBound
 from gpulamcc._cli.doctor import exercise
+from gpulamcc._core.objective import Aim
 from gpulamcc._devices.cuda import CudaDevice, NoCuPyError, NoGpuError
 from gpulamcc._devices.source import shared_signatures
 from gpulamcc._io.example import example_graph
@@ -133,7 +139,9 @@ def test_host_arrays_are_refused(gpu):
 
 def test_a_large_graph_is_paged_with_the_same_result(fake_gpu):
     cupy = fake_gpu(memory=5000)
-    assert cover("cuda") == cover("cpu") and cupy.log.managed
+    with pytest.warns(lcc.GraphWarning, match="managed memory") as caught:
+        assert cover("cuda") == cover("cpu")
+    assert cupy.log.managed > 1 and cupy.log.managed_pools == len(caught) == 1
 
 
 def test_a_gpu_that_cannot_page_says_needed_and_free(fake_gpu):
@@ -166,3 +174,55 @@ def test_a_broken_gpu_is_reported(fake_gpu, command):
         assert lcc.count_wedges([(1, 2)]) == (0, 0)
     status, out, _ = command("doctor")
     assert status == 1 and re.search(r"cpu +ok.*\ncuda +FAILED", out)
+
+
+@pytest.mark.parametrize(
+    ("trouble", "cause"),
+    [
+        ({"gpus": "cudaErrorInsufficientDriver", "driver": 11040}, "CUDA 11.4, is too old"),
+        ({"gpus": "cudaErrorSystemDriverMismatch"}, "cudaErrorSystemDriverMismatch"),
+        ({"architecture": (7, 0), "edit": lambda source: source.refused()}, r"gpulamcc\[cuda12\]"),
+    ],
+)
+def test_a_gpu_in_trouble_warns_and_fails_the_doctor(trouble, cause, fake_gpu, command):
+    fake_gpu(**trouble)
+    with pytest.warns(lcc.GraphWarning, match=cause):
+        assert lcc.cluster([(1, 2), (3, 4)]).device == "cpu"
+    status, out, _ = command("doctor")
+    assert status == 1 and re.search(f"FAILED.*{cause}", out)
+
+
+def test_another_allocators_pool_is_not_taken_for_a_full_gpu(fake_gpu):
+    cupy = fake_gpu(memory=10, rmm_pool=1 << 30)
+    assert cover("cuda") == cover("cpu") and not cupy.log.managed
+
+
+def test_another_allocators_limit_is_heard(fake_gpu):
+    fake_gpu(rmm_pool=5000, can_page=False)
+    with pytest.raises(lcc.TooLargeError, match="on the GPU"):
+        cover("cuda")
+    with pytest.raises(lcc.TooLargeError, match="bad_alloc"):
+        CudaDevice().empty(5000, np.int64)
+
+
+def test_the_clock_waits_for_launches_and_their_queue_is_short(fake_gpu):
+    queue = fake_gpu(seconds_per_launch=0.001).log.queue
+    run = Run(planted(20), device="cuda", time_limit=1000)
+    flatten = run.device.kernel("flatten_sets", parents=run.device.full(1, 0, np.int32))
+    for _ in range(300):
+        flatten(1)
+    assert queue.longest <= 64 and queue.finished < 300  # Ctrl-C is heard within that many
+    assert run.time_left() < 1000 - 0.3 and queue.finished == 300
+
+
+@pytest.mark.parametrize("rank", [16, 64])
+def test_other_ranks_and_a_sparse_pattern_equal_the_cpu(gpu, rank):
+    def claim(device):
+        run = Run(planted(40), device=device)
+        objective = objective_for(run, Aim("modularity", 1))
+        clustering = evaluate(run, objective, np.arange(40, dtype=np.int32) // 10)
+        plan = SpectralPlan(anchor_count=20, nearest=12, rank=rank, steps=10, margin=0.02)
+        found = SpectralBound(OwnNetwork(run), objective).following(plan, clustering).claim
+        return found.diagonal.tobytes(), found.blocks.data.tobytes()
+
+    assert claim("cuda") == claim("cpu")

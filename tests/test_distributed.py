@@ -79,7 +79,9 @@ def test_a_shard_owns_its_inner_edges_and_those_of_its_leaves(rows, binary, monk
 
 
 def test_small_lam_merges_clusters(client, binary):
-    found = distributed.cluster(binary, 0.02, client=client, shards=2, certificate=True)
+    found = distributed.cluster(
+        binary, 0.02, client=client, shards=2, bound="stars", certificate=True
+    )
     assert found.cost <= 1.03 * lcc.cluster(GRAPH, 0.02).cost
     assert 0 < found.lower_bound == lcc.verify(GRAPH, found.certificate)
 
@@ -139,6 +141,44 @@ def test_more_shards_than_rows(client, graph, tmp_path):
     lcc.convert(graph, tmp_path / "tiny.lcc")
     [found] = distributed.sweep(tmp_path / "tiny.lcc", [0.5], client=client, shards=50)
     assert found.cost == 0 and len(found.labels) == graph.n
+
+
+@pytest.fixture(scope="module")
+def weighted_edges():
+    edges = pandas.DataFrame(sorted(edges_of(planted(200))), columns=["src", "dst"])
+    return edges.assign(weight=0.1 + (edges.src * edges.dst) % 7)
+
+
+def test_weighted_modularity_with_a_spectral_bound(client, weighted_edges, tmp_path):
+    lcc.convert(weighted_edges, path := tmp_path / "weighted.lcc", weights=True)
+    options = {"objective": "modularity", "certificate": True}
+    spread, alone = (
+        distributed.cluster(path, client=client, shards=2, **options),
+        lcc.cluster(path, **options),
+    )
+    peer = networkx.from_pandas_edgelist(weighted_edges, "src", "dst", "weight")
+    assert spread.modularity == pytest.approx(networkx.community.modularity(peer, spread.to_sets()))
+    assert spread.modularity > alone.modularity - 0.01 and spread.bound_source == "spectral"
+    assert spread.modularity_bound < alone.modularity_bound + 0.01
+    assert lcc.verify(path, spread.certificate) == pytest.approx(spread.lower_bound)
+
+
+def test_weights_in_folders_and_indices(client, weighted_edges, tmp_path):
+    few = weighted_edges[weighted_edges.src < 6]
+    few.to_parquet(tmp_path / "hive", partition_cols=["src"], index=False)
+    few.set_index("src").to_parquet(tmp_path / "indexed.parquet")
+    graph = lcc.read_graph(few, weights=True)
+    labels, options = (
+        np.arange(graph.n) % 3,
+        {"lam": 2.5, "node_weights": 1 + np.arange(graph.n) % 2, "weights": True},
+    )
+    frame = dask.dataframe.from_pandas(few.set_index("src"), npartitions=2)
+    for given in (tmp_path / "hive", tmp_path / "indexed.parquet", frame):
+        found = distributed.certify(
+            given, labels, client=client, shards=2, bound="stars", certificate=True, **options
+        )
+        assert found.cost == pytest.approx(lcc.cost(graph, labels, **options))
+        assert lcc.verify(graph, found.certificate) == found.lower_bound > 0
 
 
 def test_bad_input(client, binary, write):

@@ -62,7 +62,7 @@ def test_cluster_deletion_gives_cliques(method):
     )
 
 
-@pytest.mark.parametrize("lam", [0, 1, -0.5, 1.5, math.nan, math.inf, "0.5", None, True, 1e-300])
+@pytest.mark.parametrize("lam", [0, 1, -0.5, 1.5, math.nan, math.inf, "0.5", True, 1e-300])
 def test_bad_lam(lam):
     for call in (lcc.cluster, lcc.label_edges):
         with pytest.raises(lcc.InputError, match="lam must be"):

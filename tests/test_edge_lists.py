@@ -124,7 +124,7 @@ def test_one_warning(text, warning, write):
         ('a,b\nb,"c\nc,a\n', "line 2: a quote"),
         ('a,b\nb,a\nb,"c\n', "line 3: a quote"),
         ("x,y,z\n1,2,3\n", "x, y, z.*--source and --target"),
-        ("0,1,1\n1,0,0\n1,0,0\n", "adjacency matrix"),
+        ("0,1,1\n1,0,0\n1,0,0\n1,1,0\n", "adjacency matrix"),
         ("al bo\n#cy al\nbo cy\n", "line 2.*--comments"),
         ("#N/A,2\n2,3\n", "line 1: #N/A is a spreadsheet"),
         pytest.param("1,2\n" * 600 + "#REF!,2\n", "line 601: #REF!", id="late error cell"),

@@ -22,7 +22,7 @@ TEXTS = {
     "road.gr": "p sp 5 3\na 1 2 7\na 2 3 7\na 3 4 7\n",
     "a.mtx": "%%MatrixMarket matrix coordinate pattern symmetric\n% c\n5 5 3\n2 1\n3 2\n4 3\n",
     "zero.txt": "%MatrixMarket matrix coordinate real general\n"
-    "5 5 4\n1 2 .1\n2 3 -2\n3 4 1e-9\n4 5 0.0\n",
+    "5 5 5\n1 2 .1\n2 3 2\n3 4 1e-9\n4 5 0.0\n1 5 -2\n",
     "a.graph": "% c\n5 3\n2\n1 3\n% c\n2 4\n3\n\n",
     "weights.metis": "5 3 011 2\n1 1 2 9\n1 1 1 9 3 9\n1 1 2 9 4 9\n1 1 3 9\n1 1\n",
     "a.net": "*Vertices 5\n*Edges\n1 2\n2 3\n3 4\n",

@@ -1,4 +1,5 @@
 import itertools
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -7,13 +8,16 @@ from helpers import (
     assert_covers,
     best_clustering_cost,
     best_labeling_cost,
+    costs_of,
     data_folder,
     data_rows,
     edges_of,
     graph_of,
+    partitions,
     plain_certificate_bound,
     plain_cost,
     planted,
+    random_weights,
     real_graph,
     small_graphs,
 )
@@ -21,6 +25,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpulamcc as lcc
+from gpulamcc._lp.prices import stand_in_for
 
 LAMS = st.sampled_from([0.1, 0.3, 0.45, 0.5, 0.55, 0.75, 0.95])
 LP_METHODS = ("lp", "lp-triangle", "lp-full")
@@ -159,3 +164,21 @@ def test_the_papers_optima():
             assert lcc.verify(graph, result.certificate) == pytest.approx(
                 float(row["lp_optimum"]), abs=0.01
             )
+
+
+@pytest.mark.parametrize("lam", [0.33333333, 0.5000001, 0.4999999, 1e-7])
+def test_exact_is_not_fooled_by_the_solvers_tolerance(lam):
+    for seed in range(30):
+        matrix = random_weights(np.random.default_rng(seed), 9, kind="unit")
+        optimum = costs_of(matrix - lam, partitions(9)).min()
+        result = lcc.cluster(matrix, lam, "exact", initial=np.arange(9))
+        assert result.optimal and result.lower_bound == pytest.approx(optimum, rel=1e-12)
+        assert result.cost == pytest.approx(optimum, rel=1e-12)
+
+
+@given(st.floats(1e-9, 1 - 1e-9), st.integers(2, 30))
+def test_a_stand_in_for_lam_compares_as_it_does(lam, most):
+    simple = stand_in_for(Fraction(lam), most)
+    assert simple.denominator <= 2 * most
+    for other in (Fraction(p, q) for q in range(1, most + 1) for p in range(q + 1)):
+        assert (simple < other, simple > other) == (lam < other, lam > other)

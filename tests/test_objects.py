@@ -119,7 +119,7 @@ def test_ids_and_isolated_vertices_are_kept():
     ("thing", "cause"),
     [
         (7, "cannot make a graph of a int"),
-        ([(1, 2, 3)], "pair of ids"),
+        ([(1, 2, 3, 4)], "pair of ids"),
         ([(1, 2), ("a", 2)], "all numbers or all text"),
         (np.array([[0.5, 1], [2, 3], [4, 5]]), "whole numbers"),
         (pandas.DataFrame({"a": [1, None], "b": [2, 3]}), "missing in row 2"),

@@ -26,11 +26,11 @@ from test_sanitizers import FLAGS
 warnings.simplefilter("ignore")
 cpu.installed_file = lambda name: sys.argv[1]
 if sys.argv[2] == "overflow":
-    labels, sizes = np.full(1, 2000, "i4"), np.zeros(2000, "i4")
+    labels, sizes = np.full(1, 2000, "i4"), np.zeros(2000, "i8")
     cpu.CpuDevice(1).launch("add_sizes", 1, labels=labels, mass=None, sizes=sizes)
 elif sys.argv[2] == "cuda":
     sys.modules["cupy"] = emulator.stand_in(flags=FLAGS)
-    exercise(Run(example_graph(11), device="cuda"))
+    exercise(Run(example_graph(26), device="cuda"))
 else:
     exercise(Run(example_graph(300), device="cpu", threads=3))
     hub = graph_of(70_000, [(69_999, leaf) for leaf in range(0, 69_999, 20)] + [(0, 20), (1, 2)])
@@ -38,6 +38,10 @@ else:
         checked_balance(graph)
         for lam in (0.2, 0.5, 0.876543219876):
             lcc.cluster(graph, lam, device="cpu", threads=2)
+        lcc.cluster(graph, objective="modularity", device="cpu", threads=2)
+    extremes = [(v, v * v % 31, 10.0 ** (v % 25 - 12)) for v in range(60)]
+    for aim in ({"lam": 1e-9}, {"lam": 1e9}, {"objective": "modularity"}):
+        lcc.cluster(extremes, weights=True, device="cpu", **aim)
     for method in ("cfp", "lp"):
         lcc.cluster(example_graph(50), 0.3, method, device="cpu", pivot="deterministic")
 print("clean")

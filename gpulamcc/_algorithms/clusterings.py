@@ -105,8 +105,9 @@ def count_inside(
 ) -> tuple[Fraction | int, Fraction | int]:
     """The weight of the run's rows, and the mass · mass of all pairs, inside clusters."""
     weight, sizes = _inner_weight(run, labels)
-    pairs = _pairs_by_cluster(labels, sizes, objective.masses).sum()
-    return weight, int(pairs) if objective.masses is None else Fraction(float(pairs))
+    if objective.masses is None:
+        return weight, (int(sizes @ sizes) - len(labels)) // 2
+    return weight, Fraction(float(_pairs_by_cluster(labels, sizes, objective.masses).sum()))
 
 
 def evaluate(run: Run, objective: Objective, labels: np.ndarray) -> Clustering:

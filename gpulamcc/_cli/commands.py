@@ -22,10 +22,12 @@ from gpulamcc._core.graph import Graph
 from gpulamcc._core.objective import Aim, Objective
 from gpulamcc._core.settings import Settings
 from gpulamcc._io.by_vertex import column_of_cells
+from gpulamcc._io.detection import binary_format
 from gpulamcc._io.formats.binary import BinaryFile
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.output.atomic import STANDARD_OUTPUT, check_writable
 from gpulamcc._io.output.tables import id_values, write_table
+from gpulamcc._io.source import opened
 from gpulamcc._proof.certificate import Certificate
 from gpulamcc._proof.checker import proven_bounds
 from gpulamcc._public import calls
@@ -110,11 +112,24 @@ class Command:
             plots.check_can_draw(self._given["plot"])
         return options
 
+    def _may_have_weights(self) -> bool:
+        """Without reading the graph. A binary one, which may be piped in, brings its own."""
+        path = self._given["graph"]
+        if self._given["weights"] or self._given["node_weights"] or path == "-":
+            return True
+        if not os.path.isfile(path := os.path.expanduser(path)):
+            return os.path.exists(path)
+        with opened(path) as source:
+            return binary_format(source) == "binary"
+
     def _objective(self, *knobs: str) -> dict[str, Any]:
         given = {name: self._given[name] for name in ("objective", *knobs)}
         aims = Aim.each_of(*given.values()) if "lams" in knobs else [Aim.of(*given.values())]
         if not aims:
             raise InputError("a sweep needs at least one number")
+        if given["objective"] == "lambdacc" and not self._may_have_weights():
+            for aim in aims:
+                Objective.of(aim.value)
         if (node_weights := self._given["node_weights"]) is not None:
             given["node_weights"] = column_of_cells(self._given["graph"], node_weights)
         return given

@@ -20,6 +20,7 @@ from gpulamcc._core.weights import first_bad_weight
 from gpulamcc._devices.cpu import CpuDevice
 from gpulamcc._io.ids import IdColumn, IdIndex, joined, on_side
 from gpulamcc._io.options import ReadOptions
+from gpulamcc._io.tables.columns import Choice
 from gpulamcc._io.values import Screen, as_numbers, merged, no_weights
 
 _TOO_LARGE = "this graph (see 'gpulamcc convert')"
@@ -32,8 +33,12 @@ class Edges(NamedTuple):
     targets: IdColumn
     values: np.ndarray | None = None
 
-    def on_two_sides(self) -> "Edges":
-        return Edges(on_side("left", self.sources), on_side("right", self.targets), self.values)
+    def as_chosen(self, choice: Choice) -> "Edges":
+        sources, targets, values = self
+        if choice.is_bipartite:
+            sources, targets = on_side("left", sources), on_side("right", targets)
+        only_signs = values is not None and choice.has_told_of_values
+        return Edges(sources, targets, np.sign(values) if only_signs else values)
 
 
 def with_weights_as_asked(graph: Graph, options: ReadOptions) -> Graph:

@@ -1,12 +1,9 @@
 // The CPU library: the kernels that a GPU gets, compiled for the host, and the host-only loops.
 
-#include <cstring>
-
 #include "calling.hpp"
 
 #include "../all.cuh"
 
 #include "check_rows.hpp"
-#include "pivot.hpp"
 #include "pivot_by_budget.hpp"
 #include "pool.hpp"

@@ -16,7 +16,8 @@ _MOST_SURPLUS_LEAVES = 20
 _LARGEST_STAR_PER_WEDGE = 14  # more leaves than this gain next to nothing
 
 # The filter of used pairs. A star of k leaves enters k/2 pairs per edge, so its size limits k.
-_BITS_PER_EDGE, _FEWEST_BITS_PER_EDGE = 224, 40
+_FEWEST_BITS_PER_EDGE, _BITS_PER_EDGE, _BITS_PER_EDGE_IF_CACHED = 40, 128, 224
+_CACHED_BITS = 80_000_000
 _MOST_BITS_FACTOR = 16  # for the larger stars of a small λ
 _BITS_PER_LEAF, _BITS_PER_LEAF_OF_LARGE_STARS = 2.5, 2
 _MOST_LEAVES = 56  # past this, bits are better spent on fewer false positives
@@ -74,6 +75,7 @@ class StarPlan:
 def _filter_bits_per_edge(edges: int, wedges: int, has_time: bool) -> int:
     is_large = wedges > _FEW_WEDGES_PER_EDGE
     wanted = _BITS_PER_EDGE * (1 + has_time) * (min(wedges, _MOST_BITS_FACTOR) if is_large else 1)
+    wanted = max(wanted, min(_CACHED_BITS // edges, _BITS_PER_EDGE_IF_CACHED))
     all_bits = (
         _ALL_BITS_GIVEN_TIME if has_time else _ALL_BITS_FOR_LARGE_STARS if is_large else _ALL_BITS
     )

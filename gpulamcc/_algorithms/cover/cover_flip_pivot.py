@@ -15,7 +15,7 @@ import numpy as np
 from gpulamcc._algorithms.clusterings import Clustering, singletons
 from gpulamcc._algorithms.cover.cover_label import Cover, cover_label
 from gpulamcc._algorithms.cover.deterministic_pivot import Budgets, deterministic_pivot
-from gpulamcc._algorithms.cover.pivot import random_pivot
+from gpulamcc._algorithms.cover.pivot import random_pivot_after_flip
 from gpulamcc._algorithms.outcome import Bound
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.wedges import list_paths
@@ -92,11 +92,11 @@ def cover_flip_pivot(
     if not cover.is_complete:
         return Cfp(singletons(run.graph, objective), cover.packing, None)
     with run.phase("pivot"):
-        strong = strong_slots(run, cover)
         if deterministic:
+            strong = strong_slots(run, cover)
             clustering, is_complete = _flip_and_pivot_by_budget(run, objective, strong)
         else:
-            clustering, is_complete = random_pivot(run, objective, run.graph, strong), True
+            clustering, is_complete = random_pivot_after_flip(run, objective, cover.residuals), True
     return Cfp(
         clustering, cover.packing, FACTOR if objective.at_least_half and is_complete else None
     )

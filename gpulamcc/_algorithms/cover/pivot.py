@@ -1,60 +1,67 @@
-"""Pivot (Ailon, Charikar and Newman, 2008), with pivots in random order.
+"""Pivot (Ailon, Charikar and Newman, 2008), with pivots in random order: see kernels/pivot.cuh.
 
 while a vertex is left:  pick one, and cluster it with its remaining neighbours
 """
 
+from typing import Any
+
 import numpy as np
 
 from gpulamcc._algorithms.clusterings import Clustering, cheapest, evaluate
+from gpulamcc._algorithms.cover.residuals import EdgeResiduals
 from gpulamcc._algorithms.run import Run
-from gpulamcc._core.arrays import slices
+from gpulamcc._core.arrays import running_sums
 from gpulamcc._core.graph import Graph
-from gpulamcc._core.limits import require_memory
 from gpulamcc._core.objective import Objective
 
 TRIES = 4
-_PIVOTS_PER_LAUNCH = 1 << 17
+_NOT_CLAIMED = 2**64 - 1
 
 
-def random_pivot(
-    run: Run, objective: Objective, derived: Graph, strong: np.ndarray | None = None
-) -> Clustering:
-    """The best of several tries on a derived graph.
-
-    `strong` has 1 on the slots of strong edges and 0 elsewhere. With it, `derived` is the original
-    graph, flipped on the fly: see kernels/host/pivot.hpp.
-    """
-    host, n = run.host, derived.n
-    require_memory((8 * TRIES + 16) * n, "pivoting")
-    if strong is None:
-        has_neighbour = np.diff(derived.offsets) > 0
-    else:
-        has_neighbour = np.empty(n, bool)
-        host.launch(
-            "find_strong_rows",
-            n,
-            offsets=derived.offsets,
-            strong=strong,
-            has_strong=has_neighbour.view(np.uint8),
-        )
-    vertices = np.arange(n, dtype=np.int32)
-    pivots = vertices[has_neighbour]
-    tries = {"orders": np.tile(pivots, TRIES), "pivot_count": len(pivots)}
-    vertices[pivots] = -1
-    labels = np.tile(vertices, (TRIES, 1))
-    shuffle = host.kernel("shuffle_pivots", **tries, salt=run.salt("pivot"))
-    pivot = host.kernel(
-        "pivot",
-        **tries,
-        offsets=derived.offsets,
-        indices=derived.indices,
-        strong=strong,
-        vertex_count=n,
-        all_labels=labels,
+def random_pivot(run: Run, objective: Objective, derived: Graph) -> Clustering:
+    rows = run.on(derived).rows
+    return _best_try(
+        run,
+        objective,
+        list_starts=rows["offsets"],
+        lists=rows["indices"],
+        offsets=None,
+        indices=None,
     )
-    for first, end in slices(len(pivots), _PIVOTS_PER_LAUNCH):
-        shuffle(TRIES, first_step=first, end_step=end)
-        pivot(TRIES, first_step=first, end_step=end)
-        run.progress(end / len(pivots))
-    best = cheapest(objective, *(evaluate(run, objective, attempt) for attempt in labels))
-    return best._replace(labels=best.labels.copy())
+
+
+def random_pivot_after_flip(run: Run, objective: Objective, residuals: EdgeResiduals) -> Clustering:
+    """On the derived graph that the strong edges imply, which is never built."""
+    device = run.device
+    counts = device.full(run.graph.n, 0, np.int64)
+    run.launch_on_spans("list_strong_edges", **residuals.arguments, cursors=counts, lists=None)
+    starts = running_sums(device.download(counts))
+    device.reserve(4 * int(starts[-1]), "the strong edges")
+    list_starts, lists = device.upload(starts), device.empty(int(starts[-1]), np.int32)
+    counts[...] = list_starts[:-1]
+    run.launch_on_spans("list_strong_edges", **residuals.arguments, cursors=counts, lists=lists)
+    del counts
+    return _best_try(run, objective, list_starts=list_starts, lists=lists, **run.rows)
+
+
+def _best_try(run: Run, objective: Objective, **derived: Any) -> Clustering:
+    device, n = run.device, run.graph.n
+    device.reserve(32 * n, "pivoting")
+    claims, waiting = device.empty(n, np.uint64), device.full(1, 0, np.int64)
+    shared = derived | {"claims": claims, "is_new_pivot": device.empty(n, np.uint8)}
+    choose = device.kernel("choose_pivots", **shared, waiting=waiting)
+    claim = device.kernel("claim_neighbours", **shared)
+    best: list[Clustering] = []
+    for attempt in range(TRIES):
+        device.fill(claims, _NOT_CLAIMED)
+        salt, has_waiting = run.salt("pivot", attempt), True
+        while has_waiting:
+            choose(n, salt=salt)
+            claim(n, salt=salt)
+            has_waiting = device.take_counts(waiting) != [0]
+        device.launch(
+            "label_by_claims", n, claims=claims, labels=(labels := device.empty(n, np.int32))
+        )
+        best = [cheapest(objective, *best, evaluate(run, objective, device.download(labels)))]
+        run.progress((attempt + 1) / TRIES)
+    return best[0]

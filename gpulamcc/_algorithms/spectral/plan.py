@@ -19,6 +19,7 @@ _ANCHORS_PER_ROOT_OF_EDGES = 0.65
 _FEWEST_ANCHORS, _MOST_ANCHORS = 420, 1500
 _MOST_ENTRIES = 1 << 24
 _STEPS, _STEPS_IF_SMALL, _SMALL = 90, 150, 150_000  # edges
+_STEPS_IF_BRISK, _LARGE = 60, 4_000_000
 _CROWDED = 0.004  # from this density on clusters are many, and more cells pay
 _FEW_CLUSTERS = 16  # their directions fit a lower rank
 
@@ -79,7 +80,10 @@ class SpectralPlan:
         if objective.resolution is not None:  # whose gap is a difference, and not a ratio
             margin = max(margin, _MOST_MARGIN / (4 if is_small else 2))
         rank = 16 if cluster_count < _FEW_CLUSTERS and not is_small else 32
-        plan = cls(anchors, None, rank, steps, min(max(margin, _LEAST_MARGIN), _MOST_MARGIN))
+        margin = min(max(margin, _LEAST_MARGIN), _MOST_MARGIN)
+        if is_brisk or m > _LARGE:  # then a test that fails costs more than a wider margin does
+            steps, margin = _STEPS_IF_BRISK if is_brisk else steps, 2 * margin
+        plan = cls(anchors, None, rank, steps, margin)
         if n <= 2 * anchors or not suits_a_sparse_b(network, objective, clustering):
             return plan
         fewest = 2 * anchors if is_brisk else max(_SPARSE_ANCHORS, anchors)

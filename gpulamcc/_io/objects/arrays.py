@@ -79,11 +79,12 @@ def from_iterable(edges: Iterable[Any], options: ReadOptions) -> Graph:
             "matrix as an array"
         )
     columns: list[Any] = [list(column) for column in zip(*rows, strict=True)] or [[], []]
-    if len(rows) == len(columns) == 3 and isinstance(rows[0], list):
-        if rows == columns or not any(row[at] for at, row in enumerate(rows)):
-            raise InputError(
-                "three lists of three may be a matrix or edges: pass an array for a matrix, or tuples for edges"
-            )
+    is_square = len(rows) == len(columns) == 3 and isinstance(rows[0], list)
+    if is_square and (rows == columns or not any(row[at] for at, row in enumerate(rows))):
+        raise InputError(
+            "three lists of three may be a matrix or edges: pass an array for a matrix, or tuples "
+            "for edges"
+        )
     if len(columns) == 3 and all(isinstance(each, dict) for each in columns[2]):
         values = attribute_values(columns.pop(), options)
         columns += [] if values is None else [values]

@@ -132,7 +132,7 @@ def typed_edges(columns: list[Any], choice: Choice, options: ReadOptions) -> Edg
                 is_strict=options.wants_weights,
             )
         )
-    return edges.on_two_sides() if choice.is_bipartite else edges
+    return edges.as_chosen(choice)
 
 
 def from_frame(frame: Frame, options: ReadOptions) -> Graph:

@@ -13,7 +13,7 @@ from gpulamcc._io.objects.arrays import attribute_values
 from gpulamcc._io.objects.frames import arrow_column, typed_edges
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.tables.columns import Choice
-from gpulamcc._io.values import no_weights
+from gpulamcc._io.values import Screen, no_weights
 
 
 def _summing(options: ReadOptions, is_multigraph: bool) -> ReadOptions:
@@ -84,6 +84,8 @@ def from_cugraph(graph: Any, options: ReadOptions) -> Graph:
         options = _summing(options, True)
         if options.combine == "sum" and not graph.is_directed():  # each edge is listed twice
             columns[2] = arrow_column(columns[2]).to_numpy() / 2
+    if len(columns) == 2 and graph.is_weighted():
+        Screen(options, has_ignored_weights=True).report(0)
     chunk = typed_edges(columns, Choice((), is_bipartite=False), options)
     return from_edges(
         [chunk], options, vertices=id_column(arrow_column(graph.nodes())), directed=True

@@ -22,6 +22,7 @@ class Ends(NamedTuple):
 class Choice(NamedTuple):
     columns: tuple[int, ...]  # the ends, and the value if there is one
     is_bipartite: bool
+    has_told_of_values: bool = False  # that they are not used as weights
 
 
 def _unclear(sample: Sample, *readings: tuple[int, int], cause: str = "") -> InputError:
@@ -182,6 +183,12 @@ def _value_column(sample: Sample, ends: Ends, options: ReadOptions) -> int | Non
     return None if column.kind == "words" or is_a_clock else others[0]
 
 
+def _is_placeholder(sample: Sample, at: int) -> bool:
+    """Nobody lists only pairs that are no edges, unless the column's name leaves no doubt."""
+    is_named = sample.names and "weight" in sample.names[at].lower()
+    return sample.is_whole and sample.columns[at].values == {0} and not is_named
+
+
 def _is_bipartite(sample: Sample, ends: Ends, options: ReadOptions) -> bool:
     if options.bipartite is not None or not sample.names:
         return bool(options.bipartite)
@@ -217,20 +224,24 @@ def choose_columns(
     _check_is_no_node_list(sample, options)
     ends = _ends(sample, options)
     value = _value_column(sample, ends, options)
+    if value is not None and not options.wants_weights and _is_placeholder(sample, value):
+        value = None
     is_bipartite = _is_bipartite(sample, ends, options)
     used = f"the ends are columns {sample.describe(ends.source)} and {sample.describe(ends.target)}"
     if value is not None and options.wants_weights:
         used += f", and the weights column {sample.describe(value)}"
     used += rows
     is_all_used = options.wants_weights and sample.width == 3
-    doubts = [doubt_of_rows] * bool(doubt_of_rows)
+    doubts, has_told_of_values = [doubt_of_rows] * bool(doubt_of_rows), False
     if ends.doubt or (ends.doubt == "" and not is_all_used):
         doubt = ends.doubt or "columns after the first two are not part of the graph"
         doubts.append(f"{doubt}; choose others with --source and --target")
+        if has_told_of_values := value is not None and options.weights is None:
+            doubts.append("for weights, set --weights (weights=True)")
     if doubts:
         warn(f"{used}: {'; '.join(map(str, doubts))}")
     note(used, is_routine=sample.width == 2 or bool(doubts))
-    return Choice(ends[:2] + (() if value is None else (value,)), is_bipartite)
+    return Choice(ends[:2] + (() if value is None else (value,)), is_bipartite, has_told_of_values)
 
 
 def choose_vertex_columns(sample: Sample, roles: usual.Roles, what: str) -> tuple[int, int]:
@@ -251,9 +262,9 @@ def choose_vertex_columns(sample: Sample, roles: usual.Roles, what: str) -> tupl
         return 0, 1
     unnamed, wanted = matching(usual.UNNAMED, names), matching(roles.second, names)
     rest = [at for at in range(sample.width) if at not in unnamed]
-    if len(rest) == 2 and not (len(wanted) == 1 and wanted[0] == rest[0]):
-        if sample.columns[rest[0]].is_distinct or len(unnamed) != 1:
-            return rest[0], rest[1]
+    is_a_pair = len(rest) == 2 and wanted != rest[:1]
+    if is_a_pair and (sample.columns[rest[0]].is_distinct or len(unnamed) != 1):
+        return rest[0], rest[1]
     ids = (
         matching(roles.first, names)
         or unnamed

@@ -14,7 +14,7 @@ from gpulamcc._io.building import Edges, from_edges
 from gpulamcc._io.ids import text_column
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source, opened, parts_in
-from gpulamcc._io.tables.columns import choose_columns
+from gpulamcc._io.tables.columns import Choice, choose_columns
 from gpulamcc._io.tables.headers import doubt_of_first_row
 from gpulamcc._io.tables.layout import Head, Layout
 from gpulamcc._io.tables.names import EDGE_ENDS
@@ -61,18 +61,16 @@ def _check_is_edge_list(head: Head) -> None:
             f"sources above a row of targets, or {_AS_EDGES}"
         )
     is_closed = all(column.values <= columns[0].values for column in columns)  # type: ignore[operator]
-    if columns[0].is_distinct and len(rows) > 3 and (is_closed or not sample.is_whole):
-        if not any(a.meets(b) for a in columns[:2] for b in columns[2:]) and (
-            is_closed or widths[0] > 4
-        ):
-            raise InputError(
-                "each row may list a vertex and its neighbours: say --format adjacency for an "
-                f"adjacency list, --source 2 --target 3 for edges after row numbers, or {_AS_EDGES}"
-            )
+    lists_each_once = columns[0].is_distinct and len(rows) > 3
+    has_loops = any(a.meets(b) for a in columns[:2] for b in columns[2:])
+    if lists_each_once and not has_loops and (is_closed or (widths[0] > 4 and not sample.is_whole)):
+        raise InputError(
+            "each row may list a vertex and its neighbours: say --format adjacency for an "
+            f"adjacency list, --source 2 --target 3 for edges after row numbers, or {_AS_EDGES}"
+        )
 
 
-def _plan(head: Head, options: ReadOptions) -> tuple[Layout, bool]:
-    """The layout, and whether the graph is bipartite."""
+def _plan(head: Head, options: ReadOptions) -> tuple[Layout, Choice]:
     sample, doubt = head.sample, None
     if sample.width < 2:
         line = head.first - head.has_header
@@ -97,7 +95,7 @@ def _plan(head: Head, options: ReadOptions) -> tuple[Layout, bool]:
         sample = replace(sample, names=names, are_names_sure=True)
     first_line = head.lines[head.first] if head.first < len(head.lines) else head.lines[-1] + 1
     choice = choose_columns(sample, options, f", from line {first_line}", doubt)
-    return head.layout(choice.columns, options, 2 + options.wants_weights), choice.is_bipartite
+    return head.layout(choice.columns, options, 2 + options.wants_weights), choice
 
 
 def edges_of(rows: Rows, options: ReadOptions, separator: str | None = None) -> Edges:
@@ -112,20 +110,21 @@ def edges_of(rows: Rows, options: ReadOptions, separator: str | None = None) -> 
 
 
 def _edges_in(
-    source: Source, head: Head, plan: tuple[Layout, bool], options: ReadOptions
+    source: Source, head: Head, plan: tuple[Layout, Choice], options: ReadOptions
 ) -> Iterator[Edges]:
-    layout, is_bipartite = plan
+    layout, choice = plan
     for rows in read_rows(source, layout, head.lines_to_skip(layout), options):
-        edges = edges_of(rows, options, layout.separator)
-        yield edges.on_two_sides() if is_bipartite else edges
+        yield edges_of(rows, options, layout.separator).as_chosen(choice)
 
 
 def _edges_in_parts(folder: str, options: ReadOptions) -> Iterator[Edges]:
     parts = [part for part in parts_in(folder) if os.path.getsize(part)]
-    if len({re.sub(r"[0-9a-f-]{8,}|\d+", "", Path(part).name) for part in parts}) != 1:
-        listed = ", ".join(Path(part).name for part in parts[:4]) or "no files"
+    names = [Path(part).name for part in parts]
+    patterns = {re.sub(r"[0-9a-f-]{8,}|\d+", "#", name) for name in names}
+    if len(patterns) != 1 or (len(names) == 1 and patterns == set(names)):
         raise InputError(
-            f"this folder holds {listed}, which are not parts of one table: pass one file"
+            f"this folder holds {', '.join(names[:4]) or 'no files'}, and not the numbered text or "
+            "Parquet parts of one table: pass one file"
         )
     with opened(max(parts, key=os.path.getsize)) as source:
         head = first_rows(source, EDGE_ENDS, options)
@@ -135,7 +134,7 @@ def _edges_in_parts(folder: str, options: ReadOptions) -> Iterator[Edges]:
                 "an end may be in the folders' names, which only Parquet keeps; if both are in "
                 "the files, name them with --source and --target"
             )
-        layout, is_bipartite = _plan(head, options)
+        layout, choice = _plan(head, options)
     told = replace(options, separator=head.separator, header=head.has_header)
     for part in parts:
         with opened(part) as source:
@@ -144,7 +143,7 @@ def _edges_in_parts(folder: str, options: ReadOptions) -> Iterator[Edges]:
             own = first_rows(source, EDGE_ENDS, told)
             if head.has_header and own.rows[own.first - 1] != head.rows[head.first - 1]:
                 raise InputError("its header differs from the other parts': join them first")
-            yield from _edges_in(source, own, (layout, is_bipartite), options)
+            yield from _edges_in(source, own, (layout, choice), options)
 
 
 def text_edges(source: Source, options: ReadOptions) -> Iterator[Edges]:

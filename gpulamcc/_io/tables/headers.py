@@ -125,7 +125,7 @@ def doubt_of_first_row(rows: list[list[str]], separator: str, is_whole: bool) ->
         return None if later & set(first[:2]) else f"{is_read} be a header: {_SAY_WHICH}"
     if first[0] == "0" and are_counted(first) and separator != " " and rest and "0" not in later:
         return f"{is_read} be pandas' header: {_SAY_WHICH}"
-    if is_whole and len(rest) > 3 and first[1] == str(len(rest)) and _all_numbers(rows):
-        if max(map(float, filled(list(later))), default=0) <= float(first[0] or 0):
-            return f"{is_read} count the vertices and edges: {_SAY_WHICH}"
+    counts_edges = is_whole and len(rest) > 3 and first[1] == str(len(rest)) and _all_numbers(rows)
+    if counts_edges and max(map(float, filled(list(later))), default=0) <= float(first[0] or 0):
+        return f"{is_read} count the vertices and edges: {_SAY_WHICH}"
     return None
