@@ -4,7 +4,7 @@ ARG PYTHON=3.12
 
 FROM python:${PYTHON}-slim AS build
 ARG CUDA=12
-ARG EXTRAS=dask,formats,plot
+ARG EXTRAS=anndata,dask,formats,plot
 # The compiler's version follows the base image's Debian release.
 # hadolint ignore=DL3008
 RUN apt-get update && apt-get install -y --no-install-recommends g++ && rm -rf /var/lib/apt/lists/*

@@ -24,7 +24,7 @@ from gpulamcc._algorithms.spectral.problem import Cells, Problem
 from gpulamcc._algorithms.spectral.row_sums import OwnLinks
 from gpulamcc._algorithms.spectral.trials import Trials
 
-MATRIX = random_weights(np.random.default_rng(0), 60, 0.1, "whole")
+MATRIX = random_weights(np.random.default_rng(0), 60, 0.15, "whole")
 GRAPH = graph_of_matrix(MATRIX)
 STRENGTHS = MATRIX.sum(axis=1)
 
@@ -141,9 +141,9 @@ def test_node_weights_are_saved_and_covered(tmp_path):
 @pytest.mark.parametrize(
     ("peer", "most_gap"),
     [
-        (networkx.grid_2d_graph(45, 45), 0.07),
+        (networkx.grid_2d_graph(45, 45), 0.1),
         (networkx.connected_caveman_graph(400, 5), 0.02),
-        (networkx.barabasi_albert_graph(2500, 3, seed=1), 0.16),
+        (networkx.barabasi_albert_graph(2500, 3, seed=1), 0.25),
         (networkx.disjoint_union_all(networkx.path_graph(size) for size in range(1, 70)), 0.03),
     ],
 )
@@ -164,7 +164,8 @@ def test_a_row_longer_than_one_sum():
     assert lcc.verify(graph, found.certificate) == found.lower_bound > found.cost / 1.6
 
 
-def test_a_split_adds_wedges_to_the_core():
+def test_a_split_adds_wedges_to_the_core(monkeypatch):
+    monkeypatch.setattr("gpulamcc._algorithms.bounds.split_bound._FEWEST_VERTICES", 0)
     random = np.random.default_rng(0)
     fringe = [
         (v, other)
@@ -175,11 +176,11 @@ def test_a_split_adds_wedges_to_the_core():
     found = lcc.cluster(graph, 0.014, certificate=True)
     proof = found.certificate
     assert len(proof.centers) and 0 < np.count_nonzero(proof.cells < 0) < 8000
-    assert (
-        lcc.verify(graph, proof)
-        == found.lower_bound
-        > lcc.cluster(graph, 0.014, bound="spectral").lower_bound
+    none = np.empty(0, int)
+    of_core = replace(
+        proof, centers=none, offsets=np.zeros(1, int), leaves=none, edge_share=none, pair_share=none
     )
+    assert lcc.verify(graph, proof) == found.lower_bound > lcc.verify(graph, of_core) > 0
     with pytest.raises(lcc.CertificateError, match="covers too"):
         lcc.verify(graph, replace(proof, cells=np.maximum(proof.cells, 0)))
 

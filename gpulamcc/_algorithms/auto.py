@@ -17,7 +17,8 @@ from gpulamcc._algorithms.search import evolution
 from gpulamcc._algorithms.search.lambda_louvain import Search, search_bytes
 from gpulamcc._core.objective import Objective
 
-_BOUND_SHARE = 0.65  # of the time after the default effort
+# Of the time after the default effort. Where a spectral bound leads, nearly all of the gap is in it.
+_BOUND_SHARE, _SPECTRAL_SHARE = 0.65, 0.85
 _ROUND_GROWTH = 5
 
 
@@ -48,7 +49,8 @@ def _use_the_time(
     for share in _rounds(run, shortest=2 * (run.now() - run.started)):
         with run.time_share(share):
             if prover.can_improve and not is_settled():
-                with run.phase("bound"), run.time_share(_BOUND_SHARE if search else 1):
+                of_bound = _SPECTRAL_SHARE if bound.source == "spectral" else _BOUND_SHARE
+                with run.phase("bound"), run.time_share(of_bound if search else 1):
                     bound = prover.improve(clustering, bound, is_last=share == 1)
             # The search comes last, because it can use any time that the bound has left.
             if search is not None and not is_settled() and not run.out_of_time():

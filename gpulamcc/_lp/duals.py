@@ -10,9 +10,10 @@ from gpulamcc._lp.program import Program
 
 
 def _finer(objective: Objective) -> int:
-    """How many parts to cut a unit into, for the larger capacity to have about 32 bits."""
-    largest = max(objective.edge_capacity, objective.pair_capacity)
-    return min((1 << 32) // largest, (1 << 62) // objective.scale)
+    """How many parts to cut a unit into, for the larger capacity to have about 32 bits, and the
+    smaller 16 at least."""
+    smaller, larger = sorted((objective.edge_capacity, objective.pair_capacity))
+    return min(max((1 << 32) // larger, (1 << 17) // smaller), (1 << 62) // objective.scale)
 
 
 def _integers(program: Program, objective: Objective, y: np.ndarray) -> np.ndarray:

@@ -22,6 +22,7 @@ from gpulamcc._core.packing import Packing
 from gpulamcc._core.spectral import OUTSIDE
 
 _LEAST_RESOLUTION = 16
+_FEWEST_VERTICES = 25_000  # the cells of a smaller graph are fine enough
 _RESOLUTION_PER_SQUARED_DEGREE = 4
 _LEAST_SHARE_OF_VERTICES, _MOST_SHARE_OF_SLOTS = 0.15, 0.2  # of a periphery
 _WEDGES_PER_SLOT = 40
@@ -30,7 +31,7 @@ _WEDGES_PER_SLOT = 40
 def core_of(run: Run, objective: Objective) -> np.ndarray | None:
     """Which vertices are in the core, or None if a split would not pay."""
     graph, resolution = run.graph, like_resolution(run.graph, objective)
-    if not objective.is_plain or resolution < _LEAST_RESOLUTION:
+    if not objective.is_plain or resolution < _LEAST_RESOLUTION or graph.n < _FEWEST_VERTICES:
         return None
     degrees = np.diff(graph.offsets)
     thin = degrees[degrees <= math.sqrt(resolution / _RESOLUTION_PER_SQUARED_DEGREE)]

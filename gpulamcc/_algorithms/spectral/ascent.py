@@ -27,7 +27,7 @@ class Damping(NamedTuple):
     cell_damping: float
 
 
-BOLD, CAREFUL = Damping(0.04, 0.3), Damping(0.5, 0.8)
+BOLD, CAREFUL = Damping(0.1, 0.3), Damping(0.5, 0.8)
 
 
 def _first_blocks(problem: Problem) -> np.ndarray:

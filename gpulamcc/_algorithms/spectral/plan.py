@@ -37,7 +37,7 @@ _FEWEST_NEAREST, _MOST_NEAREST = 24, 112
 _USUAL_SHARE, _SHARE_PER_MARGIN = 0.35, 25  # of the weight, that a clustering costs
 _LEAST_MARGIN, _MOST_MARGIN = 2e-5, 2e-3
 
-_MOST_RUNGS, _RUNG_OF_HIGHER_RANK = 32, 9
+_MOST_RUNGS, _RUNG_OF_HIGHER_RANK = 32, 6
 
 
 def _cluster_count(network: Network, clustering: Clustering) -> float:

@@ -69,11 +69,12 @@ def _by_names(sample: Sample, names: list[str]) -> Ends | None:
         return Ends(0, 1)
     if len(rest) == 2 and all(_is_row_index(sample, at, rest) for at in indices):
         return Ends(*rest)
-    candidates = sorted(rest + indices)
+    candidates = [at for at in sorted(rest + indices) if sample.columns[at].kind != "fractions"]
     if len(candidates) == 2:
-        return Ends(*candidates, "no names tell the ends" if indices else None)
-    if sample.outer and len(candidates) > 2 and (pair := _overlapping_pair(sample, candidates)):
-        return Ends(*pair, None if pair[1] < inner else "no names tell the ends")
+        return Ends(candidates[0], candidates[1], "no names tell the ends" if indices else None)
+    may_compare = (sample.outer or indices) and len(candidates) > 2
+    if may_compare and (pair := _overlapping_pair(sample, candidates)):
+        return Ends(*pair, None if sample.outer and pair[1] < inner else "no names tell the ends")
     own = [at for at in rest if at < inner]
     if (
         len(own) == 2
@@ -236,7 +237,7 @@ def choose_columns(
     if ends.doubt or (ends.doubt == "" and not is_all_used):
         doubt = ends.doubt or "columns after the first two are not part of the graph"
         doubts.append(f"{doubt}; choose others with --source and --target")
-        if has_told_of_values := value is not None and options.weights is None:
+        if has_told_of_values := options.weights is None and (value is not None or not ends.doubt):
             doubts.append("for weights, set --weights (weights=True)")
     if doubts:
         warn(f"{used}: {'; '.join(map(str, doubts))}")

@@ -108,7 +108,9 @@ def find_start(rows: list[list[str]], is_quoted: bool, roles: Roles, options: Re
         names_numbers = any(
             name and not is_number(name.replace(",", ".")) and _column(rest, at).numbers
             for at, name in enumerate(first)
-            if at > 1 or roles is not EDGE_ENDS or (len(first) > 2 and len(rest) > 1)
+            if at > 1
+            or roles is not EDGE_ENDS
+            or (len(rest) > 1 and (len(first) > 2 or not any(map(is_number, first))))
         )
         return Start(
             0, is_index or (names_numbers and (roles is not EDGE_ENDS or not _all_numbers([first])))
@@ -123,7 +125,11 @@ def doubt_of_first_row(rows: list[list[str]], separator: str, is_whole: bool) ->
     is_read = f"the first row ({first[0]}, {first[1]}) is read as an edge, but may"
     if len(rest) > 1 and not any(map(is_number, first[:2])):
         return None if later & set(first[:2]) else f"{is_read} be a header: {_SAY_WHICH}"
-    if first[0] == "0" and are_counted(first) and separator != " " and rest and "0" not in later:
+    # A sorted list of ids from 0 starts so by itself.
+    is_odd = "0" not in later or (
+        len(rest) > 8 and (first in rest or not _column(rest, 0).is_sorted)
+    )
+    if first[0] == "0" and are_counted(first) and separator != " " and rest and is_odd:
         return f"{is_read} be pandas' header: {_SAY_WHICH}"
     counts_edges = is_whole and len(rest) > 3 and first[1] == str(len(rest)) and _all_numbers(rows)
     if counts_edges and max(map(float, filled(list(later))), default=0) <= float(first[0] or 0):

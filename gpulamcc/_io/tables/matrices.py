@@ -61,6 +61,9 @@ def _has_matching_names(rows: list[list[str]], is_whole: bool) -> bool:
 def _is_surely_matrix(margins: Margins, cells: np.ndarray, head: Head) -> bool:
     rows, size = head.rows, len(head.rows[-1]) - margins.has_row_names
     if margins == (True, True):
+        has_numeric_corner = len(rows[0]) > size and is_number(rows[0][0])
+        if has_numeric_corner and not are_counted(rows[0][1:]):
+            return False  # any symmetric matrix has its first row beside it too
         return _has_matching_names(rows, head.sample.is_whole) and (
             size > 2 or not is_number(rows[0][0])
         )
@@ -82,9 +85,15 @@ def margins_of_matrix(head: Head) -> Margins | None:
     rows, sample = head.rows, head.sample
     if len(rows[-1]) < 3 or EDGE_ENDS.find(sample.names or []):
         return None
-    for margins, cells in _square_readings(rows, sample.is_whole).items():
-        if _is_surely_matrix(margins, cells, head):
-            return margins
+    readings = _square_readings(rows, sample.is_whole).items()
+    sure = [margins for margins, cells in readings if _is_surely_matrix(margins, cells, head)]
+    if Margins(True, True) in sure and Margins(False, False) in sure:
+        raise InputError(
+            "the matrix's first row and column may be ids or weights: say --format matrix, with "
+            "--header or --no-header"
+        )
+    if sure:
+        return sure[0]
     has_row_names = sample.columns[0].kind == "words" or (sample.names or [None])[0] == ""
     cells = _numbers([row[has_row_names:] for row in sample.rows])
     if cells is None or cells.shape[1] < 3 - has_row_names or len(cells) < 2:

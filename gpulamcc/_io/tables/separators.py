@@ -5,7 +5,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from gpulamcc._core.errors import InputError
-from gpulamcc._io.tables.names import Roles
+from gpulamcc._io.tables.names import Roles, are_counted
 from gpulamcc._io.tables.sample import Sample, filled, is_number
 
 SEPARATORS = "\t;|, "
@@ -28,7 +28,9 @@ class _Evidence(NamedTuple):
 
     gives_numbers: bool  # "1 2 0,5" has commas, but numbers come out only between the spaces
     splits: int
+    leaves_no_stray_quote: bool
     gives_a_header: bool
+    gives_row_numbers: bool
     is_tab: bool
     leaves_no_stray_mark: bool  # as spaces do in "a, b"
     has_recurring_ids: bool
@@ -47,7 +49,9 @@ def _evidence(lines: list[str], separator: str, roles: Roles, suffix: str) -> _E
         2 * numeric >= len(rows) and numeric > 0,
         # A title need not split, and must not decide.
         len(usable) if 10 * len(usable) < 9 * len(rows) else len(rows),
+        not any(field.count('"') % 2 for row in usable for field in row),
         any(roles.find(row) for row in usable[:3]),
+        len(usable) > 3 and are_counted([row[0] for row in usable if len(row) > 2][:3] or [""]),
         separator == "\t",
         not any(field[-1] in marks for row in usable for field in filled(row[:2])),
         any(first.overlap(other) for other in others),
