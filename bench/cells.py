@@ -13,11 +13,12 @@ import gpulamcc as lcc
 from bench.generators import neighbour_graph
 from bench.peers import matrix_of
 from bench.worker import load, serve
+from gpulamcc.tl import leiden
 
-CALLS = {
+CALLS: dict[str, Any] = {
     "scanpy": partial(scanpy.tl.leiden, flavor="igraph", n_iterations=2),
-    "ours": lcc.tl.leiden,
-    "ours without a bound": partial(lcc.tl.leiden, bound="none"),
+    "ours": leiden,
+    "ours without a bound": partial(leiden, bound="none"),
 }
 
 
@@ -33,7 +34,7 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
             started = time.perf_counter()
             call(cells, obsp="connectivities", key_added=name)
             times[name].append(time.perf_counter() - started)
-    options = {"objective": "modularity", "weights": True, "bound": "none"}
+    options: dict[str, Any] = {"objective": "modularity", "weights": True, "bound": "none"}
     return {
         "n": matrix.shape[0],
         "seconds_by_call": {name: statistics.median(each) for name, each in times.items()},

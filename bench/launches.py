@@ -1,7 +1,7 @@
 """How well a run would fill a GPU, by counting what it asks of its device.
 
-On the CPU it runs one thread unless told otherwise, splits hubs as a GPU does, and uses a build of the kernels that
-counts each warp's slots. Times are the device's own.
+On the CPU it runs one thread unless told otherwise, splits hubs as a GPU does, and uses a build
+of the kernels that counts each warp's slots. Times are the device's own.
 """
 
 import ctypes

@@ -32,9 +32,9 @@ def _table(name: str) -> list[Record]:
         ]
 
 
-def _ours(given: Namespace) -> dict[str, Any]:
+def _ours(given: Namespace, **fixed: Any) -> dict[str, Any]:
     chosen = {name: getattr(given, name) for name in ("device", "threads", "time_limit", "bound")}
-    return {name: value for name, value in chosen.items() if value is not None}
+    return {name: value for name, value in chosen.items() if value is not None} | fixed
 
 
 def run(harness: Harness, given: Namespace) -> None:
@@ -89,7 +89,11 @@ def classics(harness: Harness, given: Namespace) -> None:
     """The best known modularities, in ten seconds each, and exactly where one is proven."""
     for graph, row in _by_modularity("classics").items():
         harness.run(
-            graph, "auto", None, reference=row, **{"time_limit": 10, "bound": "none"} | _ours(given)
+            graph,
+            "auto",
+            None,
+            reference=row,
+            **_ours(given, time_limit=given.time_limit or 10, bound="none"),
         )
         if row["is_optimum"] == "yes":
             harness.run(graph, "exact", None, reference=row)
@@ -102,7 +106,7 @@ def bounds(harness: Harness, given: Namespace) -> None:
             harness.run(graph, "auto", lam, certificate=True, **_ours(given))
     for graph in [] if given.lams else WEIGHTED[:3]:
         lam = float(np.median(lcc.read_graph(locate(graph), weights=True).weights)) / 2  # type: ignore[arg-type]
-        harness.run(graph, "auto", lam, certificate=True, **_ours(given) | {"bound": "stars"})
+        harness.run(graph, "auto", lam, certificate=True, **_ours(given, bound="stars"))
 
 
 def speed(harness: Harness, given: Namespace) -> None:
@@ -116,7 +120,7 @@ def speed(harness: Harness, given: Namespace) -> None:
             if lam == LAM:
                 harness.run(graph, "cfp", lam, **shared, **_ours(given))
             else:
-                harness.run(graph, "auto", lam, **shared, **_ours(given) | {"bound": "none"})
+                harness.run(graph, "auto", lam, **shared, **_ours(given, bound="none"))
 
 
 def launches(harness: Harness, given: Namespace) -> None:

@@ -136,7 +136,8 @@ def _bounds(records: list[Record]) -> list[Record]:
                 "ratio": geometric_mean(ratio(each) or math.inf for each in group),
                 "worst": ratio(worst),
                 "on": _name(worst),
-                "spectral": f"{sum(each['bound_source'] == 'spectral' for each in group)} of {len(group)}",
+                "graphs": len(group),
+                "spectral": sum(each["bound_source"] == "spectral" for each in group),
                 "verified": sum(each["verified"] for each in group),
                 "most seconds": round(max(each["seconds"] for each in group), 1),
             }

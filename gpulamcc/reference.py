@@ -47,7 +47,7 @@ def label_edges(
 
     weak, missing = (graph.ids[np.stack(split_keys(keys), axis=1)] for keys in (weak, missing))
     cost = float(objective.cost(len(weak), len(missing)))
-    return _Labeling(weak, missing, cost, cover.packed / objective.scale)
+    return _Labeling(weak, missing, cost, float(cover.packed / objective.scale))
 
 
 class _Cover:

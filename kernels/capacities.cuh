@@ -37,7 +37,9 @@ WARP_KERNEL(fill_residuals, SPAN_PARAMETERS, CAPACITY_PARAMETERS, u8* residuals,
   const Spans spans{SPAN_FIELDS};
   const Capacities capacities{CAPACITY_FIELDS};
   const Residuals residual{residuals, width};
-  EACH_WARP(item) spans.each_piece(item, [&](i32 row, i64 begin, i64 end) {
-    EACH_LANE(i64, slot, begin, end) residual.set(slot, capacities.to_cut(slot, row, indices[slot]));
-  });
+  EACH_WARP(item)
+    spans.each_piece(item, [&](i32 row, i64 begin, i64 end) {
+      EACH_LANE(i64, slot, begin, end)
+        residual.set(slot, capacities.to_cut(slot, row, indices[slot]));
+    });
 }

@@ -43,17 +43,18 @@ WARP_KERNEL(add_inner_weights, SPAN_PARAMETERS, const f32* weights, f64 scale, f
             const i32* labels, const i64* sizes, i64* totals, i64* per_cluster) {
   Spans spans{SPAN_FIELDS};
   FixedSum inner{scale, finer};
-  EACH_WARP(item) spans.each_piece(item, [&](i32 row, i64 begin, i64 end) {
-    i32 label = labels[row];
-    if (sizes[label] == 1) return;
-    i64 before = inner.whole;
-    EACH_LANE(i64, slot, lower_bound(indices, begin, end, row), end) {
-      bool is_inner = labels[indices[slot]] == label;
-      if (weights) inner.add(is_inner ? weights[slot] : 0);
-      else inner.whole += is_inner;
-    }
-    if (per_cluster) add_to_total(per_cluster + label, inner.whole - before);
-  });
+  EACH_WARP(item)
+    spans.each_piece(item, [&](i32 row, i64 begin, i64 end) {
+      i32 label = labels[row];
+      if (sizes[label] == 1) return;
+      i64 before = inner.whole;
+      EACH_LANE(i64, slot, lower_bound(indices, begin, end, row), end) {
+        bool is_inner = labels[indices[slot]] == label;
+        if (weights) inner.add(is_inner ? weights[slot] : 0);
+        else inner.whole += is_inner;
+      }
+      if (per_cluster) add_to_total(per_cluster + label, inner.whole - before);
+    });
   inner.add_to(totals);
 }
 
@@ -63,13 +64,14 @@ WARP_KERNEL(add_weights, SPAN_PARAMETERS, const f32* weights, f64 scale, f64 fin
             const f64* masses, f64 lam, i64* totals) {
   Spans spans{SPAN_FIELDS};
   FixedSum all{scale, finer}, overlap{scale, finer};
-  EACH_WARP(item) spans.each_piece(item, [&](i32 row, i64 begin, i64 end) {
-    EACH_LANE(i64, slot, lower_bound(indices, begin, end, row), end) {
-      f64 weight = weights ? weights[slot] : 1;
-      all.add(weight);
-      overlap.add(lesser(weight, masses ? lam * masses[row] * masses[indices[slot]] : lam));
-    }
-  });
+  EACH_WARP(item)
+    spans.each_piece(item, [&](i32 row, i64 begin, i64 end) {
+      EACH_LANE(i64, slot, lower_bound(indices, begin, end, row), end) {
+        f64 weight = weights ? weights[slot] : 1;
+        all.add(weight);
+        overlap.add(lesser(weight, masses ? lam * masses[row] * masses[indices[slot]] : lam));
+      }
+    });
   all.add_to(totals);
   overlap.add_to(totals + 2);
 }
@@ -100,18 +102,19 @@ DEVICE i32 unite(i32* parents, i32 a, i32 b) {
 // Unites each vertex with its earlier neighbours in the same cluster.
 WARP_KERNEL(unite_inner_edges, SPAN_PARAMETERS, const i32* labels, i32* parents) {
   Spans spans{SPAN_FIELDS};
-  EACH_WARP(item) spans.each_piece(item, [&](i32 row, i64 begin, i64 end) {
-    i32 label = labels[row], root = row;
-    end = lower_bound(indices, begin, end, row);
-    if (PREFETCHES)
-      for (i64 slot = begin; slot < lesser(end, begin + 64); ++slot)
-        prefetch(labels + indices[slot]);
-    EACH_LANE(i64, slot, begin, end) {
-      i32 other = indices[slot];
-      if (labels[other] == label && atomic_load(parents + other) != root)
-        root = unite(parents, root, other);
-    }
-  });
+  EACH_WARP(item)
+    spans.each_piece(item, [&](i32 row, i64 begin, i64 end) {
+      i32 label = labels[row], root = row;
+      end = lower_bound(indices, begin, end, row);
+      if (PREFETCHES)
+        for (i64 slot = begin; slot < lesser(end, begin + 64); ++slot)
+          prefetch(labels + indices[slot]);
+      EACH_LANE(i64, slot, begin, end) {
+        i32 other = indices[slot];
+        if (labels[other] == label && atomic_load(parents + other) != root)
+          root = unite(parents, root, other);
+      }
+    });
 }
 
 THREAD_KERNEL(unite_pairs, const i32* partners, i32* parents) {

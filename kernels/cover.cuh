@@ -6,8 +6,8 @@
 // three subtract. Walkers live in tiles; one warp takes one tile and keeps it compact.
 
 constexpr int TILE = 64;
-constexpr int TILE_WALK = 1 << 13;  // steps that a tile's walkers share in one pass
-constexpr int CLOSED_PER_OPEN = 16;   // closed wedges that take as long as an open one
+constexpr int TILE_WALK = 1 << 13;   // steps that a tile's walkers share in one pass
+constexpr int CLOSED_PER_OPEN = 16;  // closed wedges that take as long as an open one
 constexpr u64 NO_PAIR = 0;
 
 struct Walker {
@@ -96,7 +96,7 @@ struct ClosingPairs {
 // A shard owns only the non-edges among its own rows: `end_leaf` is its end, and otherwise 0.
 WARP_KERNEL(start_walkers, const i64* offsets, const i32* indices, u8* residuals, i64 width,
             i64 first_row, i64 end_row, i64 end_leaf, i64* walker_words, i32* tile_lengths,
- i64* progress_words) {
+            i64* progress_words) {
   Rows rows{offsets, indices};
   Residuals residual{residuals, width};
   i64 first_slot = offsets[first_row], end_slot = offsets[end_row];
@@ -130,7 +130,8 @@ WARP_KERNEL(start_walkers, const i64* offsets, const i32* indices, u8* residuals
     count_walk(end - begin);
     if (lane() == 0) tile_lengths[tile] = length;
     CoverProgress& progress = *(CoverProgress*)progress_words;
-    if (lane() == 0 && tile == 0) progress = {0, 0, end_slot - first_slot, 0, 0, 0, progress.packed, progress.work};
+    if (lane() == 0 && tile == 0)
+      progress = {0, 0, end_slot - first_slot, 0, 0, 0, progress.packed, progress.work};
   }
 }
 
@@ -150,9 +151,10 @@ THREAD_KERNEL(open_pass, i64* progress_words, i64 ledger_size, i64 most_work, u6
 #define PASS_PARAMETERS                                                                           \
   const i64 *offsets, const i32 *indices, u8 *residuals, i64 width, i64 first_slot,               \
       i64 *walker_words, i32 *tile_lengths, u64 *ledger_keys, u32 *ledger_taken, i64 ledger_size, \
-      i64 star_share, u32 *cells, i64 cell_count, i64 slot_bits,               \
-      u64 stamp, u64 salt, i64 *progress_words
-#define RESERVATION_FIELDS cells, cell_count, slot_bits, ~stamp, mix(salt + first_slot + progress.passes) >> 32
+      i64 star_share, u32 *cells, i64 cell_count, i64 slot_bits, u64 stamp, u64 salt,             \
+      i64 *progress_words
+#define RESERVATION_FIELDS \
+  cells, cell_count, slot_bits, ~stamp, mix(salt + first_slot + progress.passes) >> 32
 
 // Moves each walker to its next wedge with three positive residuals and reserves its pairs.
 // Finished walkers leave their tile.
@@ -280,9 +282,8 @@ WARP_KERNEL(commit_wedges, PASS_PARAMETERS, CAPACITY_PARAMETERS, FILTER_PARAMETE
       const Walker& walker = walkers[at];
       if (walker.far < 0) continue;
       u32& taken = ledger.entry(pair_key(walker.row, walker.far));
-      i64 amount = lesser(
-          lesser(residual[first_slot + walker.slot], residual[walker.cursor]),
-          closing.of_pair(rows, walker.row, walker.far) - taken);
+      i64 amount = lesser(lesser(residual[first_slot + walker.slot], residual[walker.cursor]),
+                          closing.of_pair(rows, walker.row, walker.far) - taken);
       taken += (u32)amount;
       amounts[at / LANES] = amount;
     }

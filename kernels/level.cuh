@@ -18,7 +18,7 @@ struct HubPart {
   i64 member;  // where the part starts: a place in `members`, and slots to skip in that row
   i64 skip;
   i64 length;
-  i64 table, table_size;      // the hub's cells
+  i64 table, table_size;     // the hub's cells
   i64 first_cell, end_cell;  // those of them that this part reads back
 };
 
@@ -26,7 +26,7 @@ struct HubPart {
   const i64 *starts, const i64 *ends, const i32 *indices, const f32 *weights, f64 weight_scale, \
       const i32 *group_of, const i32 *member_starts, const i32 *members, const i64 *volumes,    \
       i64 node_count, i64 longest_walk, i64 first_run, i64 phase, u64 salt
-#define LEVEL_FIELDS                                                                               \
+#define LEVEL_FIELDS                                                                       \
   starts, ends, indices, weights, weight_scale, group_of, member_starts, members, volumes, \
       node_count, longest_walk, first_run, phase, salt
 
@@ -90,7 +90,9 @@ struct Lookahead {
   const i32* labels;
   const u8* awake;
 
-  DEVICE bool is_too_large_for_the_cache() const { return PREFETCHES && level.node_count > 1 << 17; }
+  DEVICE bool is_too_large_for_the_cache() const {
+    return PREFETCHES && level.node_count > 1 << 17;
+  }
 
   DEVICE i64 coming(i64 item) const {
     i64 node = level.node(item);
@@ -220,11 +222,14 @@ struct Hubs {
   i32* keys;  // as in a Tally, and all zeros between launches
   i64* sums;
 
-  DEVICE i64 first_part(i64 node) const { return lower_bound(part_nodes, 0, part_count, (i32)node); }
+  DEVICE i64 first_part(i64 node) const {
+    return lower_bound(part_nodes, 0, part_count, (i32)node);
+  }
 
   // Returns whether the label is new to this hub.
   DEVICE bool add(const HubPart& part, i32 label, i64 weight) const {
-    for (i64 at = scaled(mix(label), part.table_size);; at = at + 1 < part.table_size ? at + 1 : 0) {
+    for (i64 at = scaled(mix(label), part.table_size);;
+         at = at + 1 < part.table_size ? at + 1 : 0) {
       i32* cell = keys + part.table + at;
       i32 seen = atomic_load(cell);
       if (seen == 0) seen = atomic_swap_if(cell, 0, label + 1);

@@ -17,10 +17,11 @@ DEVICE i64 noise(u64 hash) {
   return zeros * NOISE_ONE + (~(uniform << zeros) >> 23 & (NOISE_ONE - 1));
 }
 
-#define RULE_PARAMETERS                                                                 \
+#define RULE_PARAMETERS                                                                   \
   const i64 *mass, const i32 *labels, const i64 *sizes, const i32 *fences, f64 pair_loss, \
       f64 links_per_gain, i64 are_clusters_large, i64 temperature
-#define RULE_FIELDS mass, labels, sizes, fences, pair_loss, links_per_gain, are_clusters_large, temperature, salt
+#define RULE_FIELDS \
+  mass, labels, sizes, fences, pair_loss, links_per_gain, are_clusters_large, temperature, salt
 
 struct MoveRules {
   const i64* mass;  // null if all are 1
@@ -49,11 +50,14 @@ struct Choice {
 
   DEVICE i64 companions() const { return rules.sizes[current] - mass; }
   DEVICE f64 loss_rate() const { return rules.pair_loss * (f64)mass; }
-  DEVICE i64 loss(i64 size) const { return (i64)lesser(loss_rate() * (f64)size, (f64)LARGEST_LOSS); }
+  DEVICE i64 loss(i64 size) const {
+    return (i64)lesser(loss_rate() * (f64)size, (f64)LARGEST_LOSS);
+  }
 
   DEVICE i64 jolt(i32 cluster) const {
     if (rules.temperature == 0) return 0;
-    return rules.temperature * noise(mix(rules.salt ^ ((u64)node << 32 | (u32)cluster))) / NOISE_ONE;
+    return rules.temperature * noise(mix(rules.salt ^ ((u64)node << 32 | (u32)cluster))) /
+           NOISE_ONE;
   }
 
   DEVICE i64 staying(i64 links_at_home) const {
@@ -155,11 +159,12 @@ struct Queues {
   i64* masses;
   i64 size;
 
-  DEVICE i64* of(i32 label, i64 phase) const { return masses + (phase & 1) * size + scaled(mix(label), size); }
+  DEVICE i64* of(i32 label, i64 phase) const {
+    return masses + (phase & 1) * size + scaled(mix(label), size);
+  }
 };
 
-#define CHOICE_PARAMETERS \
-  i32 *choices, i64 *leeways, i64 *queue_masses, i64 queue_count
+#define CHOICE_PARAMETERS i32 *choices, i64 *leeways, i64 *queue_masses, i64 queue_count
 
 // One warp finds the best cluster for one node and writes it to choices[item], or -1 to stay.
 // leeways[item] is how much other mass may join too before the move stops paying.
@@ -192,7 +197,8 @@ WARP_KERNEL(choose_moves, LEVEL_PARAMETERS, HUB_PARAMETERS, RULE_PARAMETERS, CHO
       choice.offer_to_be_alone(node_count);
     if (choice.score <= staying) continue;
     choices[item] = (i32)choice.label;
-    leeways[item] = (i64)lesser((f64)(choice.score - staying) / choice.loss_rate(), (f64)LARGEST_LOSS);
+    leeways[item] =
+        (i64)lesser((f64)(choice.score - staying) / choice.loss_rate(), (f64)LARGEST_LOSS);
     atomic_add(queues.of((i32)choice.label, phase), choice.mass);
   }
 }
@@ -200,7 +206,7 @@ WARP_KERNEL(choose_moves, LEVEL_PARAMETERS, HUB_PARAMETERS, RULE_PARAMETERS, CHO
 // One thread carries out one choice. Where more mass is queueing than the leeway allows, lots are
 // drawn. `moved` grows by the nodes that chose to move.
 THREAD_KERNEL(apply_moves, LEVEL_PARAMETERS, CHOICE_PARAMETERS, const i64* mass, i32* labels,
-            i64* sizes, i64* moved) {
+              i64* sizes, i64* moved) {
   const Level level{LEVEL_FIELDS};
   const Queues queues{queue_masses, queue_count};
   i64 moves = 0;
@@ -219,7 +225,8 @@ THREAD_KERNEL(apply_moves, LEVEL_PARAMETERS, CHOICE_PARAMETERS, const i64* mass,
 }
 
 // Wakes each node that chose to move, since others may have moved at the same time, and its
-// neighbours. In a large cluster, one more member drives nobody out. The items are the runs, and then the hubs' parts.
+// neighbours. In a large cluster, one more member drives nobody out. The items are the runs, and
+// then the hubs' parts.
 WARP_KERNEL(wake_neighbours, LEVEL_PARAMETERS, HUB_PARAMETERS, i64 run_count, const i32* choices,
             const i32* labels, u8* awake, i64 are_clusters_large) {
   const Level level{LEVEL_FIELDS};
@@ -234,7 +241,8 @@ WARP_KERNEL(wake_neighbours, LEVEL_PARAMETERS, HUB_PARAMETERS, i64 run_count, co
     if (labels[links.node] != target || links.length > longest_walk) continue;
     const i32 content = are_clusters_large ? target : -1;
     level.each_link(links, [&](i32 other, i64) {
-      if ((labels[other] != content) & !atomic_load(awake + other)) atomic_store(awake + other, (u8)1);
+      if ((labels[other] != content) & !atomic_load(awake + other))
+        atomic_store(awake + other, (u8)1);
     });
   }
 }

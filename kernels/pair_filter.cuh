@@ -85,8 +85,10 @@ struct PairFilter {
 WARP_KERNEL(enter_edges, SPAN_PARAMETERS, FILTER_PARAMETERS) {
   Spans spans{SPAN_FIELDS};
   PairFilter filter{FILTER_FIELDS};
-  EACH_WARP(item) spans.each_piece(item, [&](i32 row, i64 begin, i64 end) {
-    EACH_LANE(i64, slot, begin, end)
-      if (filter.owner(row, indices[slot]) == row) filter.use_up(filter.place(row, indices[slot]));
-  });
+  EACH_WARP(item)
+    spans.each_piece(item, [&](i32 row, i64 begin, i64 end) {
+      EACH_LANE(i64, slot, begin, end)
+        if (filter.owner(row, indices[slot]) == row)
+          filter.use_up(filter.place(row, indices[slot]));
+    });
 }

@@ -3,8 +3,9 @@
 // A kernel handles `item_count` items. A THREAD_KERNEL gives each item a thread, and a WARP_KERNEL
 // gives each item LANES lanes: 32 on a GPU and one on a CPU. All lanes must reach every warp_*
 // call together. A VECTOR_KERNEL is a warp kernel, and a TEAM_KERNEL has TEAM lanes that make no
-// warp_* call; a CPU has vector instructions in place of their lanes. Parameters are pointers to the types below, i64, u64 or f64. Python reads them
-// from this text to check each launch, and it reads the constants too.
+// warp_* call; a CPU has vector instructions in place of their lanes. Parameters are pointers to
+// the types below, i64, u64 or f64. Python reads them from this text to check each launch, and it
+// reads the constants too.
 //
 // The contract of every kernel: its result does not depend on the order in which items run. So
 // floats are added only in a fixed order, and both compilers are told not to fuse operations.

@@ -66,8 +66,8 @@ template <class T, int SIZE> struct Vector {
   Part parts[PARTS];
 
 #define EACH_PART(at) UNROLLED for (int at = 0; at < PARTS; ++at)
-#define PART_BY_PART(expression) \
-  Vector result;                 \
+#define PART_BY_PART(expression)                 \
+  Vector result;                                 \
   EACH_PART(at) result.parts[at] = {expression}; \
   return result
 
@@ -79,9 +79,15 @@ template <class T, int SIZE> struct Vector {
     EACH_PART(at) parts[at].store(rows + row * SIZE + at * Part::WIDTH);
   }
 
-  DEVICE Vector operator+(const Vector& b) const { PART_BY_PART(parts[at].values + b.parts[at].values); }
-  DEVICE Vector operator-(const Vector& b) const { PART_BY_PART(parts[at].values - b.parts[at].values); }
-  DEVICE Vector operator*(const Vector& b) const { PART_BY_PART(parts[at].values * b.parts[at].values); }
+  DEVICE Vector operator+(const Vector& b) const {
+    PART_BY_PART(parts[at].values + b.parts[at].values);
+  }
+  DEVICE Vector operator-(const Vector& b) const {
+    PART_BY_PART(parts[at].values - b.parts[at].values);
+  }
+  DEVICE Vector operator*(const Vector& b) const {
+    PART_BY_PART(parts[at].values * b.parts[at].values);
+  }
   DEVICE Vector operator+(T b) const { PART_BY_PART(parts[at].values + b); }
   DEVICE Vector operator*(T b) const { PART_BY_PART(parts[at].values * b); }
 

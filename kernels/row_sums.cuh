@@ -31,9 +31,10 @@ template <class V, class T> DEVICE V sum_of_range(const T* vectors, i64 first, i
 }
 
 // The graph's rows, in tiles of about equal work.
-#define LINK_PARAMETERS                                                                \
-  const i64 *offsets, const i32 *indices, const f32 *weights, i64 slot_count, const i32 *long_rows, \
-      i64 long_count, const i64 *first_parts, const i32 *tile_rows, i64 first_tile
+#define LINK_PARAMETERS                                                                   \
+  const i64 *offsets, const i32 *indices, const f32 *weights, i64 slot_count,             \
+      const i32 *long_rows, i64 long_count, const i64 *first_parts, const i32 *tile_rows, \
+      i64 first_tile
 #define LINK_FIELDS offsets, {indices, weights, slot_count}, long_rows, long_count, first_parts
 
 struct Links {

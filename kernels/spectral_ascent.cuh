@@ -19,11 +19,13 @@ THREAD_KERNEL(start_vectors, i64 rank, const i32* cells, const i32* clusters, u6
     const i64 cell = cells[vertex], cluster = clusters[cell];
     const f32 size = VECTOR_ONE / square_root(21.f * (f32)rank);
     for (i64 first = 0; first < rank; first += 16) {
-      const u64 own = mix(mix(salt + first) ^ (u64)vertex), of_cell = mix(mix(salt + first + 1) ^ (u64)cell);
+      const u64 own = mix(mix(salt + first) ^ (u64)vertex),
+                of_cell = mix(mix(salt + first + 1) ^ (u64)cell);
       const u64 of_cluster = mix(mix(salt + first + 2) ^ (u64)cluster);
       for (int at = 0; at < 16; ++at) {
         auto bit = [&](u64 hash) { return (i32)(hash >> (32 + at) & 1); };
-        vectors[vertex * rank + first + at] = (i16)(size * (f32)(8 * bit(of_cluster) + 4 * bit(of_cell) + 2 * bit(own) - 7));
+        vectors[vertex * rank + first + at] =
+            (i16)(size * (f32)(8 * bit(of_cluster) + 4 * bit(of_cell) + 2 * bit(own) - 7));
       }
     }
   }
@@ -34,13 +36,16 @@ VECTOR_KERNEL(sum_vector_parts, i64 rank, const i64* begins, const i64* ends, co
               const f32* weights, i64 slot_count, const i16* vectors, f32* part_sums) {
   const Terms<f32> terms{indices, weights, slot_count};
   with_rank(rank, [&](auto zero) INLINED {
-    EACH_WARP(part) terms.sum<decltype(zero)>(begins[part], ends[part], vectors).store(part_sums, part);
+    EACH_WARP(part)
+      terms.sum<decltype(zero)>(begins[part], ends[part], vectors).store(part_sums, part);
   });
 }
 
 VECTOR_KERNEL(sum_cell_vectors, i64 rank, const i64* first_parts, const f32* part_sums, f32* sums) {
   with_rank(rank, [&](auto zero) INLINED {
-    EACH_WARP(cell) sum_of_range<decltype(zero)>(part_sums, first_parts[cell], first_parts[cell + 1]).store(sums, cell);
+    EACH_WARP(cell)
+      sum_of_range<decltype(zero)>(part_sums, first_parts[cell], first_parts[cell + 1])
+          .store(sums, cell);
   });
 }
 
@@ -101,13 +106,15 @@ VECTOR_KERNEL(step_vectors, i64 rank, LINK_PARAMETERS, const f32* part_sums, con
     typedef decltype(zero) V;
     EACH_WARP(item) {
       for (i32 row = tile_rows[first_tile + item]; row < tile_rows[first_tile + item + 1]; ++row) {
-        const f64 damping = link_damping * strengths[row] + cell_damping * repulsions[row] * loads[cells[row]];
+        const f64 damping =
+            link_damping * strengths[row] + cell_damping * repulsions[row] * loads[cells[row]];
         const f64 step = damping > 0 ? 1 / damping : 0;
         const V own = V::load(vectors, row);
         const V gradient = links.sum<V>(row, vectors, part_sums) * (f32)step -
                            V::load(pushes, cells[row]) * (f32)lesser(repulsions[row] * step, 1e30);
         const f32 along = own.dot(gradient) * (1.f / VECTOR_ONE / VECTOR_ONE);
-        const V next = own + gradient + (own - V::load(previous, row)) * ((f32)momentum * (1 + greater(along, 0.f)));
+        const V next = own + gradient +
+                       (own - V::load(previous, row)) * ((f32)momentum * (1 + greater(along, 0.f)));
         const f32 length = square_root(next.dot(next));
         const bool is_sound = length > 1 && length < 1e15f;
         ((is_sound ? next * (VECTOR_ONE / length) : own) + ROUNDER + -ROUNDER).store(previous, row);
@@ -122,15 +129,16 @@ VECTOR_KERNEL(step_vectors, i64 rank, LINK_PARAMETERS, const f32* part_sums, con
 WARP_KERNEL(offer_anchors, SPAN_PARAMETERS, const f32* weights, const i32* cells,
             const i32* anchors, const i32* clusters, u64* offers) {
   const Spans spans{SPAN_FIELDS};
-  EACH_WARP(item) spans.each_piece(item, [&](i32 row, i64 begin, i64 end) {
-    if (anchors[cells[row]] >= 0) return;
-    EACH_LANE(i64, slot, begin, end) {
-      const i32 other = cells[indices[slot]];
-      if (anchors[other] < 0) continue;
-      u32 bits = 0;
-      if (weights) bits = float_bits(weights[slot]);
-      bits |= (u32)(clusters[other] == clusters[cells[row]]) << 31;
-      atomic_min(offers + cells[row], ~((u64)bits << 32 | (u32)anchors[other]));
-    }
-  });
+  EACH_WARP(item)
+    spans.each_piece(item, [&](i32 row, i64 begin, i64 end) {
+      if (anchors[cells[row]] >= 0) return;
+      EACH_LANE(i64, slot, begin, end) {
+        const i32 other = cells[indices[slot]];
+        if (anchors[other] < 0) continue;
+        u32 bits = 0;
+        if (weights) bits = float_bits(weights[slot]);
+        bits |= (u32)(clusters[other] == clusters[cells[row]]) << 31;
+        atomic_min(offers + cells[row], ~((u64)bits << 32 | (u32)anchors[other]));
+      }
+    });
 }

@@ -19,12 +19,14 @@ TEAM_KERNEL(sum_trial_parts, const i64* begins, const i64* ends, const i32* indi
   const Terms<f64> members{indices, masses, slot_count};
   EACH_TEAM(part) {
     (masses ? members.sum<Trials>(begins[part], ends[part], vectors)
-            : links.sum<Trials>(begins[part], ends[part], vectors)).store(part_sums, part);
+            : links.sum<Trials>(begins[part], ends[part], vectors))
+        .store(part_sums, part);
   }
 }
 
 TEAM_KERNEL(sum_cell_trials, const i64* first_parts, const f64* part_sums, f64* sums) {
-  EACH_TEAM(cell) sum_of_range<Trials>(part_sums, first_parts[cell], first_parts[cell + 1]).store(sums, cell);
+  EACH_TEAM(cell)
+  sum_of_range<Trials>(part_sums, first_parts[cell], first_parts[cell + 1]).store(sums, cell);
 }
 
 // Overwrites `previous` with factors[0] * (M trials / d) + factors[1] * trials + factors[2] *
@@ -36,10 +38,12 @@ TEAM_KERNEL(step_trials, LINK_PARAMETERS, const f64* part_sums, const i32* cells
   EACH_TEAM(item) {
     for (i32 row = tile_rows[first_tile + item]; row < tile_rows[first_tile + item + 1]; ++row) {
       const Trials own = Trials::load(vectors, row);
-      const Trials product = own * diagonal[row] + Trials::load(pushes, cells[row]) * repulsions[row] -
+      const Trials product = own * diagonal[row] +
+                             Trials::load(pushes, cells[row]) * repulsions[row] -
                              links.sum<Trials>(row, vectors, part_sums);
-      (product * (sizes[row] > 0 ? 1 / sizes[row] : 0) * Trials::load(factors, 0) + own * Trials::load(factors, 1) +
-       Trials::load(previous, row) * Trials::load(factors, 2)).store(previous, row);
+      (product * (sizes[row] > 0 ? 1 / sizes[row] : 0) * Trials::load(factors, 0) +
+       own * Trials::load(factors, 1) + Trials::load(previous, row) * Trials::load(factors, 2))
+          .store(previous, row);
     }
   }
 }

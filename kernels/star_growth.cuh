@@ -1,7 +1,7 @@
 // Builds and improves a star packing. Each task of a batch recolours its part against a snapshot,
 // as a proposal. A leaf may be taken from another star, since part of a star is still a star.
 
-constexpr int WINDOW = 32;  // candidates that are filtered together
+constexpr int WINDOW = 32;          // candidates that are filtered together
 constexpr int STEPS_PER_PROBE = 4;  // that take as long
 constexpr int NEVER = 255;
 constexpr int DEGREE_RANKS = 64;
@@ -223,8 +223,9 @@ struct Growth {
 // One warp proposes new states for one part. `claim_count` grows by at least the number of claims
 // that they will make.
 WARP_KERNEL(grow_stars, TASK_PARAMETERS, const u8* states, FILTER_PARAMETERS, i64 task_count,
-            i64 first_leaf, i64 end_leaf, i64 fewest, i64 most, i64 steals, i64 heat, i64 patience, i64 work_per_slot, u64 salt,
-            u8* proposals, u64* crowding_words, i64 crowding_size, i64* claim_count) {
+            i64 first_leaf, i64 end_leaf, i64 fewest, i64 most, i64 steals, i64 heat, i64 patience,
+            i64 work_per_slot, u64 salt, u8* proposals, u64* crowding_words, i64 crowding_size,
+            i64* claim_count) {
   Tasks tasks{TASK_FIELDS};
   PairFilter filter{FILTER_FIELDS};
   Crowding crowding{crowding_words, crowding_size};
@@ -238,7 +239,8 @@ WARP_KERNEL(grow_stars, TASK_PARAMETERS, const u8* states, FILTER_PARAMETERS, i6
     if (PREFETCHES) tasks.prefetch_after(item, task_count - first_task, states);
 
     const u64 part_salt = mix(salt ^ (u64)part.first_slot);
-    Growth growth{memory, rules, filter, leaves, before, part.length, 0, work_per_slot * part.length};
+    Growth growth{memory, rules,       filter, leaves,
+                  before, part.length, 0,      work_per_slot * part.length};
     growth.load(part_salt);
     growth.order_leaves(part_salt);
     growth.grow_old_stars();

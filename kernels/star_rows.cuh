@@ -120,4 +120,3 @@ WARP_KERNEL(enter_stars, TASK_PARAMETERS, const u8* states, FILTER_PARAMETERS, i
     }
   }
 }
-

@@ -83,11 +83,12 @@ WARP_KERNEL(mirror_residuals, SPAN_PARAMETERS, const u8* states, u8* residuals, 
   const Spans spans{SPAN_FIELDS};
   const Rows rows{offsets, indices};
   const Residuals residual{residuals, width};
-  EACH_WARP(item) spans.each_piece(item, [&](i32 row, i64 begin, i64 end) {
-    EACH_LANE(i64, slot, begin, end)
-      if (is_colour(states[slot]) && residual[slot] > 0)
-        residual.set(rows.slot(indices[slot], row), residual[slot]);
-  });
+  EACH_WARP(item)
+    spans.each_piece(item, [&](i32 row, i64 begin, i64 end) {
+      EACH_LANE(i64, slot, begin, end)
+        if (is_colour(states[slot]) && residual[slot] > 0)
+          residual.set(rows.slot(indices[slot], row), residual[slot]);
+    });
 }
 
 // Keeps the edges that have nothing to give out of all stars.

@@ -126,14 +126,16 @@ def test_shards_beside_one_process(tmp_path, capsys):
 def test_modularity_beside_the_parallel_peers(tmp_path):
     tools = ["auto", "igraph", "libreville", "networkit"]
     arguments = ["run", "power-law:5e3", "--lams", "modularity", "--tools", *tools]
-    assert main([*arguments, "--out", str(out := tmp_path / "r.json")]) == 0
+    out = tmp_path / "r.json"
+    assert main([*arguments, "--out", str(out)]) == 0
     ours, *peers = json.loads(out.read_text())["records"]
     assert all(0.3 < peer["modularity"] <= ours["modularity_bound"] < 1 for peer in peers)
 
 
 def test_launches_are_counted_without_changing_the_result(tmp_path, capsys):
     arguments = ["launches", "power-law:5e3", "--lams", "0.55", "--tools", "cfp", "--device", "cpu"]
-    assert main([*arguments, "--out", str(out := tmp_path / "r.json")]) == 0
+    out = tmp_path / "r.json"
+    assert main([*arguments, "--out", str(out)]) == 0
     [record] = json.loads(out.read_text())["records"]
     graph = lcc.read_graph(datasets.locate("power-law:5e3"))
     assert record["cost"] == lcc.cluster(graph, 0.55, "cfp").cost

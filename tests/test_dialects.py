@@ -60,7 +60,7 @@ def with_non_edges(edges, value):
 
 def gdf(edges):
     nodes = [(node, "x") for node in networkx.Graph(edges)]
-    return f"nodedef>name VARCHAR,label VARCHAR\n{table(nodes)}edgedef>node1 VARCHAR,node2 VARCHAR\n{table(edges)}"
+    return f"nodedef>name,label VARCHAR\n{table(nodes)}edgedef>node1,node2 VARCHAR\n{table(edges)}"
 
 
 DIALECTS = {

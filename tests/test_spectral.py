@@ -129,11 +129,8 @@ def test_node_weights_are_saved_and_covered(tmp_path):
         GRAPH, 0.05, node_weights=1 + np.arange(60) % 3, bound="spectral", certificate=True
     )
     found.certificate.save(tmp_path / "proof.npz")
-    assert (
-        lcc.verify(GRAPH, proof := lcc.Certificate.load(tmp_path / "proof.npz"))
-        == found.lower_bound
-        > 0
-    )
+    proof = lcc.Certificate.load(tmp_path / "proof.npz")
+    assert lcc.verify(GRAPH, proof) == found.lower_bound > 0
     with pytest.raises(lcc.CertificateError, match="other weights"):
         lcc.verify(GRAPH, replace(proof, node_weights=2 * proof.node_weights))
 

@@ -229,7 +229,7 @@ def test_rows_of_one_pair_are_combined(combine, weight, write, tmp_path, monkeyp
 
 @pytest.mark.parametrize("bad", ["nan", "inf", "-1", "heavy", "", "1e300"])
 def test_a_bad_weight_is_refused_with_its_place(bad, write):
-    with pytest.raises(lcc.InputError, match="line 3: (the weight|field 3 is empty)"):
+    with pytest.raises(lcc.InputError, match=r"line 3: (the weight|field 3 is empty)"):
         lcc.read_graph(write("e.csv", f"source,target,weight\na,b,1\nb,c,{bad}\n"), weights=True)
     with pytest.raises(lcc.InputError, match=r"\('b', 'c'\): the weight"):
         lcc.read_graph([("a", "b", {"weight": 1}), ("b", "c", {"weight": bad})], weights=True)

@@ -22,7 +22,7 @@ from gpulamcc._io.options import ReadOptions
 
 @dataclass
 class Edges:
-    """A converted graph, with each of a multigraph's edges, and the attributes that were asked for."""
+    """A converted graph, with all of a multigraph's edges and the attributes that were wanted."""
 
     __networkx_backend__ = "gpulamcc"
 
@@ -58,7 +58,9 @@ def convert_to_nx(result: Any, *, name: str | None = None) -> Any:
 
 
 def _is_weight(value: Any) -> bool:
-    return isinstance(value, int | float | Real) and (value == 0 or LIGHTEST <= value <= HEAVIEST)
+    return isinstance(value, int | float | Real) and (
+        value == 0 or LIGHTEST <= float(value) <= HEAVIEST
+    )
 
 
 def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | str:
@@ -70,7 +72,7 @@ def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | 
         return "the graph is directed"
     if given.get("metric", "modularity") != "modularity":
         return "the metric is not modularity"
-    if not isinstance(given["resolution"], Real) or not 1e-30 <= given["resolution"] <= 1e30:
+    if not isinstance(given["resolution"], Real) or not 1e-30 <= float(given["resolution"]) <= 1e30:
         return "the resolution is not a positive number"
     if given["weight"] is None or isinstance(graph, Edges):
         return True

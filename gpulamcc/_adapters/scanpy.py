@@ -152,7 +152,7 @@ def leiden(
     if not isinstance(n_iterations, Integral) or n_iterations == 0:
         raise InputError(f"n_iterations must be a whole number other than 0, not {n_iterations!r}")
     is_one = np.ndim(resolution) == 0
-    resolutions: list[Any] = [resolution] if is_one else list(resolution)  # type: ignore[arg-type]
+    resolutions: list[Any] = [resolution] if is_one else list(resolution)
     aims = Aim.each_of("modularity", None, resolutions)
     settings = Settings("louvain", _seed(random_state), device, threads, time_limit, bound)
 

@@ -17,7 +17,7 @@ from gpulamcc._algorithms.search import evolution
 from gpulamcc._algorithms.search.lambda_louvain import Search, search_bytes
 from gpulamcc._core.objective import Objective
 
-# Of the time after the default effort. Where a spectral bound leads, nearly all of the gap is in it.
+# Of the time after the default effort. Where a spectral bound leads, nearly all the gap is in it.
 _BOUND_SHARE, _SPECTRAL_SHARE = 0.65, 0.85
 _ROUND_GROWTH = 5
 

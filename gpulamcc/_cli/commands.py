@@ -198,7 +198,7 @@ class Command:
     def _verify(self) -> None:
         proof = Certificate.load(self._given["certificate"])
         proven = proven_bounds(self._read(), proof)
-        fields = {"valid": True, "lam": proof.lam, "stars": len(proof.centers)}
+        fields: dict[str, Any] = {"valid": True, "lam": proof.lam, "stars": len(proof.centers)}
         if proof.blocks is not None:
             fields["cells"] = proof.blocks.shape[0]
         fields |= {"lower_bound": float(proven.cost), "objective": proof.objective}

@@ -57,7 +57,7 @@ class Objective:
         if isinstance(lam, bool) or not isinstance(lam, Real) or not 0 < float(lam) < 1:
             raise InputError(
                 f"lam must be a number between 0 and 1, exclusive, not {lam!r}"
-                + ("; only weights allow more" if isinstance(lam, Real) and lam >= 1 else "")
+                + ("; only weights allow more" if isinstance(lam, Real) and not lam < 1 else "")
             )
         if float(lam) < SMALLEST_LAM:
             raise InputError(f"lam must be at least {SMALLEST_LAM}, not {lam!r}")
@@ -149,10 +149,14 @@ class Aim:
         option, value = cls.option_for(name, lam=lam, resolution=resolution)
         if value is None:
             value = 0.5 if option == "lam" else 1.0
-        if isinstance(value, bool) or not isinstance(value, Real) or not 0 < value < math.inf:
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, Real)
+            or not 0 < float(value) < math.inf
+        ):
             within = ", between 0 and 1 unless there are weights" * (option == "lam")
             raise InputError(f"{option} must be a positive number{within}, not {value!r}")
-        if not 1e-30 <= value <= 1e30:
+        if not 1e-30 <= float(value) <= 1e30:
             raise InputError(f"{option} must be at least 1e-30 and at most 1e+30, not {value!r}")
         return cls(str(name), float(value))
 

@@ -124,8 +124,8 @@ class _CpuKernel(Kernel):
         return isinstance(value, np.ndarray)
 
     def _store_number(self, position: int, number: float, dtype: np.dtype) -> None:
-        is_float = isinstance(number, float)
-        self._words[position] = int(np.float64(number).view(np.uint64)) if is_float else number
+        word = number if isinstance(number, int) else int(np.float64(number).view(np.uint64))
+        self._words[position] = word
 
     def _store_array(self, position: int, array: np.ndarray | None) -> None:
         self._words[position] = 0 if array is None else _address(array)

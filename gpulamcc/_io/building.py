@@ -37,8 +37,9 @@ class Edges(NamedTuple):
         sources, targets, values = self
         if choice.is_bipartite:
             sources, targets = on_side("left", sources), on_side("right", targets)
-        only_signs = values is not None and choice.has_told_of_values
-        return Edges(sources, targets, np.sign(values) if only_signs else values)
+        if values is not None and choice.has_told_of_values:
+            values = np.sign(values)
+        return Edges(sources, targets, values)
 
 
 def with_weights_as_asked(graph: Graph, options: ReadOptions) -> Graph:

@@ -46,7 +46,8 @@ _BY_OPENING = {
 # These are tables too, so a user who names two columns gets those.
 _TABLES_BY_OPENING = {
     r'"?_id"?,"?_labels"?,[^\n]*_start"?,"?_end': "neo4j",
-    r"#?\s*ids?(\(s\))? interactor a\t|(#[^\n]*\n)?([\w /-]+:[^\t\n]+\t){2}([^\t\n]*+\t){4}psi-mi:": "mitab",
+    r"#?\s*ids?(\(s\))? interactor a\t": "mitab",
+    r"(#[^\n]*\n)?([\w /-]+:[^\t\n]+\t){2}([^\t\n]*+\t){4}psi-mi:": "mitab",
 }
 _BY_SUFFIX = {
     ".lcc": "binary",

@@ -68,38 +68,39 @@ def _codes(listed: Listed, ids: np.ndarray | range) -> np.ndarray:
         if pc.match_substring_regex(names, r"^-?[\d.]+$").true_count:
             is_gap = pc.or_(is_gap, is_likely)
         elif is_likely.true_count and not is_gap.true_count:
-            warn(
-                f"{names.filter(is_likely)[0].as_py()!r} is taken for a cluster's name, not for a gap"
-            )
+            warn(f"{names.filter(is_likely)[0].as_py()!r} is taken for a cluster, not a gap")
     if is_gap.true_count:
         row = int(np.argmax(is_gap.to_numpy(zero_copy_only=False)[codes]))
         shown = names[int(codes[row])].as_py()
         found = "None or NaN" if shown is None else repr(shown)
         raise InputError(f"{listed.place(row, ids)}: the cluster is missing ({found})")
     if is_text and listed.lines is not None and (numbers := whole_numbers(names)) is not None:
-        names, codes = (
-            pa.array((merged := np.unique(numbers, return_inverse=True))[0]),
-            merged[1][codes],
-        )
+        distinct, places = np.unique(numbers, return_inverse=True)  # 1 and 1.0 are one cluster
+        names, codes = pa.array(distinct), places[codes]
     is_numeric = pa.types.is_signed_integer(names.type) or pa.types.is_floating(names.type)
     if (is_text or is_numeric) and pc.index(names, -1 if is_numeric else "-1").as_py() >= 0:
         warn("the label -1 counts as one cluster; if it marks noise, give each such vertex its own")
     return codes.astype(np.int32)
 
 
+def _from_igraph(clustering: Any, ids: np.ndarray | range) -> Listed:
+    """By its vertices' names, if they have any."""
+    vertices: Any = clustering.graph.vs if hasattr(clustering, "graph") else []
+    attributes = vertices.attributes() if len(vertices) else []
+    namings = [vertices[name] for name in ("_nx_name", "name") if name in attributes]
+    namings = [names for names in namings if len(set(names)) == len(names)]
+    for names in namings:
+        try:
+            return by_names(ids, names, clustering.membership, _LABELS)
+        except InputError:
+            if names is namings[-1] and not isinstance(ids, range):  # a matrix has no names
+                raise
+    return Listed(clustering.membership)
+
+
 def _listed_labels(given: Any, ids: np.ndarray | range) -> Listed:
     if comes_from(given, "igraph") and hasattr(given, "membership"):
-        vertices = given.graph.vs if hasattr(given, "graph") else None
-        for name in ("_nx_name", "name") if vertices is not None else ():
-            if name in vertices.attributes() and len(set(vertices[name])) == len(vertices):
-                try:
-                    return by_names(ids, vertices[name], given.membership, _LABELS)
-                except InputError:
-                    if not isinstance(ids, range) and not (
-                        name == "_nx_name" and "name" in vertices.attributes()
-                    ):
-                        raise  # but a matrix has no names to match
-        return Listed(given.membership)
+        return _from_igraph(given, ids)
     if comes_from(given, "gpulamcc") and hasattr(given, "labels"):
         given = given.labels if np.array_equal(given.ids, ids) else given.to_dict()
     given = list(given) if isinstance(given, Iterator) else given

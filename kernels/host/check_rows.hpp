@@ -1,7 +1,9 @@
-// Checks CSR rows from a file or a matrix before any kernel trusts them. The offsets are known to be sound.
+// Checks CSR rows from a file or a matrix before any kernel trusts them. The offsets are known to
+// be sound.
 //
 // totals[0] grows by the slots that are out of range, out of order, loops or without a sound
-// weight. totals[1] grows by a hash of each edge at its lower end and falls by it at its upper end: symmetric rows leave 0.
+// weight. totals[1] grows by a hash of each edge at its lower end and falls by it at its upper end:
+// symmetric rows leave 0.
 THREAD_KERNEL(check_rows, const i64* offsets, const i32* indices, const f32* weights,
               i64 vertex_count, i64 first_row, u64* totals) {
   u64 faults = 0, balance = 0;

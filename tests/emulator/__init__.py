@@ -150,7 +150,7 @@ def stand_in(
     flags=(),
 ):
     """A module to put in sys.modules["cupy"]. `gpus` may be an error's name. `rmm_pool` is what
-    another allocator holds, beside the free `memory`. `edit` changes the source, to plant a fault."""
+    another allocator holds, beside the free `memory`. `edit` plants a fault in the source."""
     cupy = ModuleType("cupy")
     log = cupy.log = SimpleNamespace(
         launched=set(), code=None, options=None, managed=0, managed_pools=0

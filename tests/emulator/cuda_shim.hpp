@@ -168,7 +168,8 @@ static unsigned __float_as_uint(float value) { return std::bit_cast<unsigned>(va
 static float __fsqrt_rn(float value) { return std::sqrt(value); }
 
 static float __shfl_xor_sync(unsigned mask, float value, int step) {
-  return std::bit_cast<float>((unsigned)__shfl_xor_sync(mask, (long long)__float_as_uint(value), step));
+  return std::bit_cast<float>(
+      (unsigned)__shfl_xor_sync(mask, (long long)__float_as_uint(value), step));
 }
 
 static unsigned __ballot_sync(unsigned, bool vote) {

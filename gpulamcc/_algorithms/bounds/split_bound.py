@@ -53,7 +53,8 @@ class SplitBound:
         graph, is_core = self._run.graph, self._is_core
         order = np.argsort(is_core, kind="stable").astype(np.int32)
         positions, ends = np.argsort(order).astype(np.int32), np.stack(edge_ends(graph))
-        run = self._run.on(from_pairs(*positions[ends[:, ~is_core[ends].all(axis=0)]], graph.n))
+        sources, targets = positions[ends[:, ~is_core[ends].all(axis=0)]]
+        run = self._run.on(from_pairs(sources, targets, graph.n))
         cover = pack_wedges(
             run,
             self._objective,

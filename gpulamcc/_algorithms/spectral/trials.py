@@ -128,7 +128,8 @@ class Trials:
     def estimate_least(self, steps: int) -> float:
         """The least eigenvalue that Lanczos's method finds from the present vectors."""
         lengths, back = np.sqrt(self._products()[0]), 0.0
-        diagonals, links = [], []
+        diagonals: list[np.ndarray] = []
+        links: list[np.ndarray] = []
         for _ in range(steps):
             if not (lengths > _EXHAUSTED).all() or (diagonals and self._problem.run.out_of_time()):
                 break

@@ -1,4 +1,4 @@
-"""Parquet: a file or a folder of parts, with the columns that its folders and pandas' index hold."""
+"""Parquet: a file or a folder of parts, with the columns in its folders and pandas' index."""
 
 import json
 import os

@@ -104,7 +104,9 @@ class Frame(NamedTuple):
     def choose(self, options: ReadOptions) -> Choice:
         """Labels can be numbers, and then a number means the label."""
         asked = {name: getattr(options, name) for name in ("source", "target", "weights")}
-        labelled = {k: str(v) for k, v in asked.items() if type(v) is int and v in self.labels}
+        labelled: dict[str, Any] = {
+            k: str(v) for k, v in asked.items() if type(v) is int and v in self.labels
+        }
         is_named = options.source is not None or bool(labelled)
         sample = self.sample(is_named)
         if labelled and options.source is None:

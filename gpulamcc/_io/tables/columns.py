@@ -68,7 +68,7 @@ def _by_names(sample: Sample, names: list[str]) -> Ends | None:
             raise _unclear(sample, (0, 1), cause="one of the two columns seems to hold weights")
         return Ends(0, 1)
     if len(rest) == 2 and all(_is_row_index(sample, at, rest) for at in indices):
-        return Ends(*rest)
+        return Ends(rest[0], rest[1])
     candidates = [at for at in sorted(rest + indices) if sample.columns[at].kind != "fractions"]
     if len(candidates) == 2:
         return Ends(candidates[0], candidates[1], "no names tell the ends" if indices else None)
@@ -86,7 +86,7 @@ def _by_names(sample: Sample, names: list[str]) -> Ends | None:
             for other in own
         )
     ):
-        return Ends(*own)
+        return Ends(own[0], own[1])
     return None
 
 
@@ -193,7 +193,7 @@ def _is_placeholder(sample: Sample, at: int) -> bool:
 def _is_bipartite(sample: Sample, ends: Ends, options: ReadOptions) -> bool:
     if options.bipartite is not None or not sample.names:
         return bool(options.bipartite)
-    kinds, columns = ([each[at] for at in ends[:2]] for each in (sample.names, sample.columns))
+    kinds, columns = [sample.names[at] for at in ends[:2]], [sample.columns[at] for at in ends[:2]]
     are_numbered = all(column.kind == "whole" for column in columns)
     may_collide = columns[0].overlap(columns[1]) or not sample.is_whole
     if usual.are_two_kinds(*kinds) and are_numbered and may_collide:

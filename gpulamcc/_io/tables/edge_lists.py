@@ -45,11 +45,11 @@ def _check_is_edge_list(head: Head) -> None:
             further.overlap(ids) or are_names_split or widths[0] < max(widths)
         ):
             at = next(at for at, width in enumerate(widths) if width != widths[0])
+            fields = f"{widths[at]} field{'s' * (widths[at] != 1)}"
+            of_names = "; names with spaces need quotes or another separator" * are_names_split
             raise InputError(
-                f"line {head.lines[head.first + at]} has {widths[at]} field{'s' * (widths[at] != 1)}, and the first row "
-                f"{widths[0]}: say --format adjacency for an adjacency list, or {_AS_EDGES}"
-                + "; names with spaces need quotes or another separator"
-                * are_names_split
+                f"line {head.lines[head.first + at]} has {fields}, and the first row {widths[0]}: "
+                f"say --format adjacency for an adjacency list, or {_AS_EDGES}{of_names}"
             )
         return
     columns = sample.columns
@@ -60,7 +60,7 @@ def _check_is_edge_list(head: Head) -> None:
             "two long rows may be the edges transposed: say --format edge-index for a row of "
             f"sources above a row of targets, or {_AS_EDGES}"
         )
-    is_closed = all(column.values <= columns[0].values for column in columns)  # type: ignore[operator]
+    is_closed = all(column.values <= columns[0].values for column in columns)
     lists_each_once = columns[0].is_distinct and len(rows) > 3
     has_loops = any(a.meets(b) for a in columns[:2] for b in columns[2:])
     if lists_each_once and not has_loops and (is_closed or (widths[0] > 4 and not sample.is_whole)):

@@ -138,7 +138,8 @@ def gather_head(
     """None if the text has no row at all. `is_all` says that it is the whole file."""
     marks = comment_marks(options)
     numbers: list[int] = []
-    lines, comments = [], []
+    lines: list[str] = []
+    comments: list[str] = []
     for number, line in enumerate(text.split("\n"), 1):
         check_comment(line, number)
         if line.lstrip().startswith(marks):

@@ -13,7 +13,7 @@ from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source
 from gpulamcc._io.tables.layout import Head
 from gpulamcc._io.tables.names import EDGE_ENDS, are_counted, are_default_names
-from gpulamcc._io.tables.rows import first_rows, split_lines
+from gpulamcc._io.tables.rows import Rows, first_rows, split_lines
 from gpulamcc._io.tables.sample import Column, is_number
 from gpulamcc._io.values import as_numbers
 
@@ -94,7 +94,7 @@ def margins_of_matrix(head: Head) -> Margins | None:
         )
     if sure:
         return sure[0]
-    has_row_names = sample.columns[0].kind == "words" or (sample.names or [None])[0] == ""
+    has_row_names = sample.columns[0].kind == "words" or (sample.names or [])[:1] == [""]
     cells = _numbers([row[has_row_names:] for row in sample.rows])
     if cells is None or cells.shape[1] < 3 - has_row_names or len(cells) < 2:
         return None
@@ -144,7 +144,7 @@ def read_matrix(source: Source, options: ReadOptions) -> Graph:
         values.append(
             as_numbers(
                 texts,
-                lambda _, at=number: f"line {at}",
+                Rows([], np.full(len(texts), number)).place,
                 is_strict=options.wants_weights,
                 separator=head.separator,
             )
