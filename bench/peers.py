@@ -70,7 +70,7 @@ def libreville(graph: Graph, lam: float | None, seed: int, threads: int) -> Call
         "n_iterations": LEIDEN_ITERATIONS,
         "threads": threads,
     }
-    return lambda: (library.leiden(matrix, **options).labels, None)
+    return lambda: (library.leiden(matrix, **options), None)
 
 
 def networkit(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:

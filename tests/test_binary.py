@@ -9,7 +9,8 @@ import pytest
 from helpers import edges_of, graph_of, named_edges, planted
 
 import gpulamcc as lcc
-from gpulamcc._devices.cpu import _CpuKernel
+from gpulamcc._devices.base import Device
+from gpulamcc._devices.cpu import CpuDevice, _CpuKernel
 
 STORED = Path(__file__).parent / "stored"
 
@@ -85,10 +86,13 @@ def test_offsets_past_two_to_the_31(lam, monkeypatch):
 
     def shifted_launch(kernel, count):
         parameters, words = kernel._signature.parameters, list(kernel._words)
-        if "offsets" in parameters:
-            offsets = kernel._arrays["offsets"] + shift
-            highest.append(offsets[-1])
-            kernel._words[parameters["offsets"].position] = offsets.ctypes.data
+        arrays = kernel._arrays
+        bounds = [name for name in ("offsets", "starts", "ends") if arrays.get(name) is not None]
+        if bounds and np.shares_memory(arrays[bounds[0]], graph.offsets):
+            shifted = {name: arrays[name] + shift for name in bounds}
+            for name, offsets in shifted.items():
+                highest.append(offsets[-1])
+                kernel._words[parameters[name].position] = offsets.ctypes.data
             for name, parameter in parameters.items():
                 if name in slot_arrays and words[parameter.position]:
                     kernel._words[parameter.position] -= shift * slot_arrays[name]
@@ -103,6 +107,7 @@ def test_offsets_past_two_to_the_31(lam, monkeypatch):
 
     expected = lcc.cluster(graph, lam, device="cpu")
     monkeypatch.setattr(_CpuKernel, "_launch", shifted_launch)
+    monkeypatch.setattr(CpuDevice, "take_turns", Device.take_turns)
     result = lcc.cluster(graph, lam, device="cpu", certificate=True)
     assert min(highest) > 2**32 and np.array_equal(result.labels, expected.labels)
     assert lcc.verify(graph, result.certificate) == result.lower_bound
@@ -120,3 +125,20 @@ def test_version_1_files_still_open():
     assert lcc.verify(graph, STORED / "certificate-v1.npz") == 0.45
     for name in ("labels-v1.csv", "labels-v1.parquet"):
         assert lcc.certify(graph, STORED / name).to_sets() == [{"007"}, {"=a", "b", "ç"}]
+
+
+def test_version_2_files_still_open():
+    """Never write these again either."""
+    graph = lcc.read_graph(STORED / "graph-v2.lcc")
+    assert graph.ids.tolist() == ["ann", "bob", "cy", "dée", "eve", "flo", "gus"]
+    assert graph.offsets.tolist() == [0, 2, 4, 9, 11, 12, 13, 14]
+    assert graph.indices.tolist() == [1, 2, 0, 2, 0, 1, 3, 5, 6, 2, 4, 3, 2, 2]
+    weights = [1.5, 0.1, 1.5, 2, 0.1, 2, 0.25, 1, 1.25, 0.25, 3, 3, 1, 1.25]
+    assert np.array_equal(graph.weights, np.float32(weights))
+    spectral, stars = (
+        lcc.Certificate.load(STORED / f"certificate-v2-{kind}.npz") for kind in ("spectral", "stars")
+    )
+    assert (spectral.objective, spectral.resolution) == ("modularity", 1)
+    assert lcc.verify(graph, spectral) == pytest.approx(0.8742677271366119, rel=1e-12)
+    assert (stars.lam, stars.node_weights.tolist()) == (0.3, [1, 1, 2, 1, 1, 0.5, 1])
+    assert lcc.verify(graph, stars) == 0.9499969482421875

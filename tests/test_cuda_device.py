@@ -218,10 +218,10 @@ def test_the_clock_waits_for_launches_and_their_queue_is_short(fake_gpu):
 @pytest.mark.parametrize("rank", [16, 64])
 def test_other_ranks_and_a_sparse_pattern_equal_the_cpu(gpu, rank):
     def claim(device):
-        run = Run(planted(40), device=device)
+        run = Run(planted(40, outside=2), device=device)
         objective = objective_for(run, Aim("modularity", 1))
-        clustering = evaluate(run, objective, np.arange(40, dtype=np.int32) // 10)
-        plan = SpectralPlan(anchor_count=20, nearest=12, rank=rank, steps=10, margin=0.02)
+        clustering = evaluate(run, objective, lcc.cluster(run.graph, 0.1, device="cpu").labels)
+        plan = SpectralPlan(anchor_count=20, nearest=30, rank=rank, steps=24, margin=0.01)
         found = SpectralBound(OwnNetwork(run), objective).following(plan, clustering).claim
         return found.diagonal.tobytes(), found.blocks.data.tobytes()
 

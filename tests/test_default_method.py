@@ -168,3 +168,13 @@ def test_pace_optima_lie_between_bound_and_cost():
     for row in data_rows("pace/optima.csv")[::4]:
         result = lcc.cluster(data_folder() / "pace" / f"{row['instance']}.gr.gz")
         assert result.lower_bound <= int(row["edits"]) / 2 <= result.cost
+
+
+def test_idle_leaves_stay_alone_and_cost_nothing_more(monkeypatch):
+    """At λ = 0.01 the hub's cluster has room for a hundred of its 3,000 leaves."""
+    core = planted(1000)
+    graph = graph_of(4000, [*edges_of(core), *((0, leaf) for leaf in range(1000, 4000))])
+    result = lcc.cluster(graph, 0.01, bound="none")
+    assert (np.bincount(result.labels)[result.labels[1000:]] == 1).sum() >= 2900
+    monkeypatch.setattr("gpulamcc._algorithms.search.lambda_louvain._FEWEST_IDLE", 10**9)
+    assert result.cost <= 1.005 * lcc.cluster(graph, 0.01, bound="none").cost

@@ -43,7 +43,7 @@ def run_accepts(proof):
     run = Run(GRAPH)
     cells = Cells(proof.cells, np.zeros(proof.blocks.shape[0], np.int32), proof.blocks, None)
     problem = Problem(run, OwnLinks(run), proof.lam, STRENGTHS, STRENGTHS, cells)
-    return Trials(problem, proof.blocks, proof.diagonal).passes(proof.margin, 5)
+    return Trials(problem, proof.blocks, proof.diagonal).passed_margin(proof.margin, 5)
 
 
 def test_the_claim_is_true_and_gives_the_bound(result):
@@ -219,3 +219,13 @@ def test_real_graphs():
     for row in data_rows("pace/optima.csv")[::6]:
         found = lcc.cluster(data_folder() / "pace" / f"{row['instance']}.gr.gz", bound="spectral")
         assert found.lower_bound <= int(row["edits"]) / 2
+
+
+def test_a_true_claim_short_of_its_margin_passes_with_a_smaller_one(result):
+    proof = result.certificate
+    matrix = claimed_matrix(proof)
+    sizes = abs(proof.diagonal) + STRENGTHS + abs(matrix - np.diag(proof.diagonal) + MATRIX).sum(1)
+    least = np.linalg.eigvalsh(matrix / np.sqrt(np.outer(sizes, sizes)))[0]
+    assert run_accepts(replace(proof, margin=0.95 * least)) == 0.95 * least
+    assert run_accepts(replace(proof, margin=1.25 * least)) == 1.25 * least / 2
+    assert run_accepts(replace(proof, margin=10 * least)) is None

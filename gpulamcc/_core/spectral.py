@@ -15,6 +15,7 @@ OUTSIDE = -1  # the cell of the vertices that a claim leaves to a packing
 LONGEST_GROWTH = 1.5  # of a trial vector, if the claim is to pass
 SMALLEST_MARGIN, LARGEST_MARGIN = 1e-7, 0.5
 # It leaves room for a run's many tests within 10^-12.
+_MOST_EXTENSION = 1.75  # of a test's degree
 _CHANCE_OF_ERROR = 2.0**-48
 _UNIT_ROUNDOFF = 2.0**-53
 
@@ -49,6 +50,7 @@ class ChebyshevTest(NamedTuple):
     slope: float
     shift: float
     degree: int
+    most_degree: int
     vector_count: int | None  # None if rounding errors could hide a false claim
 
     @classmethod
@@ -58,7 +60,13 @@ class ChebyshevTest(NamedTuple):
         degree = math.ceil(math.acosh(192 * math.sqrt(max(n, 1))) / angle)
         error_per_step = 16 * (longest_sum + 16) * _UNIT_ROUNDOFF
         hidden = 1.01 * LONGEST_GROWTH / math.cosh(degree * angle)
-        hidden += 2 * error_per_step * degree / math.sinh(angle)
+        most_degree = math.ceil(_MOST_EXTENSION * degree)
+        hidden += 2 * error_per_step * most_degree / math.sinh(angle)
         chance = math.sqrt(2 * max(n, 1)) * hidden
         count = math.ceil(math.log(_CHANCE_OF_ERROR) / math.log(chance)) if chance < 0.5 else None
-        return cls(-2 / (1 - margin), shift, degree, count)
+        return cls(-2 / (1 - margin), shift, degree, most_degree, count)
+
+    def allowed_growth(self, degree: int) -> float:
+        """Past its degree, the test is as sure if the limit grows as a false claim's vector does."""
+        angle = math.acosh(self.shift)
+        return LONGEST_GROWTH * math.cosh(degree * angle) / math.cosh(self.degree * angle)

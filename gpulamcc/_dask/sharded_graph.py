@@ -71,7 +71,7 @@ class ShardedGraph:
             parts = self.ask(
                 lambda shard, masses: edge_sums(shard.run(settings), masses, lam), self.send(masses)
             )
-            return EdgeSums(sum(part.weight for part in parts), sum(part.overlap for part in parts))
+            return EdgeSums(*map(sum, zip(*parts, strict=True)))
 
         weights = self._weight_summary() if self.is_weighted else None
         return objective_from(aim, node_weights, weights, lambda: self.strengths, sums_at)

@@ -32,6 +32,9 @@ _SWEEPS_GOING_UP, _SWEEPS_GOING_DOWN = 8, 3
 _FEW_MOVES = 0.002  # of the nodes: after such a sweep, the next level gains more than another
 _LEAST_SHRINKING = 0.9  # a refinement that keeps more of the nodes than this has stalled
 _REFINING_TEMPERATURE = 0.01  # just enough to break ties at random
+# At small λ, many thin nodes find no cluster with room, and would fill all the levels above.
+_THIN_NODE, _FEWEST_IDLE, _LEAST_IDLE_SHARE = 64, 1024, 0.1
+_NONE = np.empty(0, np.intp)
 
 
 def _room_for_levels(run: Run) -> int:
@@ -51,6 +54,7 @@ class _Step(NamedTuple):
 
     moves: Moves | None  # None if it is not worth its memory on the way down
     groups: np.ndarray
+    idle: np.ndarray  # nodes that stay alone, though they go up as one group
 
 
 class Search:
@@ -94,6 +98,12 @@ class Search:
             groups = numbered(self.run, labels)
         return groups if groups.max(initial=-1) + 1 < level.count else None
 
+    def _idle(self, level: Level, labels: np.ndarray) -> np.ndarray:
+        if not self.effort.starts_cold or level.count < _FEWEST_IDLE:
+            return _NONE
+        idle = np.flatnonzero((np.bincount(labels) == 1)[labels] & (level.volumes <= _THIN_NODE))
+        return idle if len(idle) >= max(_FEWEST_IDLE, _LEAST_IDLE_SHARE * level.count) else _NONE
+
     def cycle(
         self,
         labels: np.ndarray,
@@ -111,10 +121,14 @@ class Search:
         steps: list[_Step] = []
         levels = self.effort.levels if levels is None else levels
         while len(steps) < levels and not self.run.out_of_time():
+            idle = _NONE if groups is not None else self._idle(moves.level, labels)
             if (groups := self._refined(moves, labels) if groups is None else groups) is None:
                 break
+            if len(idle):
+                groups[idle] = groups[idle[0]]
+                groups = numbered(self.run, groups)
             is_kept = bool(steps) and not moves.level.reads_members
-            steps.append(_Step(moves if is_kept else None, groups))
+            steps.append(_Step(moves if is_kept else None, groups, idle))
             level, room = self._above(moves.level, groups, room)
             inherited = np.empty(level.count, np.int32)
             inherited[groups] = labels
@@ -123,6 +137,9 @@ class Search:
         while steps:
             step = steps.pop()
             labels = labels[step.groups]
+            if len(step.idle):
+                labels[step.idle] = labels.max() + 1 + np.arange(len(step.idle))
+                labels = leaders(self.run, labels)
             if step.moves is not None:
                 labels = self._moved(step.moves, labels, _SWEEPS_GOING_DOWN)
         return labels

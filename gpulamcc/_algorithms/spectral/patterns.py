@@ -28,7 +28,8 @@ def _largest(matrix: Any, most: int, sizes: np.ndarray) -> Any:
     """In each row, the entries that are largest for their columns' sizes, as shares of the row."""
     lengths = np.diff(matrix.indptr)
     rows = np.arange(len(lengths)).repeat(lengths)
-    order = (matrix.data / sizes[matrix.indices]).astype(np.float32).view(np.int32) >> 19
+    densities = np.minimum(matrix.data / sizes[matrix.indices], np.finfo(np.float32).max)
+    order = densities.astype(np.float32).view(np.int32) >> 19
     place_bits = int(lengths.max(initial=1)).bit_length()
     places = np.arange(len(rows)) - matrix.indptr[rows]
     keys = np.sort((rows << 12 | 4095 - order) << place_bits | places)

@@ -41,8 +41,8 @@ def _certified(
     trials = Trials(problem, blocks, diagonal)
     for attempt in range(1, _ATTEMPTS + 1):
         trials.set_diagonal(trials.diagonal + lift * trials.sizes)
-        if trials.passes(margin, run.salt("spectral test", attempt, margin)):
-            return SpectralClaim(problem.cells.of_vertex, blocks, trials.diagonal, margin)
+        if passed := trials.passed_margin(margin, run.salt("spectral test", attempt, margin)):
+            return SpectralClaim(problem.cells.of_vertex, blocks, trials.diagonal, passed)
         # The vectors are now near the eigenvectors that failed.
         lift = max(margin - trials.estimate_least(_LANCZOS_STEPS), margin / 4) * 1.2**attempt
         if run.out_of_time() or not lift <= most_lift:

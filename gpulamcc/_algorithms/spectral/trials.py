@@ -13,7 +13,7 @@ from gpulamcc._core.spectral import LONGEST_GROWTH, ChebyshevTest
 from gpulamcc._devices.base import DeviceArray
 from gpulamcc._devices.source import constant
 
-_STEPS_BETWEEN_LOOKS = 16
+_STEPS_BETWEEN_LOOKS = 12
 _BISECTIONS = 24
 _EXHAUSTED = 1e-7  # a Lanczos vector this short has nothing left but rounding errors
 
@@ -111,19 +111,28 @@ class Trials:
         with np.errstate(all="ignore"):
             return self._device.download(self._dots).reshape(spans, 2, -1).sum(axis=0)
 
-    def filter(self, slope: float, shift: float, degree: int, most_growth: float) -> bool:
-        """Apply a Chebyshev polynomial. It stops, with False, if a vector grows too much or if
-        time is up."""
-        limit = most_growth**2 * self._products()[0]
+    def _passing_degree(self, test: ChebyshevTest) -> int | None:
+        """Apply the Chebyshev polynomials until the vectors are short enough for one. It gives up
+        if they grow too fast for that, or if time is up."""
+        slope, shift, at_first = test.slope, test.shift, self._products()[0]
         first, later = self._factors(slope, shift, 0), self._factors(2 * slope, 2 * shift, -1)
-        for step in range(1, degree + 1):
+        last_growth, last_look = LONGEST_GROWTH, 0
+        for step in range(1, test.most_degree + 1):
             if self._problem.run.out_of_time():
-                return False
+                break
             self._advance(first if step == 1 else later)
-            is_looked_at = step == degree or step % _STEPS_BETWEEN_LOOKS == 0
-            if is_looked_at and not (self._products()[0] <= limit).all():
-                return False
-        return True
+            if (step - test.degree) % _STEPS_BETWEEN_LOOKS:
+                continue
+            with np.errstate(all="ignore"):
+                growth = np.sqrt(np.max(self._products()[0] / at_first))
+                looks_left = (test.most_degree - step) / (step - last_look)
+                in_the_end = growth * max(growth / last_growth, 1) ** looks_left
+            if step >= test.degree and growth <= test.allowed_growth(step):
+                return step
+            if not in_the_end <= test.allowed_growth(test.most_degree):
+                break
+            last_growth, last_look = max(growth, LONGEST_GROWTH), step
+        return None
 
     def estimate_least(self, steps: int) -> float:
         """The least eigenvalue that Lanczos's method finds from the present vectors."""
@@ -140,13 +149,15 @@ class Trials:
         columns = zip(np.transpose(diagonals).tolist(), np.transpose(links).tolist(), strict=True)
         return min((least_eigenvalue(*column) for column in columns), default=0.0)
 
-    def passes(self, margin: float, salt: int) -> bool:
-        """The test itself."""
-        test = ChebyshevTest.of(self._problem.n, margin, self._longest_sum)
+    def passed_margin(self, margin: float, salt: int) -> float | None:
+        """The test itself. If it had to go on past its degree, the matrix has only a part of the
+        margin."""
+        test, passed = ChebyshevTest.of(self._problem.n, margin, self._longest_sum), margin
         if test.vector_count is None or not np.isfinite(self.sizes).all():
-            return False
+            return None
         for batch in range(-(-test.vector_count // self._width)):
             self.restart(salt ^ batch << 56)
-            if not self.filter(test.slope, test.shift, test.degree, LONGEST_GROWTH):
-                return False
-        return True
+            if (degree := self._passing_degree(test)) is None:
+                return None
+            passed = margin / 2 if degree > test.degree else passed
+        return passed
