@@ -61,7 +61,7 @@ class OwnNetwork:
         return connected_parts(self.run, np.zeros(self.n, np.int32))
 
     def quick_clusters(self, objective: Objective) -> np.ndarray:
-        return Search(self.run, objective).cycle(np.arange(self.n, dtype=np.int32))
+        return Search(self.run, objective).cycle(np.arange(self.n, dtype=np.int32), levels=2)
 
     def offers(self, cells: np.ndarray, anchors: np.ndarray, clusters: np.ndarray) -> np.ndarray:
         run, device = self.run, self.run.device
