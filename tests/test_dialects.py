@@ -272,3 +272,37 @@ def test_the_shared_calls(tmp_path):
             [sys.executable, script], capture_output=True, text=True, cwd=tmp_path
         )
         assert done.returncode == 0, done.stderr
+
+
+def test_a_matrix_with_trailing_separators(write):
+    graph = lcc.read_graph(write("m.csv", ",a,b,c,\na,0,2,3,\nb,2,0,0,\nc,3,0,0,\n"), weights=True)
+    assert (graph.ids.tolist(), graph.weights.tolist()) == (["a", "b", "c"], [2, 3, 2, 3])
+
+
+@pytest.mark.parametrize("separator", [";", "\t", ", "])
+def test_neo4j_with_other_separators(write, separator):
+    text = "_start,_end,_id,_labels\n,,1,:A\n,,2,:A\n,,3,:A\n1,2,,\n".replace(",", separator)
+    graph = lcc.read_graph(write("n.csv", text))
+    assert (graph.ids.tolist(), graph.indices.tolist()) == ([1, 2, 3], [1, 0])
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("m.csv", ",A,B,C\na,0,1.5,2\nb,1.5,0,0\nc,2,0,0\n", "other names above"),
+        ("m.csv", ",a,b,c\na,0,1.5,2\nb,1.5,0,0\nc,2,0,0\nTotal,3.5,1.5,2\n", "spare row"),
+        ("m.csv", "Trade\n,a,b,c\na,0,1.5,2\nb,1.5,0,0\nc,2,0,0\n", "spare row"),
+        ("m.csv", ",a,b,c\na,n/a,1.5,2\nb,1.5,0,0\nc,2,0,0\n", "no number"),
+        ("n.csv", "_id,_labels,_start,_end\n1,:A,,\n2,:A,,\n,,,2\n", "line 4.*_start"),
+        ("empty.sif", "", "empty"),
+        ("empty.tgf", "", "empty"),
+    ],
+)
+def test_spoilt_files_are_refused(write, name, text, cause):
+    with pytest.raises(lcc.InputError, match=cause):
+        lcc.read_graph(write(name, text))
+
+
+def test_tabs_keep_the_spaces_inside_numbers(write):
+    path = write("t.tsv", "101\t7 001\t7 002\n102\t7 002\t7 003\n")
+    assert lcc.read_graph(path, source=2, target=3).ids.tolist() == ["7 001", "7 002", "7 003"]

@@ -45,7 +45,7 @@ _BY_OPENING = {
 }
 # These are tables too, so a user who names two columns gets those.
 _TABLES_BY_OPENING = {
-    r'"?_id"?,"?_labels"?,[^\n]*_start"?,"?_end': "neo4j",
+    r"(?=.*\b_id\b)(?=.*\b_labels\b)(?=.*\b_start\b).*\b_end\b": "neo4j",
     r"#?\s*ids?(\(s\))? interactor a\t": "mitab",
     r"(#[^\n]*\n)?([\w /-]+:[^\t\n]+\t){2}([^\t\n]*+\t){4}psi-mi:": "mitab",
 }

@@ -23,10 +23,10 @@ def read_neo4j(source: Source, options: ReadOptions) -> Graph:
     for rows in read_rows(
         source, head.layout(columns, options, required=0), head.lines[0], options
     ):
-        is_edge = pc.not_equal(rows.columns[0], "")
+        is_edge, has_end = (pc.not_equal(ends, "") for ends in rows.columns[:2])
+        if (row := pc.index(pc.xor(is_edge, has_end), True).as_py()) >= 0:
+            raise rows.error(row, "a relationship needs both _start and _end")
         nodes.append(text_column(rows.columns[-1].filter(pc.invert(is_edge))))
         links = rows.where(is_edge)
-        if (row := pc.index(links.columns[1], "").as_py()) >= 0:
-            raise links.error(row, "a relationship has no _end")
         edges.append(edges_of(links._replace(columns=links.columns[:-1]), options))
     return from_edges(edges, options, vertices=joined(nodes))

@@ -160,6 +160,8 @@ def from_listed(
     values: Rows | None = None,
 ) -> Graph:
     """For the formats that are read a line at a time."""
+    if not ends and not vertices:
+        raise InputError("there are no rows: the file is empty, or all comments")
     sources, targets = (pa.array([pair[side] for pair in ends], pa.string()) for side in (0, 1))
     rows = Rows(
         [sources, targets, *(values.columns if values else [])],

@@ -1,5 +1,6 @@
 """Adjacency matrices as text, with or without names above and beside them."""
 
+from statistics import mean
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,13 @@ from gpulamcc._io.ids import IdIndex, on_side, text_column
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source
 from gpulamcc._io.tables.layout import Head
-from gpulamcc._io.tables.names import EDGE_ENDS, are_counted, are_default_names
+from gpulamcc._io.tables.names import EDGE_ENDS, are_counted, are_default_names, plain
 from gpulamcc._io.tables.rows import Rows, first_rows, split_lines
 from gpulamcc._io.tables.sample import Column, is_number
 from gpulamcc._io.values import as_numbers
 
 _WAYS = "say --format matrix, or name two columns of edges with --source and --target"
+_MOST_ROWS_ABOVE = 4
 _WIDEST_LIST = 5  # a square table of numbers that is wider is hardly a list of edges
 
 
@@ -80,8 +82,27 @@ def _is_surely_matrix(margins: Margins, cells: np.ndarray, head: Head) -> bool:
     return not cells.diagonal().any() or (size > _WIDEST_LIST and not margins.has_row_names)
 
 
+def _without_trailing_separators(head: Head) -> Head:
+    is_whole, rows = head.sample.is_whole, head.rows
+    if any(row[-1] for row in rows) or _square_readings(rows, is_whole):
+        return head
+    return head._replace(rows=[row[:-1] for row in rows])
+
+
+def _is_spoilt_matrix(rows: list[list[str]]) -> bool:
+    """Whether the names in one of the first rows come back beside rows of numbers."""
+    for at, above in enumerate(rows[:_MOST_ROWS_ABOVE]):
+        names = {plain(name) for name in above[1:] if name and not is_number(name)}
+        named = [row for row in rows[at + 1 :] if plain(row[0]) in names]
+        cells = [is_number(field or "0") for row in named for field in row[1:]]
+        if len({row[0] for row in named}) > max(1, len(named) - 1) and mean(cells or [0]) > 0.7:
+            return True
+    return False
+
+
 def margins_of_matrix(head: Head) -> Margins | None:
     """None for a table that is no matrix. One that may be is refused."""
+    head = _without_trailing_separators(head)
     rows, sample = head.rows, head.sample
     if len(rows[-1]) < 3 or EDGE_ENDS.find(sample.names or []):
         return None
@@ -94,6 +115,11 @@ def margins_of_matrix(head: Head) -> Margins | None:
         )
     if sure:
         return sure[0]
+    if _is_spoilt_matrix(rows):
+        raise InputError(
+            "this looks like an adjacency matrix with other names above than beside it, a spare "
+            f"row or column, or a cell that is no number: mend it, or {_WAYS}"
+        )
     has_row_names = sample.columns[0].kind == "words" or (sample.names or [])[:1] == [""]
     cells = _numbers([row[has_row_names:] for row in sample.rows])
     if cells is None or cells.shape[1] < 3 - has_row_names or len(cells) < 2:
@@ -124,10 +150,13 @@ def _margins_when_told(head: Head, options: ReadOptions) -> Margins:
 
 
 def read_matrix(source: Source, options: ReadOptions) -> Graph:
-    head = first_rows(source, EDGE_ENDS, options)
+    written = first_rows(source, EDGE_ENDS, options)
+    head = _without_trailing_separators(written)
     margins = _margins_when_told(head, options)
     size = len(head.rows[-1]) - margins.has_row_names
     lines = split_lines(source, head.separator, options)
+    if head is not written:
+        lines = ((number, fields if fields[-1] else fields[:-1]) for number, fields in lines)
     above = next(lines)[1][-size:] if margins.has_header else None
     beside, columns, values = [], [], []
     for number, fields in lines:

@@ -73,6 +73,8 @@ def choose_separator(lines: list[str], roles: Roles, suffix: str) -> str:
         if evidence["\t"].splits == len(lines) and all(splits_at_tabs[1:]):
             # Spaces beside tabs are padding, or else part of the names.
             is_mixed = evidence[" "].gives_numbers and not evidence["\t"].gives_numbers
+            last = split_row(lines[-1], "\t")
+            is_mixed &= len(last) == 2 or " " in last[0]
             del evidence["\t" if is_mixed else " "]
         elif not all(splits_at_tabs) and evidence[" "].splits == len(lines):
             del evidence["\t"]
