@@ -136,7 +136,8 @@ def test_version_2_files_still_open():
     weights = [1.5, 0.1, 1.5, 2, 0.1, 2, 0.25, 1, 1.25, 0.25, 3, 3, 1, 1.25]
     assert np.array_equal(graph.weights, np.float32(weights))
     spectral, stars = (
-        lcc.Certificate.load(STORED / f"certificate-v2-{kind}.npz") for kind in ("spectral", "stars")
+        lcc.Certificate.load(STORED / f"certificate-v2-{kind}.npz")
+        for kind in ("spectral", "stars")
     )
     assert (spectral.objective, spectral.resolution) == ("modularity", 1)
     assert lcc.verify(graph, spectral) == pytest.approx(0.8742677271366119, rel=1e-12)

@@ -157,13 +157,14 @@ def test_exact_on_pace():
 
 
 def test_the_papers_optima():
-    for row in data_rows("graphs/reference.csv"):
-        if row["lp_optimum"]:
-            graph = real_graph(row["graph"])
-            result = lcc.cluster(graph, float(row["lam"]), "lp", certificate=True)
-            assert lcc.verify(graph, result.certificate) == pytest.approx(
-                float(row["lp_optimum"]), abs=0.01
-            )
+    """Each graph and each λ once or twice. The benchmark `paper` has the whole table."""
+    rows = [row for row in data_rows("graphs/reference.csv") if row["lp_optimum"]]
+    for row in rows[::3]:
+        graph = real_graph(row["graph"])
+        result = lcc.cluster(graph, float(row["lam"]), "lp", certificate=True)
+        assert lcc.verify(graph, result.certificate) == pytest.approx(
+            float(row["lp_optimum"]), abs=0.01
+        )
 
 
 @pytest.mark.parametrize("lam", [0.33333333, 0.5000001, 0.4999999, 1e-7])

@@ -8,14 +8,18 @@ from pathlib import Path
 import emulator
 import pytest
 
-FLAGS = ("-g", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
+FLAGS = ("-g1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
 
 PROGRAM = """
 import sys, warnings
 import emulator, numpy as np
 from helpers import graph_of
 import gpulamcc as lcc
-from gpulamcc._algorithms.run import Run
+from gpulamcc._algorithms.objectives import objective_for
+from gpulamcc._algorithms.run import Pace, Run
+from gpulamcc._core.objective import Aim
+from gpulamcc._core.settings import Settings
+from gpulamcc._public.solving import solve
 from gpulamcc._cli.doctor import exercise
 from gpulamcc._io.example import example_graph
 from gpulamcc._devices import cpu
@@ -37,8 +41,10 @@ else:
     for graph in (graph_of(0, []), graph_of(2, []), example_graph(50), hub):
         checked_balance(graph)
         for lam in (0.2, 0.5, 0.876543219876):
-            lcc.cluster(graph, lam, device="cpu", threads=2)
-        lcc.cluster(graph, objective="modularity", device="cpu", threads=2)
+            lcc.cluster(graph, lam, device="cpu", threads=2, bound="stars")
+        brisk = Run(graph, device="cpu", threads=2)
+        brisk.pace = Pace(is_brisk=True)
+        solve(brisk, objective_for(brisk, Aim("modularity", 1)), Settings())
     extremes = [(v, v * v % 31, 10.0 ** (v % 25 - 12)) for v in range(60)]
     for aim in ({"lam": 1e-9}, {"lam": 1e9}, {"objective": "modularity"}):
         lcc.cluster(extremes, weights=True, device="cpu", **aim)

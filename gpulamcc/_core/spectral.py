@@ -67,6 +67,6 @@ class ChebyshevTest(NamedTuple):
         return cls(-2 / (1 - margin), shift, degree, most_degree, count)
 
     def allowed_growth(self, degree: int) -> float:
-        """Past its degree, the test is as sure if the limit grows as a false claim's vector does."""
+        """Past the degree, the limit may grow as fast as a false claim would make a vector."""
         angle = math.acosh(self.shift)
         return LONGEST_GROWTH * math.cosh(degree * angle) / math.cosh(self.degree * angle)

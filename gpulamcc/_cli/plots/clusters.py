@@ -104,7 +104,7 @@ def draw_clusters(result: Result, graph: Graph, title: str, path: str) -> None:
     figure, (of_sizes, of_densities, of_gap) = new_figure(
         1, 3, (12.5, 4.2), width_ratios=(4, 4.4, 2.6)
     )
-    figure.suptitle(f"{title}: {graph.n:,} vertices, {graph.m:,} edges", parse_math=False)
+    figure.suptitle(f"{title} ({graph.n:,} vertices, {graph.m:,} edges)", parse_math=False)
     sizes = np.bincount(result.labels)
     order = np.argsort(-sizes, kind="stable")
     shown = order[:_MOST_IN_THE_GRID]

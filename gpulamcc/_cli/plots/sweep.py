@@ -49,7 +49,7 @@ def draw_sweep(results: list[Result], title: str, path: str) -> None:
     knobs = [result.resolution or result.lam for result in results]
     figure, (gaps, counts, shares) = new_figure(3, 1, (7.5, 8.5), sharex=True)
     n, m = len(results[0].labels), results[0]._edge_count
-    figure.suptitle(f"{title}: {n:,} vertices, {m:,} edges", parse_math=False)
+    figure.suptitle(f"{title} ({n:,} vertices, {m:,} edges)", parse_math=False)
     _draw_gaps(gaps, knobs, results)
 
     second = {"color": GREY, "markersize": 4}
