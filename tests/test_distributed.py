@@ -12,11 +12,13 @@ import pandas
 import pytest
 from distributed import Client, LocalCluster, SchedulerPlugin
 from helpers import edges_of, fingerprint_of, graph_of, plain_certificate_bound, planted
+from scipy.sparse import csr_array
 
 import gpulamcc as lcc
 from gpulamcc import distributed
 from gpulamcc._core.graph import slot_blocks
-from gpulamcc._dask.loading import _read_shard
+from gpulamcc._dask.contraction import contracted
+from gpulamcc._dask.loading import _read_shard, load_shards
 from gpulamcc._dask.packing import _owned_edges
 from gpulamcc._io.options import ReadOptions
 
@@ -124,6 +126,30 @@ def test_other_workers_and_a_killed_one_change_nothing(binary, result):
             distributed.cluster(binary, client=client, **OPTIONS)
         ) == fingerprint_of(result)
         assert victim not in client.run(os.getpid).values()
+
+
+def test_contracted_shards_equal_a_matrix_product(client, binary):
+    groups = np.random.default_rng(0).permutation(GRAPH.n).astype(np.int32) % 70
+    sharded = contracted(load_shards(client, binary, 3, ReadOptions()), groups, 2.0**-20)
+    found, members = sharded.whole().result(), np.eye(70)[groups]
+    rows = (np.ones(2 * GRAPH.m), GRAPH.indices, GRAPH.offsets)
+    expected = members.T @ (csr_array(rows) @ members) * (1 - np.eye(70))
+    matrix = csr_array((found.weights, found.indices, found.offsets))
+    assert np.array_equal(matrix.toarray(), expected) and 2 * sharded.m == matrix.nnz
+
+
+def test_loose_communities_through_several_levels_and_a_killed_worker(client, tmp_path):
+    """Most edges leave the small groups, so the first contraction does not fit one worker."""
+    lcc.convert(planted(1500, size=150, inside=0.05, outside=3), path := tmp_path / "loose.lcc")
+    options = {"objective": "modularity", "bound": "none"}
+    spread = distributed.cluster(path, client=client, shards=3, **options)
+    assert spread.modularity > lcc.cluster(path, **options).modularity - 0.005
+    impatient = dask.config.set({"distributed.comm.timeouts.connect": "3s"})
+    with impatient, local_cluster(2) as cluster, Client(cluster, set_as_default=False) as other:
+        cluster.scheduler.add_plugin(KillOneWorker(victim := min(other.run(os.getpid).values())))
+        again = distributed.cluster(path, client=other, shards=3, **options)
+        assert victim not in other.run(os.getpid).values()
+    assert np.array_equal(again.labels, spread.labels)
 
 
 def test_a_sweep_that_fits_a_worker_is_the_single_machine_one(client, binary):

@@ -1,6 +1,8 @@
-"""Aggregation: the shards contract groups of vertices, and one worker clusters those."""
+"""Merging small, dense clusters: the shards find the strongest links between them, and one worker
+clusters those."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +11,14 @@ from gpulamcc._algorithms.clusterings import evaluate, leaders
 from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.search.lambda_louvain import Search
 from gpulamcc._core.arrays import pair_keys, run_starts, split_keys
-from gpulamcc._core.graph import both_directions, from_slot_keys, with_weights
+from gpulamcc._core.graph import Graph, both_directions, from_slot_keys, with_weights
 from gpulamcc._core.objective import Aim, Objective
 from gpulamcc._core.settings import Settings
 from gpulamcc._dask.shard import Shard, worker_run
 
 
 class GroupLinks(NamedTuple):
-    keys: np.ndarray  # of pairs of groups, the lower first
+    keys: np.ndarray  # of pairs of groups
     weights: np.ndarray  # integers, whose sums do not depend on their order
 
 
@@ -24,8 +26,35 @@ def weight_unit(total_weight: float) -> float:
     return 2.0 ** (math.frexp(total_weight)[1] - 60)
 
 
-def _masses(groups: np.ndarray, objective: Objective) -> np.ndarray:
+def restarted(labels: np.ndarray) -> np.ndarray:
+    """As rounds of moves expect them: twice each cluster's least member."""
+    _, firsts, places = np.unique(labels, return_index=True, return_inverse=True)
+    return (2 * firsts).astype(np.int32)[places]
+
+
+def group_masses(groups: np.ndarray, objective: Objective) -> np.ndarray:
     return np.bincount(groups, objective.masses).astype(np.float64)
+
+
+def added_up(parts: list[GroupLinks]) -> GroupLinks:
+    nothing = GroupLinks(np.empty(0, np.int64), np.empty(0, np.int64))
+    keys, weights = (np.concatenate(each) for each in zip(nothing, *parts, strict=True))
+    keys = keys[order := np.argsort(keys)]
+    heads = np.flatnonzero(run_starts(keys))
+    return GroupLinks(keys[heads], np.add.reduceat(weights[order], heads))
+
+
+def links_in_units(
+    shard: Shard, groups: np.ndarray, unit: float, is_wanted: np.ufunc
+) -> Iterator[GroupLinks]:
+    """Some rows at a time, the slots whose two groups are wanted."""
+    for rows, others, weights in shard.slot_blocks():
+        own, other = groups[rows], groups[others]
+        wanted = np.flatnonzero(is_wanted(own, other))
+        weights = np.ones(len(wanted)) if weights is None else weights[wanted].astype(np.float64)
+        yield GroupLinks(
+            pair_keys(own[wanted], other[wanted]), np.ceil(weights / unit).astype(np.int64)
+        )
 
 
 def strongest_links(
@@ -33,13 +62,10 @@ def strongest_links(
 ) -> GroupLinks:
     """Added up, and cut to those that weigh most for their smaller group. Links that are left out
     only make a merge look worse than it is."""
-    keys, weights = (np.concatenate(each) for each in zip(*parts, strict=True))
-    keys = keys[order := np.argsort(keys)]
-    heads = np.flatnonzero(run_starts(keys))
-    keys, weights = keys[heads], np.add.reduceat(weights[order], heads)
+    keys, weights = added_up(parts)
     if len(keys) <= most:
         return GroupLinks(keys, weights)
-    smaller = np.minimum(*_masses(groups, objective)[list(split_keys(keys))])
+    smaller = np.minimum(*group_masses(groups, objective)[list(split_keys(keys))])
     kept = np.argsort(smaller / weights, kind="stable")[:most]
     return GroupLinks(keys[kept], weights[kept])
 
@@ -47,16 +73,9 @@ def strongest_links(
 def links_of(
     shard: Shard, groups: np.ndarray, objective: Objective, unit: float, most: int
 ) -> GroupLinks:
-    parts = [GroupLinks(np.empty(0, np.int64), np.empty(0, np.int64))]
-    for rows, others, weights in shard.slot_blocks():
-        own, other = groups[rows], groups[others]
-        upward = np.flatnonzero(own < other)
-        weights = np.ones(len(upward)) if weights is None else weights[upward].astype(np.float64)
-        parts.append(
-            GroupLinks(
-                pair_keys(own[upward], other[upward]), np.ceil(weights / unit).astype(np.int64)
-            )
-        )
+    parts = []
+    for block in links_in_units(shard, groups, unit, np.less):
+        parts.append(block)
         if sum(len(part.keys) for part in parts) > 2 * most:
             parts = [strongest_links(parts, groups, objective, most)]
     return strongest_links(parts, groups, objective, most)
@@ -70,17 +89,25 @@ def cluster_groups(
     unit: float,
     settings: Settings,
 ) -> np.ndarray:
-    """Labels for the vertices, as rounds of moves expect them. `start` splits no group."""
-    keys, masses = both_directions(*split_keys(links.keys)), _masses(groups, objective)
+    """Labels for the vertices. `start` splits no group."""
+    keys, masses = both_directions(*split_keys(links.keys)), group_masses(groups, objective)
     order = np.argsort(keys)
     graph = with_weights(
         from_slot_keys(keys[order], len(masses)),
         np.tile(links.weights * unit, 2)[order].astype(np.float32),
     )
     del keys, order
-    run = worker_run(graph, settings)
-    contracted = objective_for(run, Aim("lambdacc", float(objective.lam)), masses)
     inherited = np.empty(len(masses), np.int32)
     inherited[groups] = start
-    found = Search(run, contracted).default(evaluate(run, contracted, leaders(run, inherited)))
-    return leaders(run, found.labels[groups], 2)
+    found = cluster_whole(graph, masses, inherited, float(objective.lam), settings)
+    return restarted(found[groups])
+
+
+def cluster_whole(
+    graph: Graph, masses: np.ndarray, start: np.ndarray, lam: float, settings: Settings
+) -> np.ndarray:
+    """A contracted graph's labels, each the least member of its cluster."""
+    run = worker_run(graph, settings)
+    objective = objective_for(run, Aim("lambdacc", lam), masses)
+    found = Search(run, objective).default(evaluate(run, objective, leaders(run, start)))
+    return leaders(run, found.labels)

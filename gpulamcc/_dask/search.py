@@ -1,7 +1,9 @@
 """Local search over shards.
 
     rounds:  each shard moves some of its vertices, and all shards hear of the moves
-    contract finer clusters into groups, cluster those on one worker, and go on with more rounds
+    small clusters:  one worker merges them along their strongest links
+    large clusters:  as in Leiden, refine and contract them, and search that graph in the same way
+                     until it is small enough for one worker
 
 Every task is a pure function of its inputs, so Dask may run or rerun it anywhere.
 """
@@ -23,12 +25,21 @@ from gpulamcc._algorithms.run import Pace
 from gpulamcc._algorithms.search.effort import Effort
 from gpulamcc._algorithms.search.level import RUN_LENGTH
 from gpulamcc._algorithms.search.moves import Gains, Moves
-from gpulamcc._core.arrays import pair_keys
+from gpulamcc._algorithms.spectral.cells import of_groups
 from gpulamcc._core.graph import from_slot_keys
-from gpulamcc._core.objective import Objective
+from gpulamcc._core.objective import Aim, Objective
 from gpulamcc._core.settings import Settings
 from gpulamcc._dask.connection import gather
-from gpulamcc._dask.merging import cluster_groups, links_of, strongest_links, weight_unit
+from gpulamcc._dask.contraction import contracted
+from gpulamcc._dask.merging import (
+    cluster_groups,
+    cluster_whole,
+    group_masses,
+    links_of,
+    restarted,
+    strongest_links,
+    weight_unit,
+)
 from gpulamcc._dask.shard import Shard, worker_run
 from gpulamcc._dask.sharded_graph import ShardedGraph, reduced
 
@@ -36,7 +47,11 @@ from gpulamcc._dask.sharded_graph import ShardedGraph, reduced
 _ROUNDS_PER_SWEEP = 4
 _MOST_COOLING_SWEEPS = 14
 _SETTLING = [0.0, 0.0]
-_STEEPNESS = 8  # of the objective whose clusters move as groups
+_SWEEPS_FROM_SINGLETONS = 4
+_REFINING_TEMPERATURE = 0.01
+_LEAST_SHRINKING = 0.9  # a refinement that leaves more of its merges undone has stalled
+_FIRST_STEEPNESS = 2  # a start from finer clusters escapes bad early merges
+_CYCLES = 2  # with noise
 _FEW_LINKS = 1 << 20
 
 
@@ -70,11 +85,12 @@ def _move(
     before: Step | np.ndarray,
     heard: list[np.ndarray],
     gains: Gains,
+    fences: np.ndarray | None,
     round_: Round,
     settings: Settings,
 ) -> Step:
     run, labels = shard.run(settings), _after(before, heard)
-    moves = Moves(gains.vertices(run), gains).start(labels)
+    moves = Moves(gains.vertices(run), gains).start(labels, fences)
     phases = range(round_.part, round_.part + RUN_LENGTH // _ROUNDS_PER_SWEEP)
     moves.sweep(run.salt("shards", round_.sweep), round_.temperature, phases)
     after = moves.labels()
@@ -82,8 +98,8 @@ def _move(
     return Step(labels, np.stack([moved.astype(np.int32), after[moved]]))
 
 
-def _common_groups(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.unique(pair_keys(first, second), return_inverse=True)[1].astype(np.int32)
+def _numbered(labels: np.ndarray) -> np.ndarray:
+    return np.unique(labels, return_inverse=True)[1].astype(np.int32)
 
 
 class ShardedSearch:
@@ -93,10 +109,15 @@ class ShardedSearch:
             graph.send(objective),
             graph.send(Gains.of(graph, objective)),
         )
+        self._effort = Effort.default(graph.m, objective, Pace())
+        self._unit = weight_unit(float(total_weight(graph, objective)))
+        # One worker never gets more links than a shard has edges, and far fewer if that is a lot.
+        count = max(len(graph.shards), 2)
+        self._most_links = max(graph.m // count**2, min(graph.m // count, _FEW_LINKS)) + 1
         self._sweep_count = 0
         self._round_bytes: list[Any] = []
 
-    def _sweeps(self, labels: Any, temperatures: list[float]) -> Any:
+    def _sweeps(self, labels: Any, temperatures: list[float], fences: Any = None) -> Any:
         """Each shard keeps its own copy of the labels, so that only moves travel."""
         graph = self._graph
         labels = (
@@ -112,7 +133,7 @@ class ShardedSearch:
                     "settings": self._settings,
                 }
                 states = [
-                    graph.submit(_move, shard, state, heard, self._gains, **options)
+                    graph.submit(_move, shard, state, heard, self._gains, fences, **options)
                     for shard, state in zip(graph.shards, states, strict=True)
                 ]
                 heard = [graph.submit(lambda step: step.moves, state) for state in states]
@@ -121,16 +142,9 @@ class ShardedSearch:
                 )
         return graph.submit(_after, states[0], heard)
 
-    def _merged(self, labels: Any, finer: Any) -> Any:
-        """After moves of the groups that have one label in both."""
+    def _merged(self, labels: Any) -> Any:
         graph, objective = self._graph, self._sent_objective
-        count, unit = (
-            max(len(graph.shards), 2),
-            weight_unit(float(total_weight(graph, self._objective))),
-        )
-        # The links are never more than one shard's edges, and far fewer if that is a lot.
-        most = max(graph.m // count**2, min(graph.m // count, _FEW_LINKS)) + 1
-        groups = graph.submit(_common_groups, labels, finer)
+        unit, most, groups = self._unit, self._most_links, graph.submit(_numbered, labels)
         parts = graph.each(links_of, groups, objective, unit=unit, most=most)
         links = reduced(
             lambda some: graph.submit(strongest_links, some, groups, objective, most=most), parts
@@ -139,10 +153,39 @@ class ShardedSearch:
             cluster_groups, groups, labels, links, objective, unit=unit, settings=self._settings
         )
 
+    def _refined(self, labels: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Well-knit groups within the clusters, and each group's cluster."""
+        graph = self._graph
+        alone = graph.submit(np.arange, graph.n, dtype=np.int32)
+        finer = self._sweeps(alone, [_REFINING_TEMPERATURE], labels)
+        groups, clusters = map(_numbered, gather(graph.client, (finer, labels)))
+        group_count, cluster_count = (each.max(initial=-1) + 1 for each in (groups, clusters))
+        if group_count - cluster_count > _LEAST_SHRINKING * (graph.n - cluster_count):
+            groups = clusters
+        return groups, of_groups(groups, clusters)
+
+    def _with_groups_moved(self, labels: Any) -> Any:
+        groups, clusters = self._refined(labels)
+        if len(clusters) == self._graph.n:
+            return labels
+        graph, lam = contracted(self._graph, groups, self._unit), float(self._objective.lam)
+        masses, start = group_masses(groups, self._objective), graph.send(restarted(clusters))
+        if graph.m <= self._most_links:
+            whole = graph.whole(), graph.send(masses), start
+            found = graph.submit(cluster_whole, *whole, lam=lam, settings=self._settings)
+        else:
+            objective = graph.objective(Aim("lambdacc", lam), masses, self._settings)
+            above = ShardedSearch(graph, objective, self._settings)
+            above._most_links, above._round_bytes = self._most_links, self._round_bytes
+            above._sweep_count = self._sweep_count
+            found = above.settled(above._with_groups_moved(above.settled(start)))
+        return graph.send(restarted(gather(graph.client, found)[groups]))
+
     def quick(self) -> Any:
         """The labels' future, after one cycle without noise."""
-        labels = self.settled(None)
-        return self._merged(labels, labels)
+        if not self._effort.starts_cold:
+            return self._merged(self.settled(None))
+        return self._with_groups_moved(self._sweeps(None, [0.0] * _SWEEPS_FROM_SINGLETONS))
 
     def settled(self, labels: Any) -> Any:
         return self._sweeps(labels, _SETTLING)
@@ -150,19 +193,15 @@ class ShardedSearch:
     def run(self) -> tuple[Clustering, list[int]]:
         """The clustering, and the bytes of each round's moves, which every shard must hear."""
         graph, objective, settings = self._graph, self._objective, self._settings
-        effort = Effort.default(graph.m, objective, Pace())
-        count = min(_MOST_COOLING_SWEEPS, 2 * int(effort.cooling.sweeps))
-        cooling = [effort.cooling.temperature(done) for done in np.linspace(0, 1, count)]
-        if effort.starts_cold:
-            steeper = ShardedSearch(graph, objective.steeper(_STEEPNESS), settings)
-            finer = steeper._sweeps(steeper.quick(), _SETTLING[:1])
-            labels = self._sweeps(self._merged(finer, finer), cooling + _SETTLING[:1])
-            labels = self._merged(labels, steeper.settled(None))
-            self._round_bytes += steeper._round_bytes
-            del finer
+        count = min(_MOST_COOLING_SWEEPS, 2 * int(self._effort.cooling.sweeps))
+        cooling = [self._effort.cooling.temperature(done) for done in np.linspace(0, 1, count)]
+        if self._effort.starts_cold:
+            steeper = ShardedSearch(graph, objective.steeper(_FIRST_STEEPNESS), settings)
+            labels, self._round_bytes = steeper.quick(), steeper._round_bytes
+            for _ in range(_CYCLES):
+                labels = self._with_groups_moved(self._sweeps(labels, cooling + _SETTLING))
         else:
-            labels = self._sweeps(None, cooling + _SETTLING)
-            labels = self._merged(labels, labels)
+            labels = self._merged(self._sweeps(None, cooling + _SETTLING))
         labels = connected(graph, self.settled(labels), settings)
         clustering = evaluated(graph, objective, labels, settings)
         return gather(graph.client, (clustering, self._round_bytes))

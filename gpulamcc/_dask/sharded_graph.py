@@ -5,6 +5,7 @@ import statistics
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,7 @@ class ShardedGraph:
             parts = self.ask(
                 lambda shard, masses: edge_sums(shard.run(settings), masses, lam), self.send(masses)
             )
-            return EdgeSums(*map(sum, zip(*parts, strict=True)))
+            return EdgeSums(*(sum(each, Fraction(0)) for each in zip(*parts, strict=True)))
 
         weights = self._weight_summary() if self.is_weighted else None
         return objective_from(aim, node_weights, weights, lambda: self.strengths, sums_at)
