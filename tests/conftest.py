@@ -17,6 +17,19 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+SLOWEST_FILES = ["test_sanitizers.py", "test_distributed.py", "test_cuda_device.py"]
+
+
+def pytest_configure(config):
+    config.option.loadscopereorder = False  # xdist would start with the files of most tests
+
+
+def pytest_collection_modifyitems(items):
+    """The slowest files go first, so that no worker is left alone with one at the end."""
+    ranks = {name: rank for rank, name in enumerate(SLOWEST_FILES)}
+    items.sort(key=lambda item: ranks.get(item.path.name, len(ranks)))
+
+
 @pytest.fixture
 def fake_gpu(monkeypatch):
     """Call it to put an emulated GPU behind "import cupy"."""

@@ -40,7 +40,7 @@ _NONE = np.empty(0, np.intp)
 def _room_for_levels(run: Run) -> int:
     """The slots that all contracted levels may have together."""
     slots = 2 * run.graph.m
-    return min(4 * slots, max(1 << 25, 3 * slots // 4)) + 1
+    return min(4 * slots, max(1 << 25, 6 * slots // 5)) + 1
 
 
 def search_bytes(run: Run, objective: Objective) -> int:
