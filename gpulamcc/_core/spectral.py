@@ -14,8 +14,8 @@ from gpulamcc._core.weights import ROUNDINGS_IN_A_COST
 OUTSIDE = -1  # the cell of the vertices that a claim leaves to a packing
 LONGEST_GROWTH = 1.5  # of a trial vector, if the claim is to pass
 SMALLEST_MARGIN, LARGEST_MARGIN = 1e-7, 0.5
-# It leaves room for a run's many tests within 10^-12.
 _MOST_EXTENSION = 1.75  # of a test's degree
+# It leaves room for a run's many tests within 10^-12.
 _CHANCE_OF_ERROR = 2.0**-48
 _UNIT_ROUNDOFF = 2.0**-53
 

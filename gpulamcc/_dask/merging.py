@@ -83,13 +83,12 @@ def links_of(
 
 def cluster_groups(
     groups: np.ndarray,
-    start: np.ndarray,
     links: GroupLinks,
     objective: Objective,
     unit: float,
     settings: Settings,
 ) -> np.ndarray:
-    """Labels for the vertices. `start` splits no group."""
+    """Labels for the vertices, once their groups have merged."""
     keys, masses = both_directions(*split_keys(links.keys)), group_masses(groups, objective)
     order = np.argsort(keys)
     graph = with_weights(
@@ -97,9 +96,8 @@ def cluster_groups(
         np.tile(links.weights * unit, 2)[order].astype(np.float32),
     )
     del keys, order
-    inherited = np.empty(len(masses), np.int32)
-    inherited[groups] = start
-    found = cluster_whole(graph, masses, inherited, float(objective.lam), settings)
+    alone = np.arange(len(masses), dtype=np.int32)
+    found = cluster_whole(graph, masses, alone, float(objective.lam), settings)
     return restarted(found[groups])
 
 

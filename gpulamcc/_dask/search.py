@@ -22,7 +22,7 @@ from gpulamcc._algorithms.clusterings import (
     united,
 )
 from gpulamcc._algorithms.run import Pace
-from gpulamcc._algorithms.search.effort import Effort
+from gpulamcc._algorithms.search.effort import REFINING_TEMPERATURE, Effort
 from gpulamcc._algorithms.search.level import RUN_LENGTH
 from gpulamcc._algorithms.search.moves import Gains, Moves
 from gpulamcc._algorithms.spectral.cells import of_groups
@@ -48,7 +48,6 @@ _ROUNDS_PER_SWEEP = 4
 _MOST_COOLING_SWEEPS = 14
 _SETTLING = [0.0, 0.0]
 _SWEEPS_FROM_SINGLETONS = 4
-_REFINING_TEMPERATURE = 0.01
 _LEAST_SHRINKING = 0.9  # a refinement that leaves more of its merges undone has stalled
 _FIRST_STEEPNESS = 2  # a start from finer clusters escapes bad early merges
 _CYCLES = 2  # with noise
@@ -150,14 +149,14 @@ class ShardedSearch:
             lambda some: graph.submit(strongest_links, some, groups, objective, most=most), parts
         )
         return graph.submit(
-            cluster_groups, groups, labels, links, objective, unit=unit, settings=self._settings
+            cluster_groups, groups, links, objective, unit=unit, settings=self._settings
         )
 
     def _refined(self, labels: Any) -> tuple[np.ndarray, np.ndarray]:
         """Well-knit groups within the clusters, and each group's cluster."""
         graph = self._graph
         alone = graph.submit(np.arange, graph.n, dtype=np.int32)
-        finer = self._sweeps(alone, [_REFINING_TEMPERATURE], labels)
+        finer = self._sweeps(alone, [REFINING_TEMPERATURE], labels)
         groups, clusters = map(_numbered, gather(graph.client, (finer, labels)))
         group_count, cluster_count = (each.max(initial=-1) + 1 for each in (groups, clusters))
         if group_count - cluster_count > _LEAST_SHRINKING * (graph.n - cluster_count):

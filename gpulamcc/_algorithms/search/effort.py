@@ -9,6 +9,7 @@ from gpulamcc._core.objective import Objective
 ALL_LEVELS = 24
 # Below this, clusters are large: moves of groups matter more than noise on single vertices.
 BROAD = 0.03
+REFINING_TEMPERATURE = 0.01  # just enough to break ties at random
 
 
 @dataclass(frozen=True)

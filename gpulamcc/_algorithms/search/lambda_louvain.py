@@ -21,7 +21,7 @@ from gpulamcc._algorithms.clusterings import (
     numbered,
 )
 from gpulamcc._algorithms.run import Run
-from gpulamcc._algorithms.search.effort import NO_COOLING, Cooling, Effort
+from gpulamcc._algorithms.search.effort import NO_COOLING, REFINING_TEMPERATURE, Cooling, Effort
 from gpulamcc._algorithms.search.level import Level
 from gpulamcc._algorithms.search.moves import Gains, Moves
 from gpulamcc._core.objective import Objective
@@ -31,7 +31,6 @@ _BYTES_PER_CONTRACTED_SLOT = 8
 _SWEEPS_GOING_UP, _SWEEPS_GOING_DOWN = 8, 3
 _FEW_MOVES = 0.002  # of the nodes: after such a sweep, the next level gains more than another
 _LEAST_SHRINKING = 0.9  # a refinement that keeps more of the nodes than this has stalled
-_REFINING_TEMPERATURE = 0.01  # just enough to break ties at random
 # At small λ, many thin nodes find no cluster with room, and would fill all the levels above.
 _THIN_NODE, _FEWEST_IDLE, _LEAST_IDLE_SHARE = 64, 1024, 0.1
 _NONE = np.empty(0, np.intp)
@@ -89,7 +88,7 @@ class Search:
         """Well-knit groups within the clusters, or None if each node is a whole cluster."""
         level = moves.level
         moves.start(np.arange(level.count, dtype=np.int32), fences=labels)
-        moves.sweep(self.salt(), _REFINING_TEMPERATURE * (1 - self.objective.density))
+        moves.sweep(self.salt(), REFINING_TEMPERATURE * (1 - self.objective.density))
         groups = numbered(self.run, moves.labels())
         merges = level.count - 1 - groups.max(initial=-1)
         if self.effort.starts_cold and merges < (1 - _LEAST_SHRINKING) * np.count_nonzero(
