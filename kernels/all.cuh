@@ -19,4 +19,5 @@
 #include "relaxations.cuh"
 #include "row_sums.cuh"
 #include "spectral_ascent.cuh"
+#include "spectral_blocks.cuh"
 #include "spectral_check.cuh"

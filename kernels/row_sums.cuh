@@ -54,6 +54,44 @@ struct Links {
   }
 };
 
+// Up to BAND rows of a matrix, with entries in all the columns [begin, end) and no others. Taken
+// together, they load each vector once. A short band repeats its last row.
+constexpr int BAND = 2;
+#define EACH_ROW(row) UNROLLED for (int row = 0; row < BAND; ++row)
+
+struct Band {
+  i64 rows[BAND];
+  i64 origins[BAND];  // the places that the rows' entries in column 0 would have
+  i64 row_count, begin, end;
+
+  DEVICE Band(const i32* starts, const i64* offsets, const i32* indices, i64 item) {
+    const i64 first = starts[item];
+    row_count = starts[item + 1] - first;
+    begin = indices[offsets[first]];
+    end = begin + offsets[first + 1] - offsets[first];
+    EACH_ROW(row) {
+      rows[row] = first + lesser((i64)row, row_count - 1);
+      origins[row] = offsets[rows[row]] - begin;
+    }
+  }
+
+  // Writes the rows' products with the vectors, and shows each entry to visit(row, entry).
+  template <class V, class T, class Visit>
+  DEVICE void multiply(const f32* entries, const T* vectors, T* sums, Visit visit) const {
+    count_walk(end - begin);
+    V totals[BAND] = {};
+    for (i64 column = begin; column < end; ++column) {
+      const V vector = V::load(vectors, column);
+      EACH_ROW(row) {
+        const f32 entry = entries[origins[row] + column];
+        totals[row] = totals[row] + vector * (T)entry;
+        visit(row, entry);
+      }
+    }
+    EACH_ROW(row) totals[row].store(sums, rows[row]);
+  }
+};
+
 // From -1 to 1.
 DEVICE f64 uniform(u64 salt, i64 index) {
   return (f64)((i64)mix(mix(salt ^ (u64)index) >> 20 ^ mix(salt + index)) >> 11) / (1LL << 52);

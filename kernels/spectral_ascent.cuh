@@ -3,7 +3,7 @@
 // bound to hold, since spectral_check.cuh decides that.
 
 constexpr int VECTOR_ONE = 1 << 14;
-constexpr f32 LEAST_BLOCK = -0.2f;
+constexpr f32 PER_SQUARED_ONE = 1.f / VECTOR_ONE / VECTOR_ONE;
 
 template <class Work> DEVICE void with_rank(i64 rank, Work work) {
   if (rank == 16) work(Vector<f32, 16>{});
@@ -49,51 +49,6 @@ VECTOR_KERNEL(sum_cell_vectors, i64 rank, const i64* first_parts, const f32* par
   });
 }
 
-DEVICE f32 clipped(f32 block) { return lesser(greater(block, LEAST_BLOCK), 1.f); }
-
-// One warp takes one row of B. `felt` is B as the vectors feel it, times the cells' shares of the
-// mass. `pushes` is that row times the cells' mean vectors, and `loads` the sum of its sizes.
-//
-// If it `moves_blocks`, each block first grows by `rate` times the inner product of its two means,
-// `averages` moves toward it by `averaging`, and what is felt is ahead of it by `lead`.
-VECTOR_KERNEL(repel_cells, i64 rank, const i64* block_offsets, const i32* block_indices,
-              f32* blocks, f32* averages, f32* felt, const f32* shares, const f32* means,
-              const f32* paces, i64 moves_blocks, f64 rate, f64 lead, f64 averaging, f32* pushes,
-              f32* loads) {
-  with_rank(rank, [&](auto zero) INLINED {
-    typedef decltype(zero) V;
-    EACH_WARP(cell) {
-      const i64 begin = block_offsets[cell], end = block_offsets[cell + 1];
-      count_walk(end - begin);
-      if (moves_blocks) {
-        const V own = V::load(means, cell) * (1.f / VECTOR_ONE / VECTOR_ONE);
-        for (i64 at = begin; at < end; ++at) {
-          const f32 product = own.dot(V::load(means, block_indices[at]));
-          if (lane() == 0) felt[at] = product;
-        }
-        warp_sync();
-        const f32 pace = paces[cell];
-        INDEPENDENT EACH_LANE(i64, at, begin, end) {
-          const f32 product = felt[at] * lesser(pace * paces[block_indices[at]], 1.f);
-          const f32 block = clipped(blocks[at] + (f32)rate * product), average = averages[at];
-          blocks[at] = block;
-          averages[at] = average + (f32)averaging * (block - average);
-          felt[at] = clipped(block + (f32)lead * product) * shares[block_indices[at]];
-        }
-        warp_sync();
-      }
-      V push = zero;
-      f32 load = 0;
-      for (i64 at = begin; at < end; ++at) {
-        push = push + V::load(means, block_indices[at]) * felt[at];
-        load += magnitude(felt[at]);
-      }
-      push.store(pushes, cell);
-      if (lane() == 0) loads[cell] = load;
-    }
-  });
-}
-
 // One warp moves the vectors of one tile along their gradients, with momentum. It overwrites
 // `previous` with the new ones, and writes each vertex's number for the diagonal.
 VECTOR_KERNEL(step_vectors, i64 rank, LINK_PARAMETERS, const f32* part_sums, const i32* cells,
@@ -112,7 +67,7 @@ VECTOR_KERNEL(step_vectors, i64 rank, LINK_PARAMETERS, const f32* part_sums, con
         const V own = V::load(vectors, row);
         const V gradient = links.sum<V>(row, vectors, part_sums) * (f32)step -
                            V::load(pushes, cells[row]) * (f32)lesser(repulsions[row] * step, 1e30);
-        const f32 along = own.dot(gradient) * (1.f / VECTOR_ONE / VECTOR_ONE);
+        const f32 along = own.dot(gradient) * PER_SQUARED_ONE;
         const V next = own + gradient +
                        (own - V::load(previous, row)) * ((f32)momentum * (1 + greater(along, 0.f)));
         const f32 length = square_root(next.dot(next));

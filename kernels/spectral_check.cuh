@@ -29,6 +29,15 @@ TEAM_KERNEL(sum_cell_trials, const i64* first_parts, const f64* part_sums, f64* 
   sum_of_range<Trials>(part_sums, first_parts[cell], first_parts[cell + 1]).store(sums, cell);
 }
 
+// One team takes one band of a dense B.
+TEAM_KERNEL(push_dense_trials, const i32* band_starts, const i64* block_offsets,
+            const i32* block_indices, const f32* entries, const f64* vectors, f64* pushes) {
+  EACH_TEAM(item) {
+    Band(band_starts, block_offsets, block_indices, item)
+        .multiply<Trials>(entries, vectors, pushes, [](int, f32) INLINED {});
+  }
+}
+
 // Overwrites `previous` with factors[0] * (M trials / d) + factors[1] * trials + factors[2] *
 // previous. `pushes` is B times the cells' sums.
 TEAM_KERNEL(step_trials, LINK_PARAMETERS, const f64* part_sums, const i32* cells,

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpulamcc._algorithms.spectral.problem import Problem
-from gpulamcc._algorithms.spectral.row_sums import Shape, launch_on_tiles
+from gpulamcc._algorithms.spectral.row_sums import Shape, bands_of, launch_on_tiles
+from gpulamcc._devices.source import constant
 
 _MOMENTUM = 0.8
 _MOVING_SHARE = 0.76  # of the steps
@@ -77,9 +78,17 @@ class Ascent:
             "pushes": shape.new_sums(device, cell_count),
             "loads": device.empty(cell_count, np.float32),
         }
+        self._row_count, self._lay, dense = cell_count, None, {}
+        if (bands := bands_of(cells.pattern)) is not None:
+            self._panel_size = rank * (cell_count + -cell_count % constant("PANEL"))
+            panels = device.empty(self._panel_size, np.float32)
+            self._lay = device.kernel("lay_panels", rank=rank, cell_count=cell_count, panels=panels)
+            self._row_count = len(bands) - 1
+            dense = {"band_starts": device.upload(bands), "panels": panels}
         self._repel = device.kernel(
-            "repel_cells",
+            "repel_dense_cells" if dense else "repel_cells",
             **shared,
+            **dense,
             block_offsets=resident["block_offsets"],
             block_indices=resident["block_indices"],
             blocks=device.copy(self._averages),
@@ -103,10 +112,10 @@ class Ascent:
         )
 
     def _move(self, **of_blocks: Any) -> None:
-        vectors, cell_count = self._vectors, len(self._problem.cells.clusters)
-        self._repel(
-            cell_count, means=self._means(vectors), moves_blocks=bool(of_blocks), **of_blocks
-        )
+        vectors, means = self._vectors, self._means(self._vectors)
+        if self._lay is not None and of_blocks:
+            self._lay(self._panel_size, means=means)
+        self._repel(self._row_count, means=means, moves_blocks=bool(of_blocks), **of_blocks)
         self._step.set(vectors=vectors, previous=self._previous, part_sums=self._links(vectors))
         launch_on_tiles(self._step, self._problem.links)
         self._vectors, self._previous = self._previous, vectors

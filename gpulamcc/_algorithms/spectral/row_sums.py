@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from gpulamcc._algorithms.run import SLOTS_PER_LAUNCH, Run
-from gpulamcc._core.arrays import running_sums, slices
+from gpulamcc._core.arrays import running_sums, runs, slices
 from gpulamcc._devices.base import Device, DeviceArray, Kernel
 from gpulamcc._devices.source import constant
 
@@ -77,6 +77,42 @@ class Parts:
         else:
             kernel = self._device.kernel("sum_cell_trials", **rows)
         return lambda vectors: _launched(kernel, self._row_count, sums, part_sums=by_part(vectors))
+
+
+def bands_of(matrix: Any) -> np.ndarray | None:
+    """The first row of each band, and the end of the last, if a SciPy CSR array is made of full
+    squares along its diagonal."""
+    offsets, lengths = matrix.indptr, np.diff(matrix.indptr)
+    if not lengths.all() or not matrix.has_canonical_format:
+        return None
+    firsts, lasts = matrix.indices[offsets[:-1]], matrix.indices[offsets[1:] - 1]
+    starts, sizes = runs(firsts)
+    starts, sizes = starts.repeat(sizes), sizes.repeat(sizes)
+    if not ((firsts == starts) & (lengths == sizes) & (lasts == starts + sizes - 1)).all():
+        return None
+    heads = np.flatnonzero((np.arange(len(starts)) - starts) % constant("BAND") == 0)
+    return np.append(heads, len(starts)).astype(np.int32)
+
+
+def block_summer(device: Device, blocks: Any) -> tuple[Summer, int]:
+    """From the cells' trials to their product with B, and the most terms in one sum."""
+    offsets, shape = blocks.indptr.astype(np.int64), Shape(None)
+    indices = device.upload(blocks.indices.astype(np.int32, copy=False))
+    entries = device.upload(blocks.data.astype(np.float32))  # the ascent's, so nothing is lost
+    if (bands := bands_of(blocks)) is None:
+        rows = Parts(device, offsets[:-1], offsets[1:], constant("LONGEST_SUM"))
+        return rows.row_summer(shape, indices, entries), rows.longest_sum
+    pushes = shape.new_sums(device, blocks.shape[0])
+    kernel = device.kernel(
+        "push_dense_trials",
+        band_starts=device.upload(bands),
+        block_offsets=device.upload(offsets),
+        block_indices=indices,
+        entries=entries,
+        pushes=pushes,
+    )
+    count, longest = len(bands) - 1, int(np.diff(offsets).max())
+    return lambda vectors: _launched(kernel, count, pushes, vectors=vectors), longest
 
 
 def _launched(kernel: Kernel, count: int, output: DeviceArray, **arguments: Any) -> DeviceArray:

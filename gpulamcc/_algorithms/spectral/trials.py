@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from gpulamcc._algorithms.spectral.problem import Problem
-from gpulamcc._algorithms.spectral.row_sums import Parts, Shape, launch_on_tiles
+from gpulamcc._algorithms.spectral.row_sums import Shape, block_summer, launch_on_tiles
 from gpulamcc._core.spectral import LONGEST_GROWTH, ChebyshevTest
 from gpulamcc._devices.base import DeviceArray
 from gpulamcc._devices.source import constant
@@ -38,20 +38,14 @@ class Trials:
         self._vectors, self._previous = shape.new_sums(device, n), shape.new_sums(device, n)
         masses = device.upload(problem.masses[problem.members])
         self._cell_sums = problem.member_parts.row_summer(shape, resident["members"], masses)
-        offsets = blocks.indptr.astype(np.int64)
-        rows = Parts(device, offsets[:-1], offsets[1:], constant("LONGEST_SUM"))
-        # The entries are float32, so nothing is lost.
-        entries = device.upload(blocks.data.astype(np.float32))
-        self._pushes = rows.row_summer(
-            shape, device.upload(blocks.indices.astype(np.int32)), entries
-        )
+        self._pushes, longest_of_blocks = block_summer(device, blocks)
         self._links = problem.links.summer(shape)
         self._longest_sum = (
-            problem.links.longest_sum + problem.member_parts.longest_sum + rows.longest_sum
+            problem.links.longest_sum + problem.member_parts.longest_sum + longest_of_blocks
         )
         repulsions = problem.lam * problem.masses
         loads = np.bincount(
-            np.arange(blocks.shape[0]).repeat(np.diff(offsets)),
+            np.arange(blocks.shape[0]).repeat(np.diff(blocks.indptr)),
             abs(blocks.data) * problem.cell_masses[blocks.indices],
             blocks.shape[0],
         )
