@@ -11,7 +11,7 @@ WARP_KERNEL(contract_groups, LEVEL_PARAMETERS, HUB_PARAMETERS, CONTRACTED_PARAME
             const i64* new_labels, i64* cursor) {
   const Level level{LEVEL_FIELDS};
   const Hubs hubs{HUB_FIELDS};
-  const Lookahead lookahead{level, nullptr, nullptr};
+  const Lookahead lookahead{level, nullptr, nullptr, nullptr};
   WARP_ZEROS(Tally, tally);
   EACH_WARP(item) {
     const i64 node = level.node(item);

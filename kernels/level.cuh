@@ -11,6 +11,7 @@
 constexpr int RUN_BITS = 4;
 constexpr int GPU_LONGEST_WALK = 256;
 constexpr int CPU_LONGEST_WALK = 1 << 13;
+constexpr int FETCHED_AHEAD = 32;  // slots
 constexpr int LONGEST_WALK = LANES == 1 ? CPU_LONGEST_WALK : GPU_LONGEST_WALK;
 
 struct HubPart {
@@ -41,6 +42,7 @@ struct Level {
   i64 node_count, longest_walk;
   i64 first_run, phase;
   u64 salt;
+  const i32* far_values = nullptr;  // what a CPU will read of each neighbour, if that is not cached
 
   // Whose turn it is in a run. The last run may have no such node.
   DEVICE i64 node_of_run(u64 run) const {
@@ -52,10 +54,23 @@ struct Level {
   DEVICE i64 volume(i64 node) const { return volumes ? volumes[node] : ends[node] - starts[node]; }
   DEVICE bool is_hub(i64 node) const { return volume(node) > longest_walk; }
 
+  DEVICE bool is_too_large_for_the_cache() const { return PREFETCHES && node_count > 1 << 17; }
+
+  DEVICE Level reading(const i32* labels) const {
+    Level level = *this;
+    level.far_values = is_too_large_for_the_cache() && !group_of ? labels : nullptr;
+    return level;
+  }
+
   // Calls visit(other, weight) for the slots that lead to other nodes, spread over the lanes.
   template <class Visit> DEVICE void each_link(i64 node, i64 begin, i64 end, Visit visit) const {
     const i64 unit = (i64)weight_scale;
     count_walk(end - begin);
+    if (PREFETCHES && far_values)  // Lookahead has fetched the first ones
+      for (; begin + FETCHED_AHEAD < end; ++begin) {
+        prefetch(far_values + indices[begin + FETCHED_AHEAD]);
+        visit(indices[begin], weights ? (i64)(weights[begin] * weight_scale) : unit);
+      }
     if (group_of) {
       EACH_LANE(i64, slot, begin, end) {
         i32 other = group_of[indices[slot]];
@@ -88,11 +103,8 @@ struct Level {
 struct Lookahead {
   const Level& level;
   const i32* labels;
+  const i64* sizes;
   const u8* awake;
-
-  DEVICE bool is_too_large_for_the_cache() const {
-    return PREFETCHES && level.node_count > 1 << 17;
-  }
 
   DEVICE i64 coming(i64 item) const {
     i64 node = level.node(item);
@@ -104,8 +116,12 @@ struct Lookahead {
     if (level.group_of) return fetch_members(level.node(item));
     if (i64 far = level.node(item + 6); far < level.node_count) prefetch(level.starts + far);
     if (i64 soon = coming(item + 3); soon >= 0) fetch_row(soon);
-    if (!is_too_large_for_the_cache()) return;
-    if (i64 next = coming(item + 1); next >= 0) fetch_far_ends(next, labels, 48);
+    if (!level.far_values) return;
+    if (i64 soon = coming(item + 3); soon >= 0) prefetch(labels + soon);
+    if (i64 next = coming(item + 1); next >= 0) {
+      prefetch(sizes + labels[next]);
+      fetch_far_ends(next, labels, FETCHED_AHEAD);
+    }
   }
 
   DEVICE void fetch_row(i64 row) const {
@@ -126,7 +142,7 @@ struct Lookahead {
     const i32* end = lesser(level.members + level.member_starts[node + 1], first + 32);
     for (const i32* at = first; at < end; ++at) prefetch(level.starts + *at);
     for (const i32* at = first; at < end; ++at) fetch_row(*at);
-    if (!is_too_large_for_the_cache()) return;
+    if (!level.is_too_large_for_the_cache()) return;
     for (const i32* at = first; at < end; ++at) fetch_far_ends(*at, level.group_of, 64);
     if (labels && !level.is_hub(node))
       level.each_link(level.whole(node), [&](i32 other, i64) { prefetch(labels + other); });
@@ -185,13 +201,12 @@ struct Tally {
     return sums[at];
   }
 
-  // Drops the labels with less than `needed`, and returns how many stay.
-  DEVICE int shortlist(int found, i64 needed) {
-    if (needed == 0) return found;
+  // Keeps the labels that pass test(label, sum), and returns their number.
+  template <class Test> DEVICE int shortlist(int found, Test test) {
     int kept = 0;
     EACH_LANE_IN_STEP(int, entry, 0, found) {
       const i32 at = used[lesser(entry, found - 1)];
-      const bool stays = entry < found && sums[at] >= needed;
+      const bool stays = entry < found && test(keys[at] - 1, sums[at]);
       const int place = warp_append(stays, kept);
       if (LANES == 1 || stays) used[place] = at;
       if (entry < found) sums[at] &= -(i64)stays, keys[at] &= -(i32)stays;
@@ -253,7 +268,7 @@ struct Hubs {
 // `new_labels`, it counts there the labels that it was the first to enter.
 WARP_KERNEL(tally_hubs, LEVEL_PARAMETERS, HUB_PARAMETERS, const i32* labels, const u8* awake,
             i64* new_labels) {
-  const Level level{LEVEL_FIELDS};
+  const Level level = Level{LEVEL_FIELDS}.reading(labels);
   const Hubs hubs{HUB_FIELDS};
   WARP_ZEROS(Tally, tally);
   EACH_WARP(item) {

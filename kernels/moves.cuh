@@ -70,6 +70,11 @@ struct Choice {
     return (i64)lesser((f64)short_of * rules.links_per_gain, (f64)LARGEST_LOSS);
   }
 
+  // The same with its own luck, which needs no memory.
+  DEVICE bool may_reach(i64 wanted, i32 cluster, i64 links) const {
+    return (f64)(wanted - jolt(cluster) - 2) * rules.links_per_gain <= (f64)links;
+  }
+
   DEVICE void take_if_better(i64 other_score, i64 other_label) {
     bool is_better = (other_score > score) | ((other_score == score) & (other_label > label));
     score = is_better ? other_score : score;
@@ -145,7 +150,12 @@ DEVICE i64 offer_from_links(Choice& choice, const Level& level, Tally& tally) {
   }
   const int found = tally.count(level, links, choice.rules.labels);
   const i64 staying = choice.staying(tally.sum_of(choice.current));
-  const int listed = tally.shortlist(found, choice.links_needed(staying));
+  int listed = found;
+  if (const i64 needed = choice.links_needed(staying))
+    listed = tally.shortlist(listed, [&](i32, i64 sum) { return sum >= needed; });
+  if (level.is_too_large_for_the_cache() && choice.rules.temperature && choice.companions())
+    listed = tally.shortlist(
+        listed, [&](i32 label, i64 sum) { return choice.may_reach(staying, label, sum); });
   if (PREFETCHES && level.node_count > 1 << 16)
     for (int entry = 0; entry < listed; ++entry) prefetch(choice.rules.sizes + tally.label(entry));
   tally.drain(listed, [&](int, i32 label, i64 links) { choice.offer(label, links); });
@@ -170,11 +180,11 @@ struct Queues {
 // leeways[item] is how much other mass may join too before the move stops paying.
 WARP_KERNEL(choose_moves, LEVEL_PARAMETERS, HUB_PARAMETERS, RULE_PARAMETERS, CHOICE_PARAMETERS,
             u8* awake, const i64* part_choices) {
-  const Level level{LEVEL_FIELDS};
+  const Level level = Level{LEVEL_FIELDS}.reading(labels);
   const Hubs hubs{HUB_FIELDS};
   const MoveRules rules{RULE_FIELDS};
   const Queues queues{queue_masses, queue_count};
-  const Lookahead lookahead{level, labels, awake};
+  const Lookahead lookahead{level, labels, sizes, awake};
   WARP_ZEROS(Tally, tally);
   EACH_WARP(item) {
     if (lane() == 0 && choices[item] >= 0) {
