@@ -5,6 +5,7 @@
 // Labels lie below twice the number of nodes, and a run has the sole right to open the labels of
 // its own range. With `fences`, this is Leiden's refinement: clusters are named after a node, and
 // only a node that is alone may move, within its fence. With `awake`, sleeping nodes are skipped.
+// A node falls asleep after its turn; under noise, only if no luck could have moved it.
 
 constexpr int NOISE_ONE = 256;  // noise is in 256ths of the temperature
 constexpr int NOISE_REACH = 6;  // and below 6 temperatures
@@ -41,6 +42,7 @@ struct Choice {
   i64 node, mass;
   i32 current;
   i64 score = -LARGEST_I64, label = -1;
+  bool is_firm = false;  // no other cluster had enough links, whatever its size and luck
 
   DEVICE Choice(const MoveRules& given, i64 mover)
       : rules(given),
@@ -151,8 +153,11 @@ DEVICE i64 offer_from_links(Choice& choice, const Level& level, Tally& tally) {
   const int found = tally.count(level, links, choice.rules.labels);
   const i64 staying = choice.staying(tally.sum_of(choice.current));
   int listed = found;
-  if (const i64 needed = choice.links_needed(staying))
-    listed = tally.shortlist(listed, [&](i32, i64 sum) { return sum >= needed; });
+  if (const i64 needed = choice.links_needed(staying - choice.jolt(choice.current))) {
+    listed = tally.shortlist(
+        listed, [&](i32 label, i64 sum) { return (sum >= needed) & (label != choice.current); });
+    choice.is_firm = listed == 0 && links.length <= GPU_LONGEST_WALK;  // alike on every device
+  }
   if (level.is_too_large_for_the_cache() && choice.rules.temperature && choice.companions())
     listed = tally.shortlist(
         listed, [&](i32 label, i64 sum) { return choice.may_reach(staying, label, sum); });
@@ -202,7 +207,7 @@ WARP_KERNEL(choose_moves, LEVEL_PARAMETERS, HUB_PARAMETERS, RULE_PARAMETERS, CHO
                             : offer_from_links(choice, level, tally);
     choice.agree_among_lanes();
     if (lane() != 0) continue;
-    if (awake) atomic_store(awake + node, (u8)0);
+    if (awake) atomic_store(awake + node, (u8)(temperature && !choice.is_firm));
     if (choice.companions() && choice.jolt(-1) > greater(staying, choice.score))
       choice.offer_to_be_alone(node_count);
     if (choice.score <= staying) continue;

@@ -1,5 +1,6 @@
-// Settles what the tasks of one batch have proposed in star_growth.cuh, in three launches:
+// Settles what the tasks of one batch have proposed in star_growth.cuh, in four launches:
 //
+//   find_contests  each notes which of its edges and leaves another task may want too
 //   claim_pairs    each claims every edge and pair that a moved leaf needs; the earliest task wins
 //   settle_stars   leaves that lost a claim drop out, and the rest enter the filter
 //   tell_leaves    the other end of each edge learns who has it
@@ -33,12 +34,44 @@ struct Claims {
   }
 };
 
+constexpr u8 CONTESTED_EDGE = 1, CONTESTED_LEAF = 2;
+
+// One warp writes those two flags for each slot of a part. `claim_count` grows by at least the
+// number of claims that they lead to.
+WARP_KERNEL(find_contests, TASK_PARAMETERS, const u8* states, const u8* proposals,
+            u64* crowding_words, i64 crowding_size, u8* contests, i64* claim_count) {
+  typedef i32 Counts[COLOURS];
+  const Tasks tasks{TASK_FIELDS};
+  const Crowding crowding{crowding_words, crowding_size};
+  WARP_LOCAL(Counts, listed);
+  i64 claims = 0;
+  EACH_WARP(item) {
+    const Part part = tasks[item];
+    const u8 *before = states + part.first_slot, *after = proposals + part.place;
+    if (PREFETCHES) tasks.prefetch_after(item, states);
+    crowding.fetch(part, after);
+    warp_sync();
+    EACH_LANE(int, colour, 0, COLOURS) listed[colour] = 0;
+    warp_sync();
+    // The other end can want an edge only if it has this centre as a leaf.
+    const bool is_a_leaf_too = crowding.is_used(part.centre);
+    EACH_LANE(int, at, 0, part.length) {
+      const bool is_in_a_star = is_colour(after[at]);
+      const bool edge = is_in_a_star && is_a_leaf_too && after[at] != before[at];
+      const bool leaf = is_in_a_star && crowding.crowded(part.leaves[at]);
+      contests[part.place + at] = (u8)(edge * CONTESTED_EDGE | leaf * CONTESTED_LEAF);
+      claims += edge + (leaf ? lane_add(listed + after[at], 1) : 0);
+    }
+  }
+  add_to_total(claim_count, claims);
+}
+
 // One part's proposal, and those claims that another task of the batch may make too.
 struct Proposal {
   const Part part;
   const u8* before;
   u8* states;
-  const Crowding crowding;
+  const u8* contests;
   i64 task;
 
   DEVICE u64 cell(i32 vertex, int at) const {
@@ -47,10 +80,17 @@ struct Proposal {
 
   // Calls visit(position, cell) for each edge that moves into a star, spread over the lanes.
   template <class Visit> DEVICE void each_contested_edge(Visit visit) const {
-    // The other end can want an edge only if it has this centre as a leaf.
-    if (!crowding.is_used(part.centre)) return;
     EACH_LANE(int, at, 0, part.length)
-      if (is_colour(states[at]) && states[at] != before[at]) visit(at, cell(part.centre, at));
+      if (contests[at] & CONTESTED_EDGE) visit(at, cell(part.centre, at));
+  }
+
+  DEVICE void fetch_edges(const Claims& claims) const {
+    if (PREFETCHES) each_contested_edge([&](int, u64 edge) { prefetch(claims.home(edge)); });
+  }
+
+  DEVICE void fetch_pairs(const Claims& claims, int mover, const u16* others, int count) const {
+    if (PREFETCHES)
+      for (int at = 0; at < count; ++at) prefetch(claims.home(cell(part.leaves[mover], others[at])));
   }
 
   // Lists the leaves of a star that another task also uses, with the moved ones last, and calls
@@ -64,7 +104,7 @@ struct Proposal {
       first_moved = count;
       EACH_LANE_IN_STEP(int, at, 0, size) {
         bool listed = at < size && (before[star[at]] != colour) == (moved != 0) &&
-                      crowding.crowded(part.leaves[star[at]]);
+                      contests[star[at]] & CONTESTED_LEAF;
         int place = warp_append(listed, count);
         if (listed) list[place] = star[at];
       }
@@ -79,26 +119,27 @@ struct ClaimMemory {
   u16 contested[LONGEST_PART];
 };
 
-#define CLAIM_PARAMETERS                                                               \
-  u8 *states, u8 *proposals, u64 *crowding_words, i64 crowding_size, u64 *claim_cells, \
-      i64 claim_size
+#define CLAIM_PARAMETERS \
+  u8 *states, u8 *proposals, const u8 *contests, u64 *claim_cells, i64 claim_size
+#define PROPOSAL_FIELDS \
+  part, states + part.first_slot, proposals + part.place, contests + part.place, item
 
 WARP_KERNEL(claim_pairs, TASK_PARAMETERS, CLAIM_PARAMETERS) {
   Tasks tasks{TASK_FIELDS};
-  Crowding crowding{crowding_words, crowding_size};
   Claims claims{claim_cells, claim_size};
   WARP_LOCAL(ClaimMemory, my);
   EACH_WARP(item) {
     const Part part = tasks[item];
-    const Proposal proposal{part, states + part.first_slot, proposals + part.place, crowding, item};
-    proposal.each_contested_edge([&](int, u64 cell) { claims.claim(cell); });
+    const Proposal proposal{PROPOSAL_FIELDS};
+    if (PREFETCHES) tasks.prefetch_after(item, states);
+    proposal.fetch_edges(claims);
     my.stars.gather(proposal.states, part.length);
+    proposal.each_contested_edge([&](int, u64 cell) { claims.claim(cell); });
     for (int colour = 1; colour < my.stars.end_colour; ++colour)
       proposal.each_contested_leaf(my.stars, colour, my.contested, [&](int mover, int count) {
-        auto cell = [&](int at) { return proposal.cell(part.leaves[mover], my.contested[at]); };
-        if (PREFETCHES)
-          for (int at = 0; at < count; ++at) prefetch(claims.home(cell(at)));
-        EACH_LANE(int, at, 0, count) claims.claim(cell(at));
+        proposal.fetch_pairs(claims, mover, my.contested, count);
+        EACH_LANE(int, at, 0, count)
+          claims.claim(proposal.cell(part.leaves[mover], my.contested[at]));
       });
   }
 }
@@ -110,24 +151,27 @@ WARP_KERNEL(settle_stars, TASK_PARAMETERS, CLAIM_PARAMETERS, FILTER_PARAMETERS, 
   Tasks tasks{TASK_FIELDS};
   PairFilter filter{FILTER_FIELDS};
   FilterWriter writer(filter);
-  Crowding crowding{crowding_words, crowding_size};
   Claims claims{claim_cells, claim_size};
   WARP_LOCAL(ClaimMemory, my);
   EACH_WARP(item) {
     const Part part = tasks[item];
     u8 *before = states + part.first_slot, *after = proposals + part.place;
-    const Proposal proposal{part, before, after, crowding, item};
+    const Proposal proposal{PROPOSAL_FIELDS};
     auto drop = [&](int at) { after[at] = before[at] >= HELD ? before[at] : FREE; };
 
-    if (PREFETCHES)
+    if (PREFETCHES) {
+      tasks.prefetch_after(item, states);
       for (int at = 0; at < part.length; ++at)
         prefetch(offsets + (is_colour(after[at]) ? part.leaves[at] : 0));
+    }
+    proposal.fetch_edges(claims);
     my.stars.gather(after, part.length);
     proposal.each_contested_edge([&](int at, u64 cell) {
       if (!claims.won(cell)) drop(at);
     });
     for (int colour = 1; colour < my.stars.end_colour; ++colour) {
       proposal.each_contested_leaf(my.stars, colour, my.contested, [&](int mover, int count) {
+        proposal.fetch_pairs(claims, mover, my.contested, count);
         i64 lost = 0;
         EACH_LANE(int, at, 0, count) {
           int other = my.contested[at];
@@ -163,6 +207,7 @@ WARP_KERNEL(tell_leaves, TASK_PARAMETERS, u8* states, const u8* proposals, const
   EACH_WARP(item) {
     Part part = tasks[item];
     const i32* leaves = part.leaves;
+    if (PREFETCHES) tasks.prefetch_after(item, states);
     for (int from = 0; from < part.length; from += WINDOW) {
       int end = lesser(from + WINDOW, part.length);
       SlotWarmer<WINDOW> warmer;

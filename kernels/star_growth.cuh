@@ -15,6 +15,12 @@ struct Crowding {
   DEVICE u64* word(i32 vertex) const { return words + scaled(mix(vertex), word_count); }
   DEVICE static u64 once(i32 vertex) { return 1ULL << 2 * (vertex & 31); }
 
+  DEVICE void fetch(const Part& part, const u8* states) const {
+    if (PREFETCHES)
+      for (int at = 0; at < part.length; ++at)
+        prefetch(is_colour(states[at]) ? word(part.leaves[at]) : words);
+  }
+
   DEVICE void enter(i32 vertex) const {
     u64* at = word(vertex);
     for (u64 seen = atomic_load(at); !(seen & once(vertex) << 1);) {
@@ -220,23 +226,20 @@ struct Growth {
   }
 };
 
-// One warp proposes new states for one part. `claim_count` grows by at least the number of claims
-// that they will make.
-WARP_KERNEL(grow_stars, TASK_PARAMETERS, const u8* states, FILTER_PARAMETERS, i64 task_count,
+// One warp proposes new states for one part.
+WARP_KERNEL(grow_stars, TASK_PARAMETERS, const u8* states, FILTER_PARAMETERS,
             i64 first_leaf, i64 end_leaf, i64 fewest, i64 most, i64 steals, i64 heat, i64 patience,
-            i64 work_per_slot, u64 salt, u8* proposals, u64* crowding_words, i64 crowding_size,
-            i64* claim_count) {
+            i64 work_per_slot, u64 salt, u8* proposals, u64* crowding_words, i64 crowding_size) {
   Tasks tasks{TASK_FIELDS};
   PairFilter filter{FILTER_FIELDS};
   Crowding crowding{crowding_words, crowding_size};
   GrowthRules rules{first_leaf, end_leaf, fewest, most, steals != 0, heat, patience};
   WARP_LOCAL(GrowthMemory, memory);
-  i64 claims = 0;
   EACH_WARP(item) {
     const Part part = tasks[item];
     const i32* leaves = part.leaves;
     const u8* before = states + part.first_slot;
-    if (PREFETCHES) tasks.prefetch_after(item, task_count - first_task, states);
+    if (PREFETCHES) tasks.prefetch_after(item, states);
 
     const u64 part_salt = mix(salt ^ (u64)part.first_slot);
     Growth growth{memory, rules,       filter, leaves,
@@ -247,13 +250,11 @@ WARP_KERNEL(grow_stars, TASK_PARAMETERS, const u8* states, FILTER_PARAMETERS, i6
     growth.seed_new_stars();
 
     u8* proposal = proposals + part.place;
+    crowding.fetch(part, memory.colours);
     EACH_LANE(int, at, 0, part.length) {
       u8 colour = memory.colours[at];
       proposal[at] = colour == BARRED ? before[at] : colour;
-      if (!is_colour(colour)) continue;
-      crowding.enter(leaves[at]);
-      if (colour != before[at]) claims += memory.sizes[colour] + 1;
+      if (is_colour(colour)) crowding.enter(leaves[at]);
     }
   }
-  add_to_total(claim_count, claims);
 }

@@ -22,8 +22,9 @@ struct Part {
 
 #define TASK_PARAMETERS                                                                          \
   const i64 *offsets, const i32 *indices, const i32 *centres, const i32 *skips, const i64 *room, \
-      i64 first_task
-#define TASK_FIELDS offsets, indices, centres + first_task, skips + first_task, room + first_task
+      i64 first_task, i64 task_count
+#define TASK_FIELDS \
+  offsets, indices, centres + first_task, skips + first_task, room + first_task, task_count - first_task
 
 // The tasks from a batch's first one on.
 struct Tasks {
@@ -32,6 +33,7 @@ struct Tasks {
   const i32* centres;
   const i32* skips;  // slots of the row before the part
   const i64* room;   // running sums of the parts' lengths
+  i64 count;
 
   DEVICE Part operator[](i64 item) const {
     i64 first_slot = offsets[centres[item]] + skips[item];
@@ -40,13 +42,15 @@ struct Tasks {
             room[item] - room[0]};
   }
 
-  DEVICE void prefetch_after(i64 item, i64 count, const u8* states) const {
-    if (item + 2 >= count) return;
-    prefetch(offsets + centres[item + 2]);
-    Part next = (*this)[item + 1];
-    prefetch(states + next.first_slot);
-    prefetch(next.leaves);
-    prefetch(next.leaves + next.length - 1);
+  DEVICE void prefetch_after(i64 item, const u8* states) const {
+    if (item + 4 >= count) return;
+    prefetch(offsets + centres[item + 4]);
+    const i64 slot = offsets[centres[item + 2]] + skips[item + 2];
+    const i64 last = slot + room[item + 3] - room[item + 2] - 1;
+    prefetch(states + slot);
+    prefetch(indices + slot);
+    prefetch(indices + lesser(slot + 16, last));
+    prefetch(indices + last);
   }
 };
 

@@ -47,6 +47,7 @@ WARP_KERNEL(spend_stars, TASK_PARAMETERS, CAPACITY_PARAMETERS, const u8* states,
   i64 worth = 0;
   EACH_WARP(item) {
     const Part part = tasks[item];
+    if (PREFETCHES) tasks.prefetch_after(item, states);
     stars.gather(states + part.first_slot, part.length);
     for (int colour = 1; colour < stars.end_colour; ++colour) {
       const int size = stars.size(colour);

@@ -51,6 +51,7 @@ class StarPacker:
             "centres": device.upload(self._centres),
             "skips": device.upload(self._skips),
             "room": device.upload(self._room),
+            "task_count": len(self._centres),
             "states": self.states,
         }
         self._counter = device.full(1, 0, np.int64)
@@ -95,7 +96,6 @@ class StarPacker:
             "grow_stars",
             **crowded,
             **self.used_pairs.arguments,
-            task_count=len(self._centres),
             first_leaf=run.own.start,
             end_leaf=run.own.stop,
             fewest=fewest,
@@ -105,18 +105,20 @@ class StarPacker:
             steals=steals,
             heat=round(256 * heat),
             salt=self._salt(),
-            claim_count=self._counter,
         )
-        claim = device.kernel("claim_pairs", **crowded)
-        settle = device.kernel("settle_stars", **crowded, **self.used_pairs.arguments, news=news)
+        contests = {"contests": device.empty(buffer_length, np.uint8)}
+        find = device.kernel("find_contests", **crowded, **contests, claim_count=self._counter)
+        claim = device.kernel("claim_pairs", **batch, **contests)
+        settle = device.kernel("settle_stars", **batch, **contests, **self.used_pairs.arguments, news=news)
         tell = device.kernel("tell_leaves", **batch, news=news)
         for first, end in self._batches(slots):
             if run.out_of_time():
                 break
             device.fill(crowding, 0)
             grow(end - first, first_task=first)
+            find(end - first, first_task=first)
             [claims] = device.take_counts(self._counter)
-            table = {"first_task": first, **self._empty_claims(claims + claims // 4 + 1)}
+            table = {"first_task": first, **self._empty_claims(2 * claims + 1)}
             claim(end - first, **table)
             settle(end - first, **table)
             tell(end - first, first_task=first)

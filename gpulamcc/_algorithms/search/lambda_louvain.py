@@ -29,6 +29,7 @@ from gpulamcc._core.objective import Objective
 _BYTES_PER_VERTEX = 80
 _BYTES_PER_CONTRACTED_SLOT = 8
 _SWEEPS_GOING_UP, _SWEEPS_GOING_DOWN = 8, 3
+_SWEEPS_PER_NAP = 5  # under noise, a node that is firm in its cluster sits out the rest of these
 _FEW_MOVES = 0.002  # of the nodes: after such a sweep, the next level gains more than another
 _LEAST_SHRINKING = 0.9  # a refinement that keeps more of the nodes than this has stalled
 # At small λ, many thin nodes find no cluster with room, and would fill all the levels above.
@@ -79,7 +80,10 @@ class Search:
             if sweep >= cooling.sweeps or (elapsed := run.now() - started) >= allowed:
                 break
             progress = max(sweep / max(cooling.sweeps - 1, 1), elapsed / allowed)
-            moves.sweep(self.salt(), cooling.temperature(progress))
+            if sweep % _SWEEPS_PER_NAP == 0:
+                moves.wake_all()
+            naps = not self.gains.are_clusters_large
+            moves.sweep(self.salt(), cooling.temperature(progress), only_awake=naps)
             run.progress(progress)
         moves.settle(self.salt(), most_sweeps, _FEW_MOVES * self.effort.starts_cold)
         return moves.labels().copy()

@@ -118,6 +118,9 @@ class Moves:
         for kernel in (self._choose, *self._for_hubs[1:]):
             kernel.set(**rules)
 
+    def wake_all(self) -> None:
+        self._device.fill(self._awake, 1)
+
     def sweep(
         self,
         salt: int,
@@ -139,7 +142,7 @@ class Moves:
             run_count, part_count = self._turn_to(chunk)
             steps = [(kernel, part_count) for kernel in self._for_hubs]
             steps += [(choose, run_count), (apply, run_count)]
-            steps += [(wake, run_count + part_count)] * only_awake
+            steps += [(wake, run_count + part_count)] * (only_awake and not temperature)
             self._device.take_turns(steps, "phase", phases, is_small=level.is_small)
 
     def _turn_to(self, chunk: tuple[int, int]) -> tuple[int, int]:
@@ -158,7 +161,7 @@ class Moves:
         """Make gainful moves, looking only near the last ones, until a sweep moves no more than
         the share `few` of the nodes. Returns the number of moves."""
         device, total = self._device, 0
-        device.fill(self._awake, 1)
+        self.wake_all()
         device.fill(self._moved, 0)
         for sweep in range(most_sweeps):
             self.sweep(salt ^ sweep << 40, only_awake=True)

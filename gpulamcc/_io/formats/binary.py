@@ -127,7 +127,8 @@ class BinaryFile:
             != head[_HEADER.size :]
         ):
             raise _damaged("the checksum of its header and ids is wrong")
-        offsets = np.memmap(path, "<i8", "r", _OFFSETS_AT, (n + 1,))
+        # Not mapped: kernels read them at random, which is faster in NumPy's huge pages.
+        offsets = np.fromfile(path, "<i8", n + 1, offset=_OFFSETS_AT)
         if offsets[0] != 0 or offsets[-1] != 2 * m or (offsets[1:] < offsets[:-1]).any():
             raise _damaged("its offsets are out of order")
         ids = _decode_ids(kind, n, first_id, id_bytes)
