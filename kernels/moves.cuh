@@ -83,8 +83,12 @@ struct Choice {
     label = is_better ? other_label : label;
   }
 
+  DEVICE bool may_enter(i32 cluster) const {
+    return !rules.fences || rules.fences[cluster] == rules.fences[node];
+  }
+
   DEVICE void offer(i32 cluster, i64 links) {
-    if (cluster == current || (rules.fences && rules.fences[cluster] != rules.fences[node])) return;
+    if (cluster == current || !may_enter(cluster)) return;
     take_if_better(links - loss(rules.sizes[cluster]) + jolt(cluster), cluster);
   }
 
@@ -158,6 +162,10 @@ DEVICE i64 offer_from_links(Choice& choice, const Level& level, Tally& tally) {
         listed, [&](i32 label, i64 sum) { return (sum >= needed) & (label != choice.current); });
     choice.is_firm = listed == 0 && links.length <= GPU_LONGEST_WALK;  // alike on every device
   }
+  if (level.is_too_large_for_the_cache() && choice.rules.fences) {
+    for (int entry = 0; entry < listed; ++entry) prefetch(choice.rules.fences + tally.label(entry));
+    listed = tally.shortlist(listed, [&](i32 label, i64) { return choice.may_enter(label); });
+  }
   if (level.is_too_large_for_the_cache() && choice.rules.temperature && choice.companions())
     listed = tally.shortlist(
         listed, [&](i32 label, i64 sum) { return choice.may_reach(staying, label, sum); });
@@ -197,9 +205,11 @@ WARP_KERNEL(choose_moves, LEVEL_PARAMETERS, HUB_PARAMETERS, RULE_PARAMETERS, CHO
       choices[item] = -1;
     }
     const i64 node = level.node(item);
-    if (node >= node_count || (awake && !awake[node])) continue;
+    if (node >= node_count) continue;
+    const bool sleeps = awake && !awake[node];
+    if (!sleeps || level.far_values) lookahead.before(item);
+    if (sleeps) continue;
     if (level.volume(node) == 0 && sizes[labels[node]] == (mass ? mass[node] : 1)) continue;
-    lookahead.before(item);
     Choice choice(rules, node);
     if (fences && choice.companions()) continue;
     const i64 staying = level.is_hub(node)

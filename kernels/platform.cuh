@@ -201,7 +201,10 @@ DEVICE u32 float_bits(f32 value) {
   __builtin_memcpy(&bits, &value, sizeof bits);
   return bits;
 }
-DEVICE void prefetch(const void* address) { __builtin_prefetch(address); }
+DEVICE void prefetch(const void* address) {
+  __builtin_prefetch(address);
+  asm volatile("");  // or GCC may drop a loop that does nothing else
+}
 constexpr bool PREFETCHES = true;
 
 #endif
