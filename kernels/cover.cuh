@@ -9,6 +9,7 @@ constexpr int TILE = 64;
 constexpr int TILE_WALK = 1 << 13;   // steps that a tile's walkers share in one pass
 constexpr int CLOSED_PER_OPEN = 16;  // closed wedges that take as long as an open one
 constexpr u64 NO_PAIR = 0;
+constexpr i32 OUTBID = -2;
 
 struct Walker {
   i64 cursor;  // the slot (j -> k) to look at next
@@ -16,7 +17,7 @@ struct Walker {
   i32 left;    // slots of row j from the cursor on
   i32 slot;    // (i -> j), counted from the block's first slot
   i32 row;     // i
-  i32 far;     // k while a wedge is reserved, else -1
+  i32 far;     // k while a wedge is reserved, OUTBID if another walker has then won a pair, else -1
 };
 
 // It stays on the device, so that the host need not look after each pass.
@@ -123,6 +124,7 @@ WARP_KERNEL(start_walkers, const i64* offsets, const i32* indices, u8* residuals
       i32 centre = indices[first_slot + walker.slot];
       walker.mirror = rows.slot(centre, walker.row);
       walker.cursor = walker.mirror + 1;
+      walker.far = -1;
       i64 end = offsets[centre + 1];
       if (end_leaf) end = lower_bound(indices, walker.cursor, end, (i32)end_leaf);
       walker.left = (i32)(end - walker.cursor);
@@ -187,6 +189,7 @@ WARP_KERNEL(reserve_wedges, PASS_PARAMETERS, CAPACITY_PARAMETERS, FILTER_PARAMET
     EACH_LANE_IN_STEP(int, at, 0, length) {
       Walker walker = at < length ? walkers[at] : Walker{0, 0, 0, 0, 0, 0};
       if (walker.left && residual[first_slot + walker.slot] == 0) walker.left = 0;
+      const bool was_open = walker.far == OUTBID && !closing.capacities.is_weighted();
       walker.far = -1;
       i64 own = offsets[walker.row], own_end = offsets[walker.row + 1];
       for (int step = 0; walker.left && step < most_steps; ++step, ++walker.cursor, --walker.left) {
@@ -195,7 +198,8 @@ WARP_KERNEL(reserve_wedges, PASS_PARAMETERS, CAPACITY_PARAMETERS, FILTER_PARAMET
         ++work;
         i32 k = indices[walker.cursor];
         // In a dense group the two rows advance in step, and no search is needed.
-        if (own == own_end || indices[own] != k) own = lower_bound(indices, own, own_end, k);
+        if ((step || !was_open) && (own == own_end || indices[own] != k))
+          own = lower_bound(indices, own, own_end, k);
         const bool is_closed = own < own_end && indices[own] == k;
         i64 capacity = is_closed ? closing.of_edge(walker.row, k, own++) : 0;
         if (is_closed && capacity == 0) continue;
@@ -264,7 +268,7 @@ WARP_KERNEL(commit_wedges, PASS_PARAMETERS, CAPACITY_PARAMETERS, FILTER_PARAMETE
       bool holds = (*reservations.cell(walker.row, centre) == ticket) &
                    (*reservations.cell(centre, walker.far) == ticket) &
                    (*reservations.cell(walker.row, walker.far) == ticket);
-      walker.far = holds ? walker.far : -1;
+      walker.far = holds ? walker.far : OUTBID;
     }
     if (PREFETCHES)
       for (int at = 0; at < length; ++at) {
