@@ -9,9 +9,9 @@
 constexpr f32 LEAST_BLOCK = -0.2f;
 constexpr int PANEL = 32;  // cells
 
-#define REPULSION_PARAMETERS                                                                 \
-  i64 rank, const i64 *block_offsets, const i32 *block_indices, f32 *blocks, f32 *averages,  \
-      f32 *felt, const f32 *shares, const f32 *means, const f32 *paces, i64 moves_blocks,    \
+#define REPULSION_PARAMETERS                                                                \
+  i64 rank, const i64 *block_offsets, const i32 *block_indices, f32 *blocks, f32 *averages, \
+      f32 *felt, const f32 *shares, const f32 *means, const f32 *paces, i64 moves_blocks,   \
       f64 rate, f64 lead, f64 averaging, f32 *pushes, f32 *loads
 #define BLOCK_STEP_FIELDS blocks, averages, felt, (f32)rate, (f32)lead, (f32)averaging
 
@@ -47,7 +47,7 @@ VECTOR_KERNEL(repel_cells, REPULSION_PARAMETERS) {
         warp_sync();
         const f32 pace = paces[cell];
         INDEPENDENT EACH_LANE(i64, at, begin, end)
-          step.take(at, felt[at], pace * paces[block_indices[at]], shares[block_indices[at]]);
+            step.take(at, felt[at], pace * paces[block_indices[at]], shares[block_indices[at]]);
         warp_sync();
       }
       V push = zero;
@@ -92,16 +92,15 @@ VECTOR_KERNEL(repel_dense_cells, REPULSION_PARAMETERS, const i32* band_starts, c
           EACH_ROW(row) sums[row] = sums[row] + theirs * means[band.rows[row] * V::LENGTH + along];
         }
         warp_sync();
-        EACH_ROW(row) (sums[row] * PER_SQUARED_ONE).store(products.of[row], 0);
+        EACH_ROW(row)(sums[row] * PER_SQUARED_ONE).store(products.of[row], 0);
         warp_sync();
         const i64 first = panel * PANEL;
         const i64 begin = greater(first, band.begin), end = lesser(first + PANEL, band.end);
         for (int row = 0; row < band.row_count; ++row) {
           const f32 pace = paces[band.rows[row]];
           const i64 origin = band.origins[row];
-          INDEPENDENT EACH_LANE(i64, cell, begin, end)
-            step.take(origin + cell, products.of[row][cell - first], pace * paces[cell],
-                      shares[cell]);
+          INDEPENDENT EACH_LANE(i64, cell, begin, end) step.take(
+              origin + cell, products.of[row][cell - first], pace * paces[cell], shares[cell]);
         }
       }
       warp_sync();

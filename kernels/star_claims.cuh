@@ -90,7 +90,8 @@ struct Proposal {
 
   DEVICE void fetch_pairs(const Claims& claims, int mover, const u16* others, int count) const {
     if (PREFETCHES)
-      for (int at = 0; at < count; ++at) prefetch(claims.home(cell(part.leaves[mover], others[at])));
+      for (int at = 0; at < count; ++at)
+        prefetch(claims.home(cell(part.leaves[mover], others[at])));
   }
 
   // Lists the leaves of a star that another task also uses, with the moved ones last, and calls

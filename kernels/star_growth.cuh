@@ -227,8 +227,8 @@ struct Growth {
 };
 
 // One warp proposes new states for one part.
-WARP_KERNEL(grow_stars, TASK_PARAMETERS, const u8* states, FILTER_PARAMETERS,
-            i64 first_leaf, i64 end_leaf, i64 fewest, i64 most, i64 steals, i64 heat, i64 patience,
+WARP_KERNEL(grow_stars, TASK_PARAMETERS, const u8* states, FILTER_PARAMETERS, i64 first_leaf,
+            i64 end_leaf, i64 fewest, i64 most, i64 steals, i64 heat, i64 patience,
             i64 work_per_slot, u64 salt, u8* proposals, u64* crowding_words, i64 crowding_size) {
   Tasks tasks{TASK_FIELDS};
   PairFilter filter{FILTER_FIELDS};

@@ -23,8 +23,9 @@ struct Part {
 #define TASK_PARAMETERS                                                                          \
   const i64 *offsets, const i32 *indices, const i32 *centres, const i32 *skips, const i64 *room, \
       i64 first_task, i64 task_count
-#define TASK_FIELDS \
-  offsets, indices, centres + first_task, skips + first_task, room + first_task, task_count - first_task
+#define TASK_FIELDS                                                              \
+  offsets, indices, centres + first_task, skips + first_task, room + first_task, \
+      task_count - first_task
 
 // The tasks from a batch's first one on.
 struct Tasks {

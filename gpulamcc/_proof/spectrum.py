@@ -29,6 +29,7 @@ _SHARES_OF_THE_MARGIN = (1 / 2, 1 / 32)
 _VECTORS_AT_ONCE = 8
 _STEPS_BETWEEN_LOOKS = 8
 _SLOTS_PER_BLOCK = 1 << 17
+_DENSE_SHARE = 0.4  # from which B multiplies faster as a plain array, whose zeros add no error
 
 
 def _checked_blocks(given: Any) -> Any:
@@ -88,6 +89,8 @@ class _Matrix:
         require(np.isfinite(self.sizes).all(), "the claim's numbers overflow")
         self._inverses = np.divide(1, self.sizes, out=np.zeros(graph.n), where=self.sizes > 0)
         self._repulsions = repulsions[:, None]
+        is_dense = claim.blocks.nnz >= _DENSE_SHARE * claim.blocks.shape[0] ** 2
+        self._blocks = claim.blocks.toarray() if is_dense else claim.blocks
         row_lengths = (
             np.diff(rows) for rows in (graph.offsets, self._members.indptr, claim.blocks.indptr)
         )
@@ -105,7 +108,7 @@ class _Matrix:
     def step(self, slope: float, shift: float, vectors: np.ndarray, previous: np.ndarray) -> None:
         """Overwrite `previous` with (slope · this + shift) · vectors − previous."""
         claim = self._claim
-        pushes = claim.blocks @ (self._members @ vectors)
+        pushes = self._blocks @ (self._members @ vectors)
 
         def step_rows(own: slice, links: Any) -> None:
             scale = slope * self._inverses[own, None]
@@ -151,9 +154,8 @@ def _passes(matrix: _Matrix, margin: float) -> bool:
 def spectral_bound(prices: Prices, proof: Certificate) -> Fraction:
     prices, claim = _checked_claim(prices, proof)
     graph = prices.graph
-    require_memory(
-        200 * graph.n + 16 * graph.m * (graph.weights is not None), "checking the certificate"
-    )
+    needed = 200 * graph.n + 16 * graph.m * (graph.weights is not None) + 20 * claim.blocks.nnz
+    require_memory(needed, "checking the certificate")
     masses = np.ones(graph.n) if prices.masses is None else prices.masses
     with ThreadPoolExecutor(allowed_cores()) as threads, np.errstate(all="ignore"):
         matrix = _Matrix(prices, masses, claim, threads)

@@ -109,7 +109,9 @@ class StarPacker:
         contests = {"contests": device.empty(buffer_length, np.uint8)}
         find = device.kernel("find_contests", **crowded, **contests, claim_count=self._counter)
         claim = device.kernel("claim_pairs", **batch, **contests)
-        settle = device.kernel("settle_stars", **batch, **contests, **self.used_pairs.arguments, news=news)
+        settle = device.kernel(
+            "settle_stars", **batch, **contests, **self.used_pairs.arguments, news=news
+        )
         tell = device.kernel("tell_leaves", **batch, news=news)
         for first, end in self._batches(slots):
             if run.out_of_time():

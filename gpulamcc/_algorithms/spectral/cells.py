@@ -17,6 +17,7 @@ from gpulamcc._core.objective import Objective
 # Groups are at least this much finer than the clusters, and else a few times the anchors in number.
 _LEAST_STEEPNESS = 1.5
 _RESOLUTION_PER_ANCHOR = 0.04
+_COARSER, _FEWEST_TO_TRY_AGAIN = 0.7, 1600  # the second is in anchors
 _OFFER_ROUNDS = 6
 _SMALL_COMPONENT = 24  # its vertices are cells of their own, and do not use up the others'
 
@@ -37,6 +38,21 @@ def _groups(network: Network, objective: Objective, clusters: np.ndarray, count:
     factor = max(_LEAST_STEEPNESS, _RESOLUTION_PER_ANCHOR * count / resolution)
     finer = network.quick_clusters(objective.steeper(factor))
     return numbered(network.run, _distinct(clusters, finer))
+
+
+def _fitting_groups(
+    network: Network, objective: Objective, clusters: np.ndarray, is_large: np.ndarray, count: int
+) -> np.ndarray:
+    """Given time, somewhat coarser groups are tried too: cells that need no gathering are better."""
+
+    def fits(groups: np.ndarray) -> bool:
+        return np.count_nonzero(np.bincount(groups[is_large])) <= 2 * count
+
+    groups = _groups(network, objective, clusters, count)
+    if fits(groups) or count < _FEWEST_TO_TRY_AGAIN or not network.run.has_time_limit:
+        return groups
+    coarser = _groups(network, objective, clusters, round(_COARSER * count))
+    return coarser if fits(coarser) else groups
 
 
 def _gathered(
@@ -70,7 +86,7 @@ def choose_cells(
     sizes = np.bincount(components)[components]
     is_large, numbers = sizes > _SMALL_COMPONENT, alone
     if np.count_nonzero(is_large) > 2 * count:
-        groups = _groups(network, objective, clusters, count)
+        groups = _fitting_groups(network, objective, clusters, is_large, count)
         gathered = _gathered(network, groups, clusters, is_large, count)
         numbers = np.where(is_large, gathered[groups], alone)
     return _distinct((components + 1) * (sizes > 1), numbers * (sizes > 1))

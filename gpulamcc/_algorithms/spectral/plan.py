@@ -8,6 +8,7 @@ import numpy as np
 from gpulamcc._algorithms.clusterings import Clustering, total_weight
 from gpulamcc._algorithms.spectral.network import Network
 from gpulamcc._core.arrays import clamp
+from gpulamcc._core.limits import available_memory
 from gpulamcc._core.objective import Objective
 
 BYTES_PER_VERTEX = 240
@@ -17,7 +18,6 @@ SINGLE_VERTICES = 1600  # up to this many, each is a cell even at default effort
 # A dense B has about as many entries as the graph has slots, within these limits.
 _ANCHORS_PER_ROOT_OF_EDGES = 0.65
 _FEWEST_ANCHORS, _MOST_ANCHORS = 420, 1500
-_MOST_ENTRIES = 1 << 24
 _STEPS, _STEPS_IF_SMALL, _SMALL = 90, 150, 150_000  # edges
 _STEPS_IF_BRISK, _LARGE = 60, 4_000_000
 _CROWDED = 0.004  # from this density on clusters are many, and more cells pay
@@ -37,7 +37,11 @@ _FEWEST_NEAREST, _MOST_NEAREST = 24, 112
 _USUAL_SHARE, _SHARE_PER_MARGIN = 0.35, 25  # of the weight, that a clustering costs
 _LEAST_MARGIN, _MOST_MARGIN = 2e-5, 2e-3
 
-_MOST_RUNGS, _RUNG_OF_HIGHER_RANK = 32, 6
+# Given time, more cells gain the most, until B has this many entries. Then steps take the rest.
+_MOST_ENTRIES = 25_000_000
+_MOST_RUNGS, _RUNG_OF_HIGHER_RANK = 64, 6
+_MORE_CELLS, _MORE_STEPS_BESIDE_CELLS, _MORE_STEPS = 1.1, 1.04, 1.12  # on each rung
+_FEW_STEPS = 220  # fewer do not settle a dense B of single vertices
 
 
 def _cluster_count(network: Network, clustering: Clustering) -> float:
@@ -88,42 +92,67 @@ class SpectralPlan:
             return plan
         fewest = 2 * anchors if is_brisk else max(_SPARSE_ANCHORS, anchors)
         anchors = clamp(round(_ANCHORS_PER_CLUSTER * cluster_count), fewest, m // _EDGES_PER_ANCHOR)
-        nearest = clamp(max(m, plan.entries(n)) // (3 * anchors), _FEWEST_NEAREST, _MOST_NEAREST)
+        nearest = clamp(
+            max(m, plan.entries(network)) // (3 * anchors), _FEWEST_NEAREST, _MOST_NEAREST
+        )
         return replace(plan, anchor_count=anchors, nearest=nearest, rank=32)
 
-    def entries(self, n: int) -> int:
+    def entries(self, network: Network) -> int:
         """Of B, about."""
-        cells = min(n, 2 * self.anchor_count)
-        return cells * (cells if self.nearest is None else min(cells, 3 * self.nearest // 2))
+        cells = min(network.n, 2 * self.anchor_count)
+        if self.nearest is not None:
+            return cells * min(cells, 3 * self.nearest // 2)
+        if cells < network.n:
+            return cells**2
+        return int(np.square(np.bincount(network.components)).sum())
 
-    def byte_count(self, n: int) -> int:
-        return (
-            BYTES_PER_VERTEX + 4 * max(self.rank - 32, 0)
-        ) * n + _BYTES_PER_ENTRY * self.entries(n)
+    def byte_count(self, network: Network) -> int:
+        per_vertex = BYTES_PER_VERTEX + 4 * max(self.rank - 32, 0)
+        return per_vertex * network.n + _BYTES_PER_ENTRY * self.entries(network)
 
-    def work(self, network: Network) -> tuple[float, float]:
-        """Of the ascent and of the test, in about one unit."""
-        entries, slots = self.entries(network.n), 2 * network.m + 6 * network.n + 20_000
-        pattern = 0 if self.nearest is None else 200 * entries
-        ascent = (self.steps * (self.rank + 16) / 48 + 25) * (slots + entries) + pattern
-        return ascent, 4 / math.sqrt(self.margin) * (slots + 0.6 * entries)
+    def work(self, network: Network, entries: int | None = None) -> tuple[float, float]:
+        """Of the ascent and of the test, in about one unit. B may turn out to have fewer entries."""
+        entries, slots = entries or self.entries(network), 2 * network.m + 6 * network.n + 20_000
+        to_set_up, to_step, to_test = (60, 0.65, 0.16) if self.nearest is None else (225, 1, 0.5)
+        ascent = self.steps * (self.rank + 16) / 48 * (slots + to_step * entries)
+        ascent += 25 * slots + to_set_up * entries
+        return ascent, 6 / math.sqrt(self.margin) * (slots + to_test * entries)
+
+    def _with_more_cells(self) -> "SpectralPlan":
+        return replace(
+            self,
+            anchor_count=math.ceil(_MORE_CELLS * self.anchor_count),
+            # The pattern must reach as far, so it takes more of the smaller cells.
+            nearest=self.nearest and math.ceil(_MORE_CELLS * self.nearest),
+            steps=round(_MORE_STEPS_BESIDE_CELLS * self.steps),
+        )
 
     def grown(self, network: Network, factor: float) -> "SpectralPlan":
         """With up to this many times the work, spread over cells, steps, rank and margin."""
-        plan, most = self, factor * sum(self.work(network))
+        most_entries = min(
+            max(_MOST_ENTRIES, 2 * network.m), available_memory() // (2 * _BYTES_PER_ENTRY)
+        )
+        most_work = factor * sum(self.work(network))
+
+        def fits(plan: SpectralPlan) -> bool:
+            is_small = plan.entries(network) <= max(most_entries, self.entries(network))
+            return is_small and sum(plan.work(network)) <= most_work
+
+        plan, rank = self, 2 * self.rank
+        # No pattern can beat single vertices that all repel each other.
+        whole = replace(self, anchor_count=network.n, nearest=None, rank=rank, steps=_FEW_STEPS)
+        if fits(whole):
+            plan = whole
         for rung in range(_MOST_RUNGS):
-            larger = replace(
+            base = replace(
                 plan,
-                steps=round(1.09 * plan.steps),
-                rank=2 * plan.rank if rung == _RUNG_OF_HIGHER_RANK else plan.rank,
-                margin=max(plan.margin / 1.14, _LEAST_MARGIN),
+                rank=rank if rung == _RUNG_OF_HIGHER_RANK else plan.rank,
+                margin=max(plan.margin / 1.08, _LEAST_MARGIN),
             )
-            if plan.entries(network.n) < max(_MOST_ENTRIES, 2 * network.m):
-                nearest = plan.nearest and round(1.1 * plan.nearest)
-                larger = replace(
-                    larger, anchor_count=round(1.14 * plan.anchor_count), nearest=nearest
-                )
-            if sum(larger.work(network)) > most:
+            choices = [replace(base, steps=round(_MORE_STEPS * plan.steps))]
+            if plan.nearest is not None or 2 * plan.anchor_count < network.n:
+                choices.insert(0, base._with_more_cells())
+            if (larger := next(filter(fits, choices), None)) is None:
                 break
             plan = larger
         return plan

@@ -7,6 +7,7 @@
 Only the test is trusted. docs/certificates.md has the proof.
 """
 
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -29,16 +30,18 @@ TRIVIAL = Bound(Fraction(0), "spectral", Packing(0, 1))
 _FIRST_LIFT = 1.4  # margins: an ascent that has settled lacks less than the excess
 _LANCZOS_STEPS = 24
 _ATTEMPTS = 6
+_SPARE_STEPS = 1.5  # for when steps are quicker than foreseen; else the clock sets the pace
 _DIVERGED = 0.04  # a larger lift than this shows that the ascent did not settle
 
 
 def _certified(
     problem: Problem, blocks: Any, diagonal: np.ndarray, margin: float, most_lift: float
 ) -> SpectralClaim | None:
-    run, lift = problem.run, _FIRST_LIFT * margin
     if not np.isfinite(diagonal).all() or not np.isfinite(blocks.data).all():
         return None
-    trials = Trials(problem, blocks, diagonal)
+    run, trials = problem.run, Trials(problem, blocks, diagonal)
+    margin = trials.affordable_margin(margin)
+    lift = _FIRST_LIFT * margin
     for attempt in range(1, _ATTEMPTS + 1):
         trials.set_diagonal(trials.diagonal + lift * trials.sizes)
         if passed := trials.passed_margin(margin, run.salt("spectral test", attempt, margin)):
@@ -78,7 +81,8 @@ class SpectralBound:
         plan = SpectralPlan.default(network, self._objective, clustering)
         if self._seconds_per_work:
             seconds = self._seconds_per_work * sum(plan.work(network))
-            plan = plan.grown(network, 0.85 * network.run.time_left() / seconds)
+            plan = plan.grown(network, network.run.time_left() / seconds)
+            plan = replace(plan, steps=round(_SPARE_STEPS * plan.steps))
         return self.following(plan, clustering)
 
     def _problem(self, labels: np.ndarray, plan: SpectralPlan) -> Problem:
@@ -104,11 +108,9 @@ class SpectralBound:
             cells,
         )
 
-    def _claim(self, labels: np.ndarray, plan: SpectralPlan) -> SpectralClaim | None:
-        run, (of_ascent, of_test) = self._network.run, plan.work(self._network)
-        share = of_ascent / (of_ascent + 1.5 * of_test)
-        with run.time_share(share):
-            problem = self._problem(labels, plan)
+    def _claim(self, problem: Problem, plan: SpectralPlan) -> SpectralClaim | None:
+        run, (of_ascent, of_test) = problem.run, plan.work(self._network, problem.cells.pattern.nnz)
+        share = of_ascent / (of_ascent + 2.5 * of_test)
         while not run.out_of_time():
             with run.time_share(share):
                 ascent = Ascent(problem, plan.rank, self._dampings[0], run.salt("spectral ascent"))
@@ -123,11 +125,12 @@ class SpectralBound:
 
     def following(self, plan: SpectralPlan, clustering: Clustering) -> Bound:
         network, objective, run = self._network, self._objective, self._network.run
-        run.device.reserve(plan.byte_count(network.n), "the spectral bound")
-        started, claim = run.now(), self._claim(clustering.labels, plan)
-        self._seconds_per_work = (
-            (run.now() - started) / sum(plan.work(network)) * (1 if claim else 1.5)
-        )
+        run.device.reserve(plan.byte_count(network), "the spectral bound")
+        started = run.now()
+        with run.time_share(0.5):
+            problem = self._problem(clustering.labels, plan)
+        claim, work = self._claim(problem, plan), plan.work(network, problem.cells.pattern.nnz)
+        self._seconds_per_work = (run.now() - started) / sum(work) * (1 if claim else 1.5)
         if claim is None:
             return TRIVIAL
         positive, weight = (

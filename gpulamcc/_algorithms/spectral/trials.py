@@ -15,6 +15,7 @@ from gpulamcc._devices.source import constant
 
 _STEPS_BETWEEN_LOOKS = 12
 _BISECTIONS = 24
+_TIMED_PRODUCTS, _TESTS_IN_HAND, _WIDEST_MARGIN = 3, 2.5, 0.03
 _EXHAUSTED = 1e-7  # a Lanczos vector this short has nothing left but rounding errors
 
 
@@ -142,6 +143,21 @@ class Trials:
             lengths, back = links[-1], -links[-1] / lengths
         columns = zip(np.transpose(diagonals).tolist(), np.transpose(links).tolist(), strict=True)
         return min((least_eigenvalue(*column) for column in columns), default=0.0)
+
+    def affordable_margin(self, margin: float) -> float:
+        """This margin, or a wider one if the time left is too short for it: a test that does not
+        end proves nothing."""
+        run = self._problem.run
+        if not run.has_time_limit:
+            return margin
+        self.restart(0)
+        started, factors = run.now(), self._factors(1, 0, 0)
+        for _ in range(_TIMED_PRODUCTS):
+            self._advance(factors)
+        seconds = (run.now() - started) / _TIMED_PRODUCTS
+        degree = ChebyshevTest.of(self._problem.n, margin, self._longest_sum).degree
+        shortage = _TESTS_IN_HAND * degree * seconds / max(run.time_left(), 1e-9)
+        return max(margin, min(margin * shortage**2, _WIDEST_MARGIN))
 
     def passed_margin(self, margin: float, salt: int) -> float | None:
         """The test itself. If it had to go on past its degree, the matrix has only a part of the
