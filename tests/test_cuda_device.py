@@ -10,12 +10,13 @@ from cuda.pathfinder import load_nvidia_dynamic_lib
 from helpers import fingerprint_of, graph_of, planted
 
 import gpulamcc as lcc
-from gpulamcc._algorithms.clusterings import evaluate
 from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.run import Run
+from gpulamcc._algorithms.spectral.ascent import BOLD, Ascent
 from gpulamcc._algorithms.spectral.network import OwnNetwork
 from gpulamcc._algorithms.spectral.plan import SpectralPlan
 from gpulamcc._algorithms.spectral.spectral_bound import SpectralBound
+from gpulamcc._algorithms.spectral.trials import Trials
 from gpulamcc._cli.doctor import exercise
 from gpulamcc._core.objective import Aim
 from gpulamcc._devices.cuda import CudaDevice, NoCuPyError, NoGpuError
@@ -215,14 +216,18 @@ def test_the_clock_waits_for_launches_and_their_queue_is_short(fake_gpu):
     assert run.time_left() < 1000 - 0.3 and queue.finished == 300
 
 
-@pytest.mark.parametrize("rank", [16, 64])
-def test_other_ranks_and_a_sparse_pattern_equal_the_cpu(gpu, rank):
+@pytest.mark.parametrize(("rank", "nearest"), [(16, None), (64, None), (64, 6)])
+def test_other_ranks_and_a_sparse_pattern_equal_the_cpu(gpu, rank, nearest):
     def claim(device):
-        run = Run(planted(40, outside=2), device=device)
-        objective = objective_for(run, Aim("modularity", 1))
-        clustering = evaluate(run, objective, lcc.cluster(run.graph, 0.1, device="cpu").labels)
-        plan = SpectralPlan(anchor_count=20, nearest=30, rank=rank, steps=24, margin=0.01)
-        found = SpectralBound(OwnNetwork(run), objective).following(plan, clustering).claim
-        return found.diagonal.tobytes(), found.blocks.data.tobytes()
+        run = Run(planted(45, outside=2), device=device)
+        spectral = SpectralBound(OwnNetwork(run), objective_for(run, Aim("modularity", 1)))
+        plan = SpectralPlan(anchor_count=23, nearest=nearest, rank=rank, steps=8, margin=0.01)
+        problem = spectral.problem(lcc.cluster(run.graph, 0.1, device="cpu").labels, plan)
+        blocks, diagonal = Ascent(problem, rank, BOLD, 0).climb(plan.steps)
+        assert (
+            ("repel_cells" in run.device.kernels_used) == (blocks.nnz < 45**2 / 2) == bool(nearest)
+        )
+        (trials := Trials(problem, blocks, diagonal)).restart(0)
+        return diagonal.tobytes(), blocks.data.tobytes(), trials.estimate_least(4)
 
     assert claim("cuda") == claim("cpu")

@@ -1,3 +1,4 @@
+import itertools
 import random
 
 import igraph
@@ -103,6 +104,37 @@ def test_settled_nodes_have_no_gainful_move(lam, grouped):
         for target in {*labels.tolist(), -1}:
             moved = np.where(np.arange(level.count) == node, target, labels)
             assert plain_cost(graph, moved[group_of], lam) >= settled - 1e-9
+
+
+@pytest.mark.parametrize("fenced", [False, True])
+@pytest.mark.parametrize("lam", [0.05, 0.55])
+def test_the_shortcuts_for_large_levels_change_no_choice(lam, fenced):
+    """Isolated vertices make a level large. Its first vertices must choose as they do alone."""
+    graph = planted(1600, inside=0.6, outside=8)
+    found = lcc.cluster(graph, lam, bound="none").labels.astype(np.int32)
+
+    def choices(n):
+        padded, alone = graph_of(n, edges_of(graph)), np.arange(n, dtype=np.int32)
+        gains, labels = Gains.of(padded, Objective.of(lam)), alone.copy()
+        labels[:1600] = np.unique(found, return_index=True)[1][found]
+        moves = Moves(gains.vertices(Run(padded)), gains)
+        for phase in range(16):
+            moves.start(alone, fences=labels) if fenced else moves.start(2 * labels)
+            moves.sweep(7, 0.3, range(phase, phase + 1))
+            yield from moves._choices[:100].tolist()
+
+    expected = list(choices(1600))
+    assert list(choices(140_000)) == expected and np.count_nonzero(np.array(expected) >= 0) > 20
+
+
+def test_only_firm_nodes_fall_asleep_under_noise():
+    clique, path = list(itertools.combinations(range(8), 2)), [(7, 8), (8, 9), (9, 10)]
+    graph = graph_of(11, clique + path)
+    gains = Gains.of(graph, Objective.of(0.55))
+    moves = Moves(gains.vertices(Run(graph)), gains)
+    moves.start(np.array([0] * 8 + [16, 16, 20], np.int32)).wake_all()
+    moves.sweep(0, 0.1, only_awake=True)
+    assert moves._awake.tolist() == [0] * 8 + [1] * 3
 
 
 def test_crossover_takes_the_better_half_of_each():

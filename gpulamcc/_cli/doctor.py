@@ -14,6 +14,7 @@ from gpulamcc._algorithms.cover.cover_flip_pivot import cover_flip_pivot
 from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.outcome import Bound, Outcome
 from gpulamcc._algorithms.run import Pace, Run
+from gpulamcc._algorithms.spectral.ascent import BOLD, Ascent
 from gpulamcc._algorithms.spectral.network import OwnNetwork
 from gpulamcc._algorithms.spectral.plan import SpectralPlan
 from gpulamcc._algorithms.spectral.spectral_bound import TRIVIAL, SpectralBound
@@ -32,6 +33,7 @@ _VERTICES = 400
 # So that a small graph has hubs, and more groups than cells.
 _LONGEST_WALK = 64
 _SMALL_PLAN = SpectralPlan(anchor_count=6, nearest=None, rank=32, steps=12, margin=0.02)
+_SPARSE_PLAN = SpectralPlan(anchor_count=12, nearest=2, rank=16, steps=3, margin=0.02)
 
 
 def _digest(run: Run, objective: Objective, bound: Bound, *arrays: np.ndarray) -> str:
@@ -71,8 +73,13 @@ def _of_the_search(run: Run, weighted: Run) -> Iterator[tuple[str, str]]:
         yield name, _digest(own, objective, found.bound, found.clustering.labels)
     objective, found = _searched(weighted, Aim("modularity", 1), "none")
     combined = crossover(weighted, objective, singletons(run.graph, objective), found.clustering)
-    spectral = SpectralBound(OwnNetwork(weighted), objective).following(_SMALL_PLAN, combined)
-    yield "modularity", _digest(weighted, objective, spectral, combined.labels)
+    spectral = SpectralBound(OwnNetwork(weighted), objective)
+    bound = spectral.following(_SMALL_PLAN, combined)
+    yield "modularity", _digest(weighted, objective, bound, combined.labels)
+    # So thin a pattern proves nothing, so the ascent's own numbers are compared.
+    ascent = Ascent(spectral.problem(combined.labels, _SPARSE_PLAN), _SPARSE_PLAN.rank, BOLD, 0)
+    blocks, diagonal = ascent.climb(_SPARSE_PLAN.steps)
+    yield "sparse blocks", _digest(weighted, objective, TRIVIAL, blocks.data, diagonal)
 
 
 def exercise(run: Run) -> dict[str, str]:

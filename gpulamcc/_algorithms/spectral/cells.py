@@ -43,7 +43,7 @@ def _groups(network: Network, objective: Objective, clusters: np.ndarray, count:
 def _fitting_groups(
     network: Network, objective: Objective, clusters: np.ndarray, is_large: np.ndarray, count: int
 ) -> np.ndarray:
-    """Given time, somewhat coarser groups are tried too: cells that need no gathering are better."""
+    """Given time, coarser groups are tried too: cells that need no gathering are better."""
 
     def fits(groups: np.ndarray) -> bool:
         return np.count_nonzero(np.bincount(groups[is_large])) <= 2 * count

@@ -111,7 +111,7 @@ class SpectralPlan:
         return per_vertex * network.n + _BYTES_PER_ENTRY * self.entries(network)
 
     def work(self, network: Network, entries: int | None = None) -> tuple[float, float]:
-        """Of the ascent and of the test, in about one unit. B may turn out to have fewer entries."""
+        """Of the ascent and of the test, in about one unit. `entries` are B's, once known."""
         entries, slots = entries or self.entries(network), 2 * network.m + 6 * network.n + 20_000
         to_set_up, to_step, to_test = (60, 0.65, 0.16) if self.nearest is None else (225, 1, 0.5)
         ascent = self.steps * (self.rank + 16) / 48 * (slots + to_step * entries)

@@ -85,7 +85,7 @@ class SpectralBound:
             plan = replace(plan, steps=round(_SPARE_STEPS * plan.steps))
         return self.following(plan, clustering)
 
-    def _problem(self, labels: np.ndarray, plan: SpectralPlan) -> Problem:
+    def problem(self, labels: np.ndarray, plan: SpectralPlan) -> Problem:
         from gpulamcc._algorithms.spectral import patterns  # SciPy is slow to import
 
         network = self._network
@@ -128,7 +128,7 @@ class SpectralBound:
         run.device.reserve(plan.byte_count(network), "the spectral bound")
         started = run.now()
         with run.time_share(0.5):
-            problem = self._problem(clustering.labels, plan)
+            problem = self.problem(clustering.labels, plan)
         claim, work = self._claim(problem, plan), plan.work(network, problem.cells.pattern.nnz)
         self._seconds_per_work = (run.now() - started) / sum(work) * (1 if claim else 1.5)
         if claim is None:

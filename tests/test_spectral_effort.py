@@ -1,0 +1,79 @@
+"""The spectral bound's dense kernels, and what it does with a time limit."""
+
+import numpy as np
+import pytest
+import scipy.sparse
+from helpers import planted
+from hypothesis import given
+from hypothesis import strategies as st
+
+import gpulamcc as lcc
+from gpulamcc._algorithms.objectives import objective_for
+from gpulamcc._algorithms.run import Run
+from gpulamcc._algorithms.spectral import ascent, plan
+from gpulamcc._algorithms.spectral.network import OwnNetwork
+from gpulamcc._algorithms.spectral.plan import SpectralPlan
+from gpulamcc._algorithms.spectral.row_sums import bands_of, block_summer
+from gpulamcc._algorithms.spectral.spectral_bound import SpectralBound
+from gpulamcc._algorithms.spectral.trials import Trials
+from gpulamcc._core.objective import Aim
+from gpulamcc._devices.cpu import CpuDevice
+
+PLAN = SpectralPlan(anchor_count=100, nearest=None, rank=16, steps=90, margin=0.002)
+
+
+def problem_of(run):
+    spectral = SpectralBound(OwnNetwork(run), objective_for(run, Aim("modularity", 1)))
+    return spectral.problem(lcc.cluster(run.graph, 0.1).labels, PLAN)
+
+
+@given(st.lists(st.integers(1, 70), min_size=1, max_size=4), st.booleans(), st.integers(0, 99))
+def test_products_with_b_equal_scipys(sizes, has_hole, seed):
+    random = np.random.default_rng(seed)
+    squares = [random.uniform(0.1, 1, (size, size)).astype(np.float32) for size in sizes]
+    matrix = scipy.sparse.block_diag(squares).toarray().astype(np.float64)
+    if has_hole:
+        matrix[tuple(random.choice(np.argwhere(matrix)))] = 0
+    blocks, vectors = scipy.sparse.csr_array(matrix), random.normal(size=(len(matrix), 8))
+    assert (bands_of(blocks) is None) == has_hole
+    product, longest_sum = block_summer(CpuDevice(2), blocks)
+    assert product(vectors.ravel()) == pytest.approx((matrix @ vectors).ravel(), abs=1e-12)
+    assert longest_sum >= np.diff(blocks.indptr).max()
+
+
+@pytest.mark.parametrize("rank", [16, 32, 64])
+def test_the_dense_ascent_follows_the_sparse_one(monkeypatch, rank):
+    problem = problem_of(Run(planted(151)))
+    blocks, diagonal = ascent.Ascent(problem, rank, ascent.BOLD, 0).climb(12)
+    monkeypatch.setattr(ascent, "bands_of", lambda _: None)
+    other_blocks, other_diagonal = ascent.Ascent(problem, rank, ascent.BOLD, 0).climb(12)
+    assert {"repel_cells", "repel_dense_cells"} <= problem.run.device.kernels_used
+    assert (blocks != blocks.T).nnz == 0
+    assert blocks.data == pytest.approx(other_blocks.data, abs=0.002)
+    assert diagonal == pytest.approx(other_diagonal, abs=0.02)
+
+
+@pytest.mark.parametrize("factor", [1, 3, 30, 3000])
+def test_a_grown_plan_fits_its_work_and_the_memory(monkeypatch, factor):
+    network = OwnNetwork(Run(planted(8000)))
+    grown = PLAN.grown(network, factor)
+    assert factor / 1.4 < sum(grown.work(network)) / sum(PLAN.work(network)) <= factor
+    monkeypatch.setattr(plan, "available_memory", lambda: 50 << 20)
+    assert PLAN.grown(network, factor).byte_count(network) < 50 << 20
+
+
+def test_with_time_enough_each_vertex_is_a_cell():
+    network = OwnNetwork(Run(planted(1000)))
+    grown = SpectralPlan(100, 24, 32, 90, 0.002).grown(network, 1000)
+    assert grown.nearest is None and 2 * grown.anchor_count >= 1000
+
+
+@pytest.mark.parametrize(("seconds_left", "is_wider"), [(1e5, False), (900, True)])
+def test_the_margin_widens_if_its_test_would_not_end(monkeypatch, seconds_left, is_wider):
+    problem = problem_of(run := Run(planted(151), time_limit=1e6))
+    trials = Trials(problem, *ascent.Ascent(problem, 16, ascent.BOLD, 0).climb(12))
+    monkeypatch.setattr(run, "now", iter([0, 9]).__next__)  # three seconds for a product
+    monkeypatch.setattr(run, "time_left", lambda: seconds_left)
+    margin = trials.affordable_margin(1e-4)
+    assert (margin > 1e-4) == is_wider
+    assert 2 * 3 * np.arccosh(192 * 151**0.5) / (2 * margin**0.5) < seconds_left
