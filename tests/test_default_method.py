@@ -22,10 +22,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpulamcc as lcc
+from gpulamcc._algorithms.bounds.packing_bound import PackingBound
+from gpulamcc._algorithms.bounds.star_bound import StarBound
 from gpulamcc._algorithms.clusterings import crossover, evaluate
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search.moves import Gains, Moves
 from gpulamcc._core.objective import Objective
+from gpulamcc._core.packing import Packing
 
 
 @given(small_graphs(8), st.sampled_from(LAMS), st.integers(0, 9))
@@ -135,6 +138,15 @@ def test_only_firm_nodes_fall_asleep_under_noise():
     moves.start(np.array([0] * 8 + [16, 16, 20], np.int32)).wake_all()
     moves.sweep(0, 0.1, only_awake=True)
     assert moves._awake.tolist() == [0] * 8 + [1] * 3
+
+
+def test_given_time_wedges_alone_may_beat_the_stars(monkeypatch):
+    monkeypatch.setattr(StarBound, "improve", lambda _: Packing(0, 1))
+    graph = planted(60, size=20, inside=0.9, outside=1)
+    packer = PackingBound(Run(graph), Objective.of(0.5), "stars", record=False)
+    packer.default()
+    assert packer.improve().value == lcc.cluster(graph, 0.5, method="cfp").lower_bound > 0
+    assert packer.improve().value == 0  # once is enough
 
 
 def test_crossover_takes_the_better_half_of_each():

@@ -3,9 +3,9 @@
 from gpulamcc._algorithms.bounds.star_bound import StarBound, wedge_budget
 from gpulamcc._algorithms.bounds.star_packer import StarPacker
 from gpulamcc._algorithms.bounds.star_plan import StarPlan
-from gpulamcc._algorithms.cover.cover_label import cover_label, pack_wedges
+from gpulamcc._algorithms.cover.cover_label import Cover, cover_label, pack_wedges
 from gpulamcc._algorithms.cover.residuals import EdgeResiduals
-from gpulamcc._algorithms.outcome import Bound
+from gpulamcc._algorithms.outcome import Bound, strongest
 from gpulamcc._algorithms.run import Run
 from gpulamcc._core.objective import Objective
 
@@ -20,6 +20,8 @@ class PackingBound:
         self._run, self._objective, self._kind, self._record = run, objective, kind, record
         self._stars: StarBound | None = None
         self.can_improve = True
+        # In a graph that is nearly all cliques, wedges alone can beat the stars.
+        self._wants_wedges_too = objective.at_least_half
         self.recorded_bytes = _RECORDED_BYTES_PER_EDGE * run.graph.m if record else 0
 
     def byte_count(self) -> int:
@@ -35,14 +37,23 @@ class PackingBound:
         if self._kind == "stars":
             self._stars = StarBound(run, objective, record=self._record)
             return Bound.of(self._stars.default(), "stars")
-        residuals, budget = EdgeResiduals(run, objective), wedge_budget(run.graph.m)
-        cover = pack_wedges(run, objective, residuals, work_per_slot=budget, record=self._record)
+        cover = self._wedges()
         self.can_improve = not cover.is_complete
         return Bound.of(cover.packing, "wedges")
 
+    def _wedges(self) -> Cover:
+        run, objective = self._run, self._objective
+        residuals, budget = EdgeResiduals(run, objective), wedge_budget(run.graph.m)
+        return pack_wedges(run, objective, residuals, work_per_slot=budget, record=self._record)
+
     def improve(self) -> Bound:
-        if self._stars is not None:
-            return Bound.of(self._stars.improve(), "stars")
-        cover = cover_label(self._run, self._objective, record=self._record)
-        self.can_improve = not cover.is_complete
-        return Bound.of(cover.packing, "wedges")
+        if self._stars is None:
+            cover = cover_label(self._run, self._objective, record=self._record)
+            self.can_improve = not cover.is_complete
+            return Bound.of(cover.packing, "wedges")
+        found = []
+        if self._wants_wedges_too:
+            self._wants_wedges_too = False
+            with self._run.time_share(0.5):
+                found.append(Bound.of(self._wedges().packing, "wedges"))
+        return strongest(Bound.of(self._stars.improve(), "stars"), *found)
