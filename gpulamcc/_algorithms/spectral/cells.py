@@ -46,7 +46,7 @@ def _fitting_groups(
     """Given time, coarser groups are tried too: cells that need no gathering are better."""
 
     def fits(groups: np.ndarray) -> bool:
-        return np.count_nonzero(np.bincount(groups[is_large])) <= 2 * count
+        return len(np.unique(groups[is_large])) <= 2 * count
 
     groups = _groups(network, objective, clusters, count)
     if fits(groups) or count < _FEWEST_TO_TRY_AGAIN or not network.run.has_time_limit:
