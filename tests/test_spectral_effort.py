@@ -53,7 +53,7 @@ def test_the_dense_ascent_follows_the_sparse_one(monkeypatch, rank):
     assert diagonal == pytest.approx(other_diagonal, abs=0.02)
 
 
-@pytest.mark.parametrize("factor", [1, 3, 30, 3000])
+@pytest.mark.parametrize("factor", [1, 3, 30, 200])
 def test_a_grown_plan_fits_its_work_and_the_memory(monkeypatch, factor):
     network = OwnNetwork(Run(planted(8000)))
     grown = PLAN.grown(network, factor)

@@ -39,8 +39,9 @@ _LEAST_MARGIN, _MOST_MARGIN = 2e-5, 2e-3
 
 # Given time, more cells gain the most, until B has this many entries. Then steps take the rest.
 _MOST_ENTRIES = 25_000_000
-_MOST_RUNGS, _RUNG_OF_HIGHER_RANK = 64, 6
+_MOST_RUNGS, _RUNG_OF_HIGHER_RANK = 40, 6
 _MORE_CELLS, _MORE_STEPS_BESIDE_CELLS, _MORE_STEPS = 1.1, 1.04, 1.12  # on each rung
+_MOST_STEPS = 900  # more gain nothing
 _FEW_STEPS = 220  # fewer do not settle a dense B of single vertices
 
 
@@ -149,7 +150,7 @@ class SpectralPlan:
                 rank=rank if rung == _RUNG_OF_HIGHER_RANK else plan.rank,
                 margin=max(plan.margin / 1.08, _LEAST_MARGIN),
             )
-            choices = [replace(base, steps=round(_MORE_STEPS * plan.steps))]
+            choices = [replace(base, steps=min(round(_MORE_STEPS * plan.steps), _MOST_STEPS))]
             if plan.nearest is not None or 2 * plan.anchor_count < network.n:
                 choices.insert(0, base._with_more_cells())
             if (larger := next(filter(fits, choices), None)) is None:

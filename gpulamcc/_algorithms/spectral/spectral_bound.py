@@ -30,6 +30,7 @@ TRIVIAL = Bound(Fraction(0), "spectral", Packing(0, 1))
 _FIRST_LIFT = 1.4  # margins: an ascent that has settled lacks less than the excess
 _LANCZOS_STEPS = 24
 _ATTEMPTS = 6
+_MOST_SHARE_OF_ASCENT = 0.75  # of the time: a hurried test costs more than a few steps gain
 _SPARE_STEPS = 1.5  # for when steps are quicker than foreseen; else the clock sets the pace
 _DIVERGED = 0.04  # a larger lift than this shows that the ascent did not settle
 
@@ -110,7 +111,7 @@ class SpectralBound:
 
     def _claim(self, problem: Problem, plan: SpectralPlan) -> SpectralClaim | None:
         run, (of_ascent, of_test) = problem.run, plan.work(self._network, problem.cells.pattern.nnz)
-        share = of_ascent / (of_ascent + 2.5 * of_test)
+        share = min(of_ascent / (of_ascent + 3 * of_test), _MOST_SHARE_OF_ASCENT)
         while not run.out_of_time():
             with run.time_share(share):
                 ascent = Ascent(problem, plan.rank, self._dampings[0], run.salt("spectral ascent"))
