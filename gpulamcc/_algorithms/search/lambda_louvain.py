@@ -75,14 +75,14 @@ class Search:
         run = self.run
         # Even labels for the clusters leave an odd one free beside each node.
         moves.start(leaders(run, labels, 2))
+        naps = not self.gains.are_clusters_large
         started, allowed = run.now(), 0.9 * run.time_left()
         for sweep in itertools.count():
             if sweep >= cooling.sweeps or (elapsed := run.now() - started) >= allowed:
                 break
             progress = max(sweep / max(cooling.sweeps - 1, 1), elapsed / allowed)
-            if sweep % _SWEEPS_PER_NAP == 0:
+            if naps and sweep % _SWEEPS_PER_NAP == 0:
                 moves.wake_all()
-            naps = not self.gains.are_clusters_large
             moves.sweep(self.salt(), cooling.temperature(progress), only_awake=naps)
             run.progress(progress)
         moves.settle(self.salt(), most_sweeps, _FEW_MOVES * self.effort.starts_cold)
