@@ -8,6 +8,8 @@
 #include "wedges.cuh"
 #include "cover.cuh"
 #include "pivot.cuh"
+#include "exact_sums.cuh"
+#include "costs.cuh"
 #include "clusters.cuh"
 #include "level.cuh"
 #include "moves.cuh"

@@ -1,4 +1,4 @@
-// Sums over a clustering, its connected parts, and lists of its members.
+// A clustering's sizes, its connected parts, and its leaders.
 
 // sizes[label] grows by each node's mass, which is 1 without `mass`.
 THREAD_KERNEL(add_sizes, const i32* labels, const i64* mass, i64* sizes) {
@@ -17,63 +17,6 @@ THREAD_KERNEL(add_sizes, const i32* labels, const i64* mass, i64* sizes) {
   }
   for (int at = 0; at < HELD; ++at)
     if (held[at]) atomic_add(sizes + held_labels[at], held[at]);
-}
-
-// A sum of floats in two integers, so that its order does not matter: whole units, and what is
-// left over in parts of a unit.
-struct FixedSum {
-  f64 scale, finer;
-  i64 whole = 0, parts = 0;
-
-  DEVICE void add(f64 value) {
-    i64 units = (i64)(value * scale);
-    whole += units;
-    parts += (i64)((value * scale - (f64)units) * finer);
-  }
-
-  DEVICE void add_to(i64* totals) const {
-    add_to_total(totals, whole);
-    add_to_total(totals + 1, parts);
-  }
-};
-
-// Adds up the weights inside clusters, into `totals` and, if given, in whole units into
-// per_cluster. Vertices that `sizes` shows to be alone are skipped.
-WARP_KERNEL(add_inner_weights, SPAN_PARAMETERS, const f32* weights, f64 scale, f64 finer,
-            const i32* labels, const i64* sizes, i64* totals, i64* per_cluster) {
-  Spans spans{SPAN_FIELDS};
-  FixedSum inner{scale, finer};
-  EACH_WARP(item)
-    spans.each_piece(item, [&](i32 row, i64 begin, i64 end) {
-      i32 label = labels[row];
-      if (sizes[label] == 1) return;
-      i64 before = inner.whole;
-      EACH_LANE(i64, slot, lower_bound(indices, begin, end, row), end) {
-        bool is_inner = labels[indices[slot]] == label;
-        if (weights) inner.add(is_inner ? weights[slot] : 0);
-        else inner.whole += is_inner;
-      }
-      if (per_cluster) add_to_total(per_cluster + label, inner.whole - before);
-    });
-  inner.add_to(totals);
-}
-
-// Adds up the edges' weights, and in totals[2] and [3] the lesser of each weight and its pair's
-// lam * mass * mass.
-WARP_KERNEL(add_weights, SPAN_PARAMETERS, const f32* weights, f64 scale, f64 finer,
-            const f64* masses, f64 lam, i64* totals) {
-  Spans spans{SPAN_FIELDS};
-  FixedSum all{scale, finer}, overlap{scale, finer};
-  EACH_WARP(item)
-    spans.each_piece(item, [&](i32 row, i64 begin, i64 end) {
-      EACH_LANE(i64, slot, lower_bound(indices, begin, end, row), end) {
-        f64 weight = weights ? weights[slot] : 1;
-        all.add(weight);
-        overlap.add(lesser(weight, masses ? lam * masses[row] * masses[indices[slot]] : lam));
-      }
-    });
-  all.add_to(totals);
-  overlap.add_to(totals + 2);
 }
 
 // A lock-free union-find. A parent is never larger than its child, so whatever the order of the

@@ -101,6 +101,7 @@ DEVICE int lowest_bit(u32 value) { return __ffs((int)value) - 1; }
 DEVICE f32 square_root(f32 value) { return __fsqrt_rn(value); }
 DEVICE f32 magnitude(f32 value) { return fabsf(value); }
 DEVICE u32 float_bits(f32 value) { return __float_as_uint(value); }
+DEVICE u64 double_bits(f64 value) { return (u64)__double_as_longlong(value); }
 DEVICE void prefetch(const void*) {}
 constexpr bool PREFETCHES = false;
 
@@ -198,6 +199,11 @@ DEVICE f32 square_root(f32 value) { return __builtin_sqrtf(value); }
 DEVICE f32 magnitude(f32 value) { return __builtin_fabsf(value); }
 DEVICE u32 float_bits(f32 value) {
   u32 bits;
+  __builtin_memcpy(&bits, &value, sizeof bits);
+  return bits;
+}
+DEVICE u64 double_bits(f64 value) {
+  u64 bits;
   __builtin_memcpy(&bits, &value, sizeof bits);
   return bits;
 }

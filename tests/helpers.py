@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 import gpulamcc as lcc
 
+STORED = Path(__file__).parent / "stored"
 LAMS = [0.01, 0.1, 1 / 3, 0.4, 0.5, 0.55, 2 / 3, 0.75, 0.95, 0.123456789123, 0.876543219876]
 
 

@@ -1,5 +1,7 @@
 """The drop-ins, with the real scanpy, anndata and NetworkX."""
 
+import functools
+import inspect
 import json
 import random
 import subprocess
@@ -82,7 +84,7 @@ def test_other_graphs_of_the_cells(pbmc):
 @pytest.mark.parametrize(
     "given",
     [
-        {"directed": True},
+        {"directed": True, "obsp": "distances"},
         {"partition_type": object},
         {"objective_function": "CPM"},
         {"beta": 0.1},
@@ -116,7 +118,49 @@ def test_cells_are_a_graph_and_their_column_is_graded(pbmc, tmp_path, command):
     assert json.loads(out)["modularity"] == pytest.approx(expected, abs=1e-6)
 
 
-FUNCTIONS = [nx.community.louvain_communities, nx.community.leiden_communities]
+HAS_METRIC = "metric" in inspect.signature(nx.community.leiden_communities).parameters
+FUNCTIONS = [
+    nx.community.louvain_communities,
+    functools.partial(
+        nx.community.leiden_communities, **{"metric": "modularity"} if HAS_METRIC else {}
+    ),
+]
+
+
+@pytest.mark.skipif(not HAS_METRIC, reason="NetworkX has CPM from 3.7 on")
+@pytest.mark.parametrize("resolution", [0, 0.3, 1, 2.5])
+def test_cpm_is_networkxs(resolution):
+    graph = nx.gnm_random_graph(7, 11, seed=1)
+    nx.set_edge_attributes(graph, {edge: sum(edge) % 4 + 0.5 for edge in graph.edges}, "weight")
+    found = nx.community.leiden_communities(
+        graph, resolution=resolution, theta=0.1, backend="gpulamcc"
+    )
+    quality = functools.partial(nx.community.constant_potts_model, graph, resolution=resolution)
+    all_ = (list(nx.utils.groups(dict(enumerate(labels))).values()) for labels in partitions(7))
+    assert quality(found) == pytest.approx(max(map(quality, all_)))
+
+
+def test_tiny_graphs_are_left_to_networkx(monkeypatch):
+    from gpulamcc._adapters import networkx as backend
+
+    sizes, search = [], backend._labels
+    monkeypatch.setattr(
+        backend, "_labels", lambda run, *a: sizes.append(run.graph.n) or search(run, *a)
+    )
+    with nx.config(backend_priority=["gpulamcc"]):
+        for size in (5, 900):
+            nx.community.louvain_communities(nx.cycle_graph(size))
+    assert sizes == [900]
+
+
+def test_resolution_0_and_scanpys_newer_arguments(pbmc):
+    cells = lcc.tl.leiden(pbmc, 0, copy=True, directed=True, flavor=None, rng=3)
+    assert set(cells.obs["leiden"]) == {"0"} and cells.uns["leiden"]["modularity"] == 1
+    lcc.tl.leiden(cells, np.arange(0.1, 0.35, 0.1), bound="none")
+    assert {"leiden_0.1", "leiden_0.2", "leiden_0.3"} <= set(cells.obs)
+    graph = nx.disjoint_union(nx.path_graph(90), nx.path_graph(2))
+    for function in FUNCTIONS:
+        assert function(graph, resolution=0, backend="gpulamcc") == [set(range(90)), {90, 91}]
 
 
 @pytest.mark.parametrize("function", FUNCTIONS)

@@ -125,11 +125,10 @@ def test_labels_may_replace_those_that_they_improve(command, edges):
 
 def test_standard_input_and_warnings():
     arguments = [sys.executable, "-m", "gpulamcc", "info", "-", "--json"]
-    done = subprocess.run(arguments, input="1 2\n2 2\n", capture_output=True, text=True)
-    assert (
-        json.loads(done.stdout)["m"] == 1
-        and done.stderr == "gpulamcc: warning: dropped 1 self-loop\n"
-    )
+    done = subprocess.run(arguments, input="1 2\n1 2\n2 2\n", capture_output=True, text=True)
+    assert [json.loads(done.stdout)[name] for name in ("m", "self_loops")] == [1, 1]
+    assert done.stderr.startswith("gpulamcc: warning: dropped 1 repeated edge")
+    assert done.stderr.count("\n") == 1
 
 
 @pytest.mark.parametrize("flag", ["--help", "--version"])

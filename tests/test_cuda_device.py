@@ -3,10 +3,10 @@
 import ctypes
 import re
 import sys
+from importlib import metadata
 
 import numpy as np
 import pytest
-from cuda.pathfinder import load_nvidia_dynamic_lib
 from helpers import fingerprint_of, graph_of, planted
 
 import gpulamcc as lcc
@@ -34,17 +34,33 @@ def gpu(request, fake_gpu):
         pytest.skip(str(error))
 
 
-@pytest.mark.parametrize("architecture", ["sm_75", "sm_80", "sm_90", "sm_100"])
-def test_nvrtc_compiles_what_cupy_is_given(architecture, fake_gpu):
+# CuPy 14 adds these to every compilation.
+CUPYS_OPTIONS = ["--device-as-default-execution-space", "-ftz=true"]
+
+
+def nvrtc_library(release):
+    files = metadata.files({12: "nvidia-cuda-nvrtc-cu12", 13: "nvidia-cuda-nvrtc"}[release])
+    paths = {file.name: str(file.locate()) for file in files}
+    ctypes.CDLL(
+        next(path for name, path in paths.items() if name.startswith("libnvrtc-builtins.so"))
+    )
+    return ctypes.CDLL(paths[f"libnvrtc.so.{release}"])
+
+
+@pytest.mark.parametrize(
+    ("release", "architecture"), [(12, "sm_80"), (12, "sm_90"), (13, "sm_75"), (13, "sm_100")]
+)
+def test_nvrtc_compiles_what_cupy_is_given(release, architecture, fake_gpu):
     cupy = fake_gpu()
     CudaDevice()
-    nvrtc = ctypes.CDLL(load_nvidia_dynamic_lib("nvrtc").abs_path)
+    nvrtc = nvrtc_library(release)
     program, size = ctypes.c_void_p(), ctypes.c_size_t()
     nvrtc.nvrtcCreateProgram(
         ctypes.byref(program), cupy.log.code.encode(), b"all.cu", 0, None, None
     )
     # A cached result would have no report.
-    flags = [*cupy.log.options, f"-arch={architecture}", "--ptxas-options=-v", "--no-cache"]
+    flags = [*cupy.log.options, *CUPYS_OPTIONS, f"-arch={architecture}"]
+    flags += ["--ptxas-options=-v", "--no-cache"]
     options = (ctypes.c_char_p * len(flags))(*(flag.encode() for flag in flags))
     status = nvrtc.nvrtcCompileProgram(program, len(flags), options)
     nvrtc.nvrtcGetProgramLogSize(program, ctypes.byref(size))
@@ -167,6 +183,16 @@ def test_no_quiet_fallback(gpus, missing, fake_gpu, monkeypatch):
     with pytest.raises(lcc.DeviceError, match=missing):
         lcc.cluster([(1, 2)], device="cuda")
     assert lcc.cluster([(1, 2)]).device == "cpu"
+
+
+@pytest.mark.parametrize(
+    "cause", ["ImportError('libcudart.so')", "ModuleNotFoundError('libcudart')"]
+)
+def test_a_broken_cupy_gives_its_cause(cause, write, tmp_path, monkeypatch):
+    write("cupy.py", f"raise ImportError('=' * 60 + '\\nFailed to import CuPy.') from {cause}")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(lcc.DeviceError, match="does not load: libcudart"):
+        lcc.cluster([(1, 2)], device="cuda")
 
 
 def test_a_broken_gpu_is_reported(fake_gpu, command):

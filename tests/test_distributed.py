@@ -245,3 +245,28 @@ def test_an_unreachable_scheduler(binary, command):
             "cluster", binary, "--scheduler", f"127.0.0.1:{closed.getsockname()[1]}"
         )
     assert status == 2 and "cannot reach a Dask scheduler" in err and err.count("\n") == 1
+
+
+@pytest.mark.parametrize(
+    "aim",
+    [
+        {"objective": "modularity"},
+        {"objective": "modularity", "resolution": 0},
+        {"lam": 0.01, "bound": "spectral"},
+        {"lam": 0.3, "node_weights": np.linspace(0.5, 1.5, 300), "bound": "stars"},
+    ],
+)
+def test_real_weights_and_loops_are_verified(client, aim, tmp_path):
+    peer = networkx.gnm_random_graph(300, 1500, seed=1)
+    peer.add_edges_from([(0, 0), (7, 7)])
+    table = networkx.to_pandas_edgelist(peer)
+    table.assign(weight=np.random.default_rng(1).uniform(0.1, 1, len(table))).to_parquet(
+        path := tmp_path / "edges.parquet"
+    )
+    found = distributed.cluster(
+        path, client=client, shards=2, weights=True, certificate=True, **aim
+    )
+    assert lcc.verify(path, found.certificate, weights=True) == pytest.approx(found.lower_bound)
+    graded = lcc.certify(path, found, weights=True, **aim | {"bound": "none"})
+    assert (found.cost, found.modularity) == pytest.approx((graded.cost, graded.modularity))
+    assert found.ratio < 2

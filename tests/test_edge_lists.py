@@ -99,7 +99,7 @@ def test_ids_come_back_exactly(text, ids, write):
         ("source,target,weight\n1,2,3\n", "weights are ignored"),
         ("1 2 0,5\n2 3 1,5\n", "columns after the first two"),
         ("1 2 {'weight': 2}\n", "weights are ignored"),
-        ("1 2\n1 2\n3 3\n2 3\n", "1 self-loop and 1 repeated edge"),
+        ("1 2\n1 2\n3 3\n2 3\n", "dropped 1 repeated edge"),
         ("mentor,pupil\nal,bo\nbo,cy\n", "--header or --no-header"),
         ("5 4\n1 2\n2 3\n3 4\n3 5\n", "may count the vertices"),
         ("from,to\né,a b\ne\u0301,a\xa0b\n", "look alike"),

@@ -1,23 +1,25 @@
-"""The NetworkX backend. It maximises NetworkX's modularity, in which a loop adds to a degree."""
+"""The NetworkX backend. It translates arguments, and reads graphs as every other call does."""
 
 import inspect
-import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
 import networkx as nx
 import numpy as np
 
+from gpulamcc._algorithms.auto import components
 from gpulamcc._algorithms.clusterings import connected_parts, numbered
 from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search.lambda_louvain import Search
-from gpulamcc._core.errors import GraphWarning
 from gpulamcc._core.objective import Aim
-from gpulamcc._core.weights import HEAVIEST, LIGHTEST
+from gpulamcc._core.weights import HEAVIEST
 from gpulamcc._io.building import from_positions
 from gpulamcc._io.options import ReadOptions
+
+_AIMS = {"modularity": "modularity", "cpm": "lambdacc"}
+_FEWEST_EDGES = 500  # NetworkX is done with fewer before we have started
 
 
 @dataclass
@@ -35,6 +37,9 @@ class Edges:
 
     def is_multigraph(self) -> bool:
         return True
+
+    def number_of_edges(self) -> int:
+        return len(self.ends)
 
 
 def convert_from_nx(graph: Any, edge_attrs: dict[Any, Any] | None = None, **_: Any) -> Edges:
@@ -57,51 +62,52 @@ def convert_to_nx(result: Any, *, name: str | None = None) -> Any:
     return graph
 
 
-def _is_weight(value: Any) -> bool:
-    return isinstance(value, int | float | Real) and (
-        value == 0 or LIGHTEST <= float(value) <= HEAVIEST
-    )
+def _is_between(value: Any, low: float, high: float) -> bool:
+    return isinstance(value, int | float | Real) and (value == 0 or low <= float(value) <= high)
+
+
+def _call(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """The graph, and all arguments by name."""
+    call = inspect.signature(getattr(nx.community, name)).bind(*args, **kwargs)
+    call.apply_defaults()
+    return call.args[0], call.arguments
 
 
 def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | str:
     """True, or why not."""
-    call = inspect.signature(getattr(nx.community, name)).bind(*args, **kwargs)
-    call.apply_defaults()
-    graph, given = call.args[0], call.arguments
+    graph, given = _call(name, args, kwargs)
     if graph.is_directed():
         return "the graph is directed"
-    if given.get("metric", "modularity") != "modularity":
-        return "the metric is not modularity"
-    if not isinstance(given["resolution"], Real) or not 1e-30 <= float(given["resolution"]) <= 1e30:
-        return "the resolution is not a positive number"
+    if given.get("metric", "modularity") not in tuple(_AIMS):
+        return "the metric is neither modularity nor cpm"
+    if not _is_between(given["resolution"], 1e-30, 1e30):
+        return "the resolution is not 0 or a positive number"
     if given["weight"] is None or isinstance(graph, Edges):
         return True
     if callable(given["weight"]) or not all(
-        _is_weight(edge[2]) for edge in graph.edges(data=given["weight"], default=1)
+        _is_between(edge[2], 0, HEAVIEST) for edge in graph.edges(data=given["weight"], default=1)
     ):
-        return f"a weight is not 0, or a number from {LIGHTEST:g} to {HEAVIEST:g}"
+        return f"a weight is not a number from 0 to {HEAVIEST:g}"
     return True
 
 
-def _labels(
-    edges: Edges, weights: np.ndarray, resolution: float, max_level: int | None, seed: int
-) -> np.ndarray:
-    n, (sources, targets) = len(edges.nodes), edges.ends.T
-    degrees = np.bincount(sources, weights, n) + np.bincount(targets, weights, n)
-    with warnings.catch_warnings():  # of the loops, which are in the degrees
-        warnings.simplefilter("ignore", GraphWarning)
-        graph = from_positions(
-            sources, targets, weights, range(n), ReadOptions(weights=True, combine="sum")
-        )
-    if graph.m == 0:
-        return np.arange(n)
-    run = Run(graph, seed=seed)
-    objective = objective_for(run, Aim("lambdacc", resolution / degrees.sum()), degrees)
-    search = Search(run, replace(objective, resolution=resolution))
+def should_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | str:
+    """True, or why NetworkX had better. It is asked only if the user has not named a backend."""
+    has_own_code = "networkx" in getattr(nx.community, name).backends
+    if has_own_code and _call(name, args, kwargs)[0].number_of_edges() < _FEWEST_EDGES:
+        return "the graph is tiny"
+    return True
+
+
+def _labels(run: Run, aim: Aim, max_level: int | None) -> np.ndarray:
+    alone = np.arange(run.graph.n, dtype=np.int32)
+    if run.graph.m == 0:
+        return alone
+    if not (objective := objective_for(run, aim)).repels:
+        return components(run, objective, None).clustering.labels
     if max_level is None:
-        return numbered(run, search.default().labels)
-    labels = search.cycle(np.arange(n, dtype=np.int32), levels=max_level - 1)
-    return numbered(run, connected_parts(run, labels))
+        return Search(run, objective).default().labels
+    return connected_parts(run, Search(run, objective).cycle(alone, levels=max_level - 1))
 
 
 def leiden_communities(
@@ -111,12 +117,16 @@ def leiden_communities(
     max_level: int | None = None,
     seed: Any = None,
     metric: str = "modularity",
+    theta: float = 0.01,
 ) -> list[set[Any]]:
+    """`theta` is the noise of NetworkX's refinement, and this search sets its own."""
     if max_level is not None and max_level <= 0:
         raise ValueError("max_level argument must be a positive integer or None")
     weights = np.ones(len(G.ends)) if weight is None else np.array(G.attributes[weight], float)
-    seed = int(nx.utils.create_py_random_state(seed).random() * 2**53)
-    labels = _labels(G, weights, float(resolution), max_level, seed)
+    as_multigraph = ReadOptions(weights=True, combine="sum")
+    graph = from_positions(G.ends[:, 0], G.ends[:, 1], weights, range(len(G.nodes)), as_multigraph)
+    run = Run(graph, seed=int(nx.utils.create_py_random_state(seed).random() * 2**53))
+    labels = numbered(run, _labels(run, Aim(_AIMS[metric], float(resolution)), max_level))
     communities: list[set[Any]] = [set() for _ in range(labels.max(initial=-1) + 1)]
     for node, label in zip(G.nodes, labels.tolist(), strict=True):
         communities[label].add(node)

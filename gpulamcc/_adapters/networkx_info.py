@@ -4,7 +4,7 @@
 def describe() -> dict[str, object]:
     notes = {
         "additional_docs": (
-            "It maximises the same modularity by its own search, on a GPU if one works. Directed "
+            "It maximises the same objective by its own search, on a GPU if one works. Directed "
             "graphs and negative weights are declined."
         )
     }

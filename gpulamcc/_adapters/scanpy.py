@@ -14,15 +14,17 @@ from gpulamcc._core.errors import InputError, import_extra
 from gpulamcc._core.graph import Graph
 from gpulamcc._core.objective import Aim
 from gpulamcc._core.settings import Settings, check_choice
-from gpulamcc._io.building import adopted, check_square, from_matrix
+from gpulamcc._io.building import adopted, check_square
+from gpulamcc._io.objects.cells import from_neighbours
 from gpulamcc._io.objects.frames import comes_from
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._public.solving import solve_each, start_run
 
+_UNSET: Any = object()
+
 
 def _refuse_what_is_not_honoured(given: dict[str, Any]) -> None:
     harmless = {
-        "directed": (None, False),
         "partition_type": (None,),
         "objective_function": ("modularity",),
     }
@@ -38,13 +40,16 @@ def _refuse_what_is_not_honoured(given: dict[str, Any]) -> None:
 
 
 def _seed(random_state: Any) -> int:
+    if isinstance(random_state, np.random.SeedSequence | np.random.BitGenerator | list | tuple):
+        random_state = np.random.default_rng(random_state)
     if isinstance(random_state, np.random.RandomState | np.random.Generator):
         return int(random_state.random() * 2**53)
     if random_state is None:
         return _seed(np.random.default_rng())
     if not isinstance(random_state, Integral):
         raise InputError(
-            f"random_state must be a whole number, a NumPy generator or None, not {random_state!r}"
+            "random_state or rng must be a whole number, a NumPy generator or None, not "
+            f"{random_state!r}"
         )
     return int(random_state) % 2**64
 
@@ -87,12 +92,18 @@ def _restriction(adata: Any, restrict_to: Any) -> tuple[Any, np.ndarray, str]:
 
 
 def _graph_of(matrix: Any, use_weights: bool) -> Graph:
-    """As in scanpy, each direction of an edge counts on its own."""
-    options = ReadOptions(weights=bool(use_weights))
-    if (graph := adopted(matrix, range(matrix.shape[0]), options)) is not None:
-        return graph
-    matrix = matrix if use_weights else (matrix > 0).astype(np.float32)
-    return from_matrix(matrix, ReadOptions(weights=True, combine="sum"))
+    ids, options = range(matrix.shape[0]), ReadOptions(weights=use_weights)
+    if use_weights:
+        return from_neighbours(matrix, options, ids)
+    return adopted(matrix, ids, options) or from_neighbours(
+        matrix, ReadOptions(combine="count"), ids
+    )
+
+
+def _suffixes(resolutions: list[Any]) -> list[str]:
+    """Without the noise that numpy.arange leaves, unless that alone tells two apart."""
+    tidy = [float(f"{each:.12g}") if isinstance(each, float) else each for each in resolutions]
+    return list(map(str, tidy if len(set(tidy)) == len(set(resolutions)) else resolutions))
 
 
 def _by_falling_size(labels: np.ndarray) -> np.ndarray:
@@ -120,7 +131,8 @@ def leiden(
     *,
     restrict_to: tuple[str, Sequence[str]] | None = None,
     random_state: Any = 0,
-    key_added: str = "leiden",
+    rng: Any = _UNSET,
+    key_added: str | None = "leiden",
     adjacency: Any = None,
     directed: bool | None = None,
     use_weights: bool = True,
@@ -129,7 +141,7 @@ def leiden(
     neighbors_key: str | None = None,
     obsp: str | None = None,
     copy: bool = False,
-    flavor: str = "leidenalg",
+    flavor: str | None = "leidenalg",
     bound: str | None = None,
     time_limit: float | None = None,
     device: str = "auto",
@@ -145,10 +157,14 @@ def leiden(
         raise InputError(
             f"adata must be an AnnData, not a {type(adata).__name__}: see gpulamcc.cluster"
         )
-    _refuse_what_is_not_honoured(
-        {"directed": directed, "partition_type": partition_type} | clustering_args
-    )
-    check_choice("flavor", flavor, ("leidenalg", "igraph"))
+    _refuse_what_is_not_honoured({"partition_type": partition_type} | clustering_args)
+    if flavor is not None:
+        check_choice("flavor", flavor, ("leidenalg", "igraph", "networkit"))
+    if rng is not _UNSET:
+        if not (isinstance(random_state, Integral) and random_state == 0):
+            raise InputError("give rng or random_state, not both")
+        random_state = rng
+    key_added = "leiden" if key_added is None else key_added
     if not isinstance(n_iterations, Integral) or n_iterations == 0:
         raise InputError(f"n_iterations must be a whole number other than 0, not {n_iterations!r}")
     is_one = np.ndim(resolution) == 0
@@ -165,14 +181,16 @@ def leiden(
     if restriction is not None:
         matrix = matrix[restriction[1]][:, restriction[1]]
         key_added += "_R" * (key_added == "leiden")
-    run = start_run(_graph_of(matrix, use_weights), settings)
+    if directed and (matrix != matrix.T).nnz:
+        raise InputError("directed=True cannot be honoured on a graph that is not symmetric")
+    run = start_run(_graph_of(matrix, bool(use_weights)), settings)
     run.pace = Pace(is_brisk=True, least_cycles=int(n_iterations) - 1)
     results = solve_each(run, [objective_for(run, aim) for aim in aims], settings)
 
     adata = adata.copy() if copy else adata
     stored_seed = random_state if isinstance(random_state, Integral) else settings.seed
-    for value, result in zip(resolutions, results, strict=True):
-        key = key_added if is_one else f"{key_added}_{value}"
+    for value, suffix, result in zip(resolutions, _suffixes(resolutions), results, strict=True):
+        key = key_added if is_one else f"{key_added}_{suffix}"
         adata.obs[key] = _categorical(_by_falling_size(result.labels), restriction)
         adata.uns[key] = {
             "params": {

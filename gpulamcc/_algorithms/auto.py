@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from gpulamcc._algorithms.bounds.prover import Prover
 from gpulamcc._algorithms.clusterings import (
     Clustering,
@@ -11,7 +13,7 @@ from gpulamcc._algorithms.clusterings import (
     singletons,
 )
 from gpulamcc._algorithms.cover.cover_flip_pivot import FACTOR, cover_flip_pivot
-from gpulamcc._algorithms.outcome import Bound, Outcome, strongest
+from gpulamcc._algorithms.outcome import Bound, Outcome, strongest, zero_bound
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search import evolution
 from gpulamcc._algorithms.search.lambda_louvain import Search, search_bytes
@@ -61,6 +63,12 @@ def _use_the_time(
 
 def _connected(run: Run, objective: Objective, clustering: Clustering) -> Clustering:
     return evaluate(run, objective, connected_parts(run, clustering.labels))
+
+
+def components(run: Run, objective: Objective, bound_kind: str | None) -> Outcome:
+    """The optimum where nothing repels."""
+    labels = connected_parts(run, np.zeros(run.graph.n, np.int32))
+    return Outcome(evaluate(run, objective, labels), zero_bound(bound_kind))
 
 
 def _with_factor(
@@ -120,6 +128,8 @@ def prove(
     run: Run, objective: Objective, clustering: Clustering, *, bound_kind: str | None, record: bool
 ) -> Bound:
     """A bound for a clustering that stays as it is."""
+    if not objective.repels:
+        return zero_bound(bound_kind)
     prover = Prover(run, objective, bound_kind, record)
     with run.phase("bound"):
         guide = clustering

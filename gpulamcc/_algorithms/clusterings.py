@@ -3,12 +3,14 @@
 A clustering is an int32 array on the host, with labels below twice its length.
 """
 
+import itertools
 import math
 from fractions import Fraction
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from gpulamcc._algorithms.exact_sums import exact_dot, new_totals, sums_by_label, values_of
 from gpulamcc._algorithms.run import Run
 from gpulamcc._core.graph import Graph
 from gpulamcc._core.objective import Objective, WeightedObjective
@@ -53,47 +55,42 @@ def singletons(graph: Sized, objective: Objective) -> Clustering:
     return Clustering(np.arange(graph.n, dtype=np.int32), total_weight(graph, objective), 0)
 
 
-class FixedPoint(NamedTuple):
-    """The units in which the kernels add up a graph's weights: see FixedSum."""
-
-    scale: float
-    finer: float
-
-    @classmethod
-    def of(cls, graph: Graph) -> "FixedPoint":
-        total = 2 * graph.m if graph.weights is None else float(graph._strengths.sum())
-        return cls(2.0 ** (61 - math.frexp(total)[1]), 2.0 ** (61 - graph.m.bit_length()))
-
-    def value(self, whole: int, parts: int) -> Fraction:
-        return (whole + parts / Fraction(self.finer)) / Fraction(self.scale)
+def fixed_point_scale(graph: Graph) -> float:
+    """The number of units in 1 with which all weights together fit an int64."""
+    total = 2 * graph.m if graph.weights is None else float(graph._strengths.sum())
+    return 2.0 ** (61 - math.frexp(total)[1])
 
 
 def _inner_weight(
-    run: Run, labels: np.ndarray, per_cluster: DeviceArray | None = None
+    run: Run,
+    labels: np.ndarray,
+    per_cluster: DeviceArray | None = None,
+    given_weights: np.ndarray | None = None,
 ) -> tuple[Fraction | int, np.ndarray]:
     """The weight inside clusters, and each label's number of vertices."""
-    device, fixed = run.device, FixedPoint.of(run.graph)
+    device = run.device
     resident = device.upload(labels)
     sizes = device.full(int(labels.max(initial=0)) + 1, 0, np.int64)
-    totals = device.full(2, 0, np.int64)
+    totals = new_totals(device)
     device.launch("add_sizes", len(labels), labels=resident, mass=None, sizes=sizes)
     run.launch_on_spans(
         "add_inner_weights",
         weights=run.weights,
-        **fixed._asdict(),
+        given_weights=given_weights,
+        scale=0 if per_cluster is None else fixed_point_scale(run.graph),
         labels=resident,
         sizes=sizes,
         totals=totals,
         per_cluster=per_cluster,
     )
-    whole, parts = device.take_counts(totals)
-    return whole if run.weights is None else fixed.value(whole, parts), device.download(sizes)
+    [weight] = values_of(device, totals)
+    return int(weight) if run.weights is None else weight, device.download(sizes)
 
 
 def _pairs_by_cluster(
     labels: np.ndarray, sizes: np.ndarray, masses: np.ndarray | None
 ) -> np.ndarray:
-    """The sum of mass · mass over each cluster's pairs."""
+    """The sum of mass · mass over each cluster's pairs, roughly."""
     if masses is None:
         return sizes * (sizes - 1) // 2
     sums, squares = (np.bincount(labels, each, len(sizes)) for each in (masses, masses * masses))
@@ -101,18 +98,33 @@ def _pairs_by_cluster(
 
 
 def count_inside(
-    run: Run, objective: Objective, labels: np.ndarray
+    run: Run, objective: Objective, labels: np.ndarray, given_weights: np.ndarray | None = None
 ) -> tuple[Fraction | int, Fraction | int]:
     """The weight of the run's rows, and the mass · mass of all pairs, inside clusters."""
-    weight, sizes = _inner_weight(run, labels)
+    weight, sizes = _inner_weight(run, labels, None, given_weights)
     if objective.masses is None:
         return weight, (int(sizes @ sizes) - len(labels)) // 2
-    return weight, Fraction(float(_pairs_by_cluster(labels, sizes, objective.masses).sum()))
+    assert isinstance(objective, WeightedObjective)
+    parts = [part[sizes > 0] for part in sums_by_label(labels, objective.masses)]
+    squares = sum(
+        (1 + (first is not second)) * exact_dot(run.host, first, second)
+        for first, second in itertools.combinations_with_replacement(parts, 2)
+    )
+    return weight, (squares - objective.squared_masses) / 2
 
 
-def evaluate(run: Run, objective: Objective, labels: np.ndarray) -> Clustering:
-    weight, pairs = count_inside(run, objective, labels)
+def evaluate(
+    run: Run, objective: Objective, labels: np.ndarray, given_weights: np.ndarray | None = None
+) -> Clustering:
+    weight, pairs = count_inside(run, objective, labels, given_weights)
     return Clustering(labels, total_weight(run.graph, objective) - weight, pairs - weight)
+
+
+def as_reported(run: Run, objective: Objective, clustering: Clustering) -> Clustering:
+    """With the sums that `objective.reported` takes."""
+    if objective.given is None:
+        return clustering
+    return evaluate(run.on_host(), objective.given, clustering.labels, run.graph._given_weights)
 
 
 def connected_parts(run: Run, labels: np.ndarray) -> np.ndarray:
@@ -157,7 +169,7 @@ def _savings(run: Run, objective: Objective, labels: np.ndarray) -> np.ndarray:
     """By label, what each cluster saves over leaving its vertices alone."""
     inner = run.device.full(len(labels), 0, np.int64)
     sizes = _inner_weight(run, labels, inner)[1]
-    unit = 1.0 if run.weights is None else FixedPoint.of(run.graph).scale
+    unit = 1.0 if run.weights is None else fixed_point_scale(run.graph)
     savings = run.device.download(inner) / unit
     savings[: len(sizes)] -= float(objective.lam) * _pairs_by_cluster(
         labels, sizes, objective.masses

@@ -1,15 +1,16 @@
 """From what the user aims at to the objective for one graph."""
 
 import math
-from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from gpulamcc._algorithms.clusterings import FixedPoint
+from gpulamcc._algorithms.exact_sums import exact_dot, new_totals, values_of
 from gpulamcc._algorithms.run import Run
 from gpulamcc._core.errors import InputError, warn
+from gpulamcc._core.graph import row_sums
 from gpulamcc._core.objective import (
     LARGEST_CAPACITY,
     Aim,
@@ -17,91 +18,146 @@ from gpulamcc._core.objective import (
     WeightedObjective,
     exact_value,
 )
-from gpulamcc._core.weights import ROUNDING, WeightSummary, grain_of
+from gpulamcc._core.weights import ROUNDING, WeightSummary, floor_allowance, grain_of
+from gpulamcc._devices.cpu import CpuDevice
 
 # A typical edge or pair has this many units, which leaves room for far heavier ones.
 _TYPICAL_UNITS = 1 << 18
 _LEAST_UNITS = 1 << 8
-# Float sums are trusted to this share of their terms.
-_NOISE = Fraction(1, 2**44)
+# A product of masses, which may be sums themselves, is trusted to this share.
+_NOISE = 2.0**-40
+_UNWEIGHTED = WeightSummary(1.0, Fraction(1), is_rounded=False, floored=0)
 
 
 class EdgeSums(NamedTuple):
-    weight: Fraction
-    overlap: Fraction
+    """See the kernel add_weights."""
+
+    attracting: Fraction
+    outweighed: Fraction
+    products: Fraction
+    doubtful: Fraction
 
 
-def edge_sums(run: Run, masses: np.ndarray | None, lam: float) -> EdgeSums:
-    """Over the edges whose lower end is one of the run's rows."""
-    device, fixed = run.device, FixedPoint.of(run.graph)
-    totals = device.full(4, 0, np.int64)
-    resident = None if masses is None else device.upload(masses)
-    run.launch_on_spans(
-        "add_weights",
-        weights=run.weights,
-        **fixed._asdict(),
-        masses=resident,
-        lam=lam,
-        totals=totals,
-    )
-    counts = device.take_counts(totals)
-    return EdgeSums(fixed.value(*counts[:2]), fixed.value(*counts[2:]))
+class Edges(Protocol):
+    """All that an objective needs of a graph, whose edges may be on other machines."""
+
+    @property
+    def summary(self) -> WeightSummary | None: ...
+
+    @property
+    def strengths(self) -> np.ndarray: ...
+
+    @property
+    def loops(self) -> np.ndarray | None: ...
+
+    def sums(self, masses: np.ndarray | None, lam: float, tolerance: float) -> EdgeSums: ...
+
+
+class OwnEdges(NamedTuple):
+    """Those whose lower end is one of a run's rows, with its own weights or with others."""
+
+    run: Run
+    given: np.ndarray | None = None
+
+    @property
+    def summary(self) -> WeightSummary | None:
+        if self.given is not None:
+            return WeightSummary.of(self.given, is_rounded=False)
+        return None if self.run.graph.weights is None else self.run.graph._weight_summary
+
+    @property
+    def strengths(self) -> np.ndarray:
+        graph = self.run.graph
+        return graph._strengths if self.given is None else row_sums(graph.offsets, self.given)
+
+    @property
+    def loops(self) -> np.ndarray | None:
+        return self.run.graph._loops
+
+    def sums(self, masses: np.ndarray | None, lam: float, tolerance: float) -> EdgeSums:
+        device = self.run.device
+        self.run.launch_on_spans(
+            "add_weights",
+            weights=self.run.weights,
+            given_weights=self.given,
+            masses=None if masses is None else device.upload(masses),
+            lam=lam,
+            tolerance=tolerance,
+            totals=(totals := new_totals(device, len(EdgeSums._fields))),
+        )
+        return EdgeSums(*values_of(device, totals))
 
 
 def objective_for(run: Run, aim: Aim, node_weights: np.ndarray | None = None) -> Objective:
-    graph = run.graph
-    return objective_from(
-        aim,
-        node_weights,
-        None if graph.weights is None else graph._weight_summary,
-        lambda: graph._strengths,
-        lambda masses, lam: edge_sums(run, masses, lam),
-    )
+    stored = objective_from(aim, node_weights, OwnEdges(run))
+    if run.graph._given_weights is None:
+        return stored
+    edges = OwnEdges(run.on_host(), run.graph._given_weights)
+    terms = _terms(aim, node_weights, edges, edges.summary or _UNWEIGHTED)
+    return replace(stored, given=replace(stored, **terms))
 
 
-def objective_from(
-    aim: Aim,
-    node_weights: np.ndarray | None,
-    weights: WeightSummary | None,
-    strengths: Callable[[], np.ndarray],
-    sums_at: Callable[[np.ndarray | None, float], EdgeSums],
-) -> Objective:
-    """For a graph that is known only by these, as one that is spread over workers is."""
-    lam, masses, resolution = exact_value(aim.value), node_weights, None
-    if aim.name == "modularity":
-        if node_weights is not None:
-            raise InputError("modularity sets the node weights itself: leave out node_weights")
-        masses, resolution = strengths(), aim.value
-        if not masses.any():
-            warn("the graph has no edges, so its modularity is undefined: it is given as 0")
-        lam /= Fraction(float(masses.sum())) or 1
-    elif weights is None and masses is None:
+def objective_from(aim: Aim, node_weights: np.ndarray | None, edges: Edges) -> Objective:
+    summary = edges.summary
+    if aim.name == "modularity" and node_weights is not None:
+        raise InputError("modularity sets the node weights itself: leave out node_weights")
+    if aim.name == "lambdacc" and summary is None and node_weights is None:
         return Objective.of(aim.value)
-    weights = weights or WeightSummary(1.0, Fraction(1), is_rounded=False)
-    total, overlap = sums_at(masses, float(lam))
-    mass_grain = Fraction(1) if masses is None else grain_of(masses)
-    grain = None
-    if weights.grain and mass_grain:
-        grain = _common_divisor(weights.grain, lam * mass_grain**2)
-        all_pairs = len(strengths()) ** 2 if masses is None else Fraction(float(masses.sum())) ** 2
-        grain = grain if grain > _NOISE * (total + lam * all_pairs) else None
-    repulsion = float(lam) * (1 if masses is None or not masses.any() else masses.mean() ** 2)
-    scale, edge_capacity, pair_capacity = _typical_capacities(weights.median, repulsion)
+    terms = _terms(aim, node_weights, edges, summary := summary or _UNWEIGHTED)
+    masses = terms["masses"]
+    if aim.name == "modularity" and not masses.any():
+        warn("the graph has no edges, so its modularity is undefined: it is given as 0")
+    repulsion = float(terms["lam"]) * (
+        1 if masses is None or not masses.any() else masses.mean() ** 2
+    )
+    scale, edge_capacity, pair_capacity = _typical_capacities(summary.median, repulsion)
     return WeightedObjective(
+        **terms,
         name=aim.name,
-        lam=lam,
-        resolution=resolution,
-        masses=masses,
-        typical_weight=weights.median,
+        typical_weight=summary.median,
         scale=scale,
         edge_capacity=edge_capacity,
         pair_capacity=pair_capacity,
-        grain=grain,
-        total_weight=total,
-        overlap=overlap,
-        squared_masses=Fraction(0 if masses is None else float(np.square(masses).sum())),
-        rounding=ROUNDING * weights.is_rounded,
     )
+
+
+def _terms(
+    aim: Aim, masses: np.ndarray | None, edges: Edges, summary: WeightSummary
+) -> dict[str, Any]:
+    """The fields of a WeightedObjective that make up a cost."""
+    lam, resolution, loops, host = exact_value(aim.value), None, None, CpuDevice(1)
+    if aim.name == "modularity":
+        masses, resolution, loops = edges.strengths, aim.value, edges.loops
+        masses = masses if loops is None else masses + 2 * loops
+        lam /= Fraction(float(masses.sum())) or 1
+    elif summary.grain is None and not summary.is_rounded:
+        lam = Fraction(aim.value)  # so that a weight of 0.3 is at lam = 0.3, and not just below
+    tolerance = 8 * ROUNDING if summary.is_rounded else _NOISE * (masses is not None)
+    sums = edges.sums(masses, float(min(lam, Fraction(1e300))), tolerance)
+    allowance = floor_allowance(summary.floored, loops, resolution)
+    doubt = sums.doubtful * Fraction(tolerance) + allowance * summary.is_rounded
+    grain, mass_grain = None, Fraction(1) if masses is None else grain_of(masses)
+    if summary.grain and mass_grain:
+        grain = _common_divisor(summary.grain, lam * mass_grain**2)
+        are_masses_exact = resolution is None or (
+            masses is not None and masses.sum() < 2**53 * min(summary.grain, mass_grain)
+        )
+        # A net weight that is nearer to 0 than a grain is 0.
+        grain = grain if are_masses_exact and 2 * doubt < grain else None
+    return {
+        "lam": lam,
+        "resolution": resolution,
+        "masses": masses,
+        "loops": loops,
+        "grain": grain,
+        "total_weight": sums.attracting + sums.outweighed,
+        "overlap": sums.outweighed + lam * sums.products,
+        "squared_masses": Fraction(0) if masses is None else exact_dot(host, masses, masses),
+        "loop_weight": Fraction(0) if loops is None else exact_dot(host, loops, np.sign(loops)),
+        "rounding": ROUNDING * summary.is_rounded,
+        "floor_allowance": allowance,
+        "doubt": Fraction(0) if grain else doubt,
+    }
 
 
 def _common_divisor(a: Fraction, b: Fraction) -> Fraction:
@@ -110,8 +166,8 @@ def _common_divisor(a: Fraction, b: Fraction) -> Fraction:
 
 def _typical_capacities(weight: float, repulsion: float) -> tuple[Fraction, int, int]:
     """A scale that is a power of two, and in its units a typical edge's and non-edge's capacity."""
-    attraction = max(weight - repulsion, min(weight, repulsion) / 4)
     repulsion = max(repulsion, 1e-100)
+    attraction = max(weight - repulsion, min(weight, repulsion) / 4)
     wanted = max(
         _TYPICAL_UNITS / max(attraction, repulsion), _LEAST_UNITS / min(attraction, repulsion)
     )

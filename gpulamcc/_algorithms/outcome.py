@@ -25,6 +25,11 @@ class Bound:
 NO_BOUND = Bound(Fraction(0), "none", None)
 
 
+def zero_bound(kind: str | None) -> Bound:
+    """With a proof that is empty, unless the user wants no bound."""
+    return NO_BOUND if kind == "none" else Bound.of(Packing(0, 1), kind or "stars")
+
+
 def strongest(*bounds: Bound) -> Bound:
     """The first of those with the greatest value."""
     return max(bounds, key=lambda bound: bound.value)

@@ -90,6 +90,13 @@ class Run:
             other.__dict__.pop(name, None)
         return other
 
+    def on_host(self) -> "Run":
+        if self.device is self.host:
+            return self
+        other = self.on(self.graph)
+        other.device = self.host
+        return other
+
     def salt(self, *purpose: float | str) -> int:
         return salt(self.seed, *purpose)
 

@@ -55,7 +55,7 @@ def _add_graph(command: argparse.ArgumentParser) -> None:
         help="use the edges' weights, from this column or attribute",
     )
     add("--no-weights", dest="weights", action="store_const", const=False, help="ignore them")
-    add("--combine", choices=COMBINES, help="how to merge the weights of one pair (default max)")
+    add("--combine", choices=COMBINES, help="how to merge the rows of one pair (default max)")
     add("--format", help=", ".join(FORMATS))
     add("--source", metavar="COLUMN", help="the column of one end, by name or counted from 1")
     add("--target", metavar="COLUMN", help="the column of the other end")

@@ -115,7 +115,7 @@ class Command:
     def _may_have_weights(self) -> bool:
         """Without reading the graph. A binary one, which may be piped in, brings its own."""
         path = self._given["graph"]
-        if self._given["weights"] or self._given["node_weights"] or path == "-":
+        if any(map(self._given.get, ("weights", "node_weights", "combine"))) or path == "-":
             return True
         if not os.path.isfile(path := os.path.expanduser(path)):
             return os.path.exists(path)
@@ -234,6 +234,7 @@ class Command:
             "n": graph.n,
             "m": graph.m,
             "isolated": int(np.count_nonzero(degrees == 0)),
+            "self_loops": 0 if graph._loops is None else int(np.count_nonzero(graph._loops)),
             "mean_degree": round(2 * graph.m / max(graph.n, 1), 3),
             "max_degree": int(degrees.max(initial=0)),
             "first_ids": np.asarray(graph._ids[:5]).tolist(),

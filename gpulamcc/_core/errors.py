@@ -64,5 +64,5 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
 
 def first_line(error: BaseException, longest: int = 200) -> str:
     """Another library's message, cut to fit into one of ours."""
-    lines = str(error).strip().splitlines()
+    lines = [line.strip() for line in str(error).splitlines() if line.strip(" \t=-*")]
     return lines[0][:longest] if lines else type(error).__name__

@@ -1,21 +1,21 @@
 """The graph that every algorithm works on."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
 
 from gpulamcc._core.arrays import blocks, pair_keys, running_sums, sorted_distinct
 from gpulamcc._core.hashing import mix
-from gpulamcc._core.weights import WeightSummary
+from gpulamcc._core.weights import FLOOR, WeightSummary, stored_weights
 
 
 class Graph:
-    """An undirected simple graph, as symmetric CSR arrays. `read_graph` makes one.
+    """An undirected graph, as symmetric CSR arrays. `read_graph` makes one.
 
     The neighbours of the vertex at position v are `indices[offsets[v]:offsets[v + 1]]`, in
     ascending order, and its id in your data is `ids[v]`. `weights` is None, or has one float32
-    for each entry of `indices`. The arrays are read-only.
+    for each entry of `indices`. The arrays are read-only. Self-loops are kept apart from them.
     """
 
     _offsets: np.ndarray
@@ -23,7 +23,11 @@ class Graph:
     _ids: np.ndarray | range
     _weights: np.ndarray | None = None
     _is_rounded = False  # whether some weight changed on becoming a float32
+    _given_weights: np.ndarray | None = None  # the float64 ones, if rounded and still known
+    _loops: np.ndarray | None = None  # each vertex's, as a float64 weight
     _is_mapped = False  # from a binary graph's file
+    # The same input as certificates of the versions 1 and 2 may mean it, if that differs.
+    _former_reading: "Callable[[], Graph] | None" = None
 
     def __init__(self, *_: object, **__: object) -> None:
         raise TypeError("make a Graph with gpulamcc.read_graph(), from a file or an object")
@@ -60,16 +64,8 @@ class Graph:
 
     @cached_property
     def _strengths(self) -> np.ndarray:
-        """Each vertex's weighted degree."""
-        degrees = np.diff(self._offsets)
-        if self._weights is None:
-            return degrees.astype(np.float64)
-        strengths = np.zeros(self.n)
-        for first, end in blocks(self._offsets, 1 << 22):
-            rows = first + np.flatnonzero(degrees[first:end])
-            weights = self._weights[self._offsets[first] : self._offsets[end]].astype(np.float64)
-            strengths[rows] = np.add.reduceat(weights, self._offsets[rows] - self._offsets[first])
-        return strengths
+        """Each vertex's weighted degree, without its loop."""
+        return row_sums(self._offsets, self._weights)
 
     @cached_property
     def _weight_summary(self) -> WeightSummary:
@@ -87,6 +83,18 @@ class Graph:
 
     def __repr__(self) -> str:
         return f"Graph(n={self.n:,}, m={self.m:,}{', weighted' * (self._weights is not None)})"
+
+
+def row_sums(offsets: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+    degrees = np.diff(offsets)
+    if weights is None:
+        return degrees.astype(np.float64)
+    sums = np.zeros(len(degrees))
+    for first, end in blocks(offsets, 1 << 22):
+        rows = first + np.flatnonzero(degrees[first:end])
+        terms = weights[offsets[first] : offsets[end]].astype(np.float64, copy=False)
+        sums[rows] = np.add.reduceat(terms, offsets[rows] - offsets[first])
+    return sums
 
 
 def _read_only(array: np.ndarray) -> np.ndarray:
@@ -107,14 +115,27 @@ def from_csr(
 
 
 def with_weights(graph: Graph, weights: np.ndarray | None, is_rounded: bool = False) -> Graph:
-    """The same rows with other weights, which must be positive and symmetric, or with none."""
+    """The same rows with other weights, which must be positive and symmetric, or with none.
+    Float32 weights are taken as they are."""
     other = from_csr(graph.offsets, graph.indices, graph._ids)
-    other._is_mapped = graph._is_mapped
-    if weights is not None:
-        other._weights = _read_only(np.ascontiguousarray(weights, np.float32))
-        other._is_rounded = is_rounded or (
-            weights.dtype != np.float32 and bool((other._weights != weights).any())
-        )
+    other._is_mapped, other._loops = graph._is_mapped, graph._loops
+    if weights is None:
+        other._loops = None if graph._loops is None else np.sign(graph._loops)
+    elif weights.dtype == np.float32:
+        other._weights, other._is_rounded = _read_only(np.ascontiguousarray(weights)), is_rounded
+    else:
+        other._weights = _read_only(stored_weights(weights))
+        other._is_rounded = is_rounded or bool((other._weights != weights).any())
+    return other
+
+
+def with_given_weights(graph: Graph, weights: np.ndarray) -> Graph:
+    """The same, for a user's weights. Costs are reported for these, and not for their float32."""
+    if weights.dtype == np.float32 and weights.min(initial=1) < FLOOR:
+        weights = weights.astype(np.float64)
+    other = with_weights(graph, weights)
+    if other._is_rounded:
+        other._given_weights = _read_only(np.ascontiguousarray(weights, np.float64))
     return other
 
 

@@ -28,7 +28,8 @@ def exact_value(lam: float) -> Fraction:
 def modularity_of(
     agreement: Fraction, own_repulsion: Fraction, weight: Fraction, rounding: float
 ) -> float:
-    """`own_repulsion` is the sum of λ · mass². A bound allows for the `rounding` of weights."""
+    """`agreement` and `weight` include the loops, and `own_repulsion` is the sum of λ · mass².
+    A bound allows for the `rounding` of weights."""
     return float((agreement - own_repulsion / 2) / weight) + 4 * rounding if weight else 0.0
 
 
@@ -49,6 +50,11 @@ class Objective:
     masses: np.ndarray | None = field(default=None, repr=False)
     typical_weight: float = 1.0
     rounding: float = 0.0  # how far, relatively, a stored weight can be from the user's
+    floor_allowance: Fraction = Fraction(0)  # to take off a bound, for weights below the floor
+    doubt: Fraction = Fraction(0)  # what edges may cost whose net weight is too near 0 to tell
+    loops: np.ndarray | None = field(default=None, repr=False)  # if they count
+    # The same for the weights as the user gave them, if those are known and differ.
+    given: "Objective | None" = field(default=None, repr=False)
 
     is_plain = True
 
@@ -72,6 +78,14 @@ class Objective:
         edge, pair = (min(int(part * scale), LARGEST_CAPACITY) for part in (1 - lam, lam))
         grain = Fraction(1, lam.denominator)
         return Objective(lam=lam, scale=scale, edge_capacity=edge, pair_capacity=pair, grain=grain)
+
+    @property
+    def reported(self) -> "Objective":
+        return self.given or self
+
+    @property
+    def repels(self) -> bool:
+        return self.lam > 0
 
     @property
     def at_least_half(self) -> bool:
@@ -101,7 +115,8 @@ class Objective:
         return None
 
     def proves_optimal(self, cost: Fraction, bound: Fraction) -> bool:
-        return cost <= bound or (self.grain is not None and cost - bound < self.grain)
+        gap = cost + self.doubt - bound
+        return gap <= 0 or (self.grain is not None and gap < self.grain)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -111,6 +126,7 @@ class WeightedObjective(Objective):
     total_weight: Fraction
     overlap: Fraction  # the sum over the edges of the lesser of w and λ · mass · mass
     squared_masses: Fraction
+    loop_weight: Fraction
 
     is_plain = False
 
@@ -119,11 +135,9 @@ class WeightedObjective(Objective):
         return min(self.pair_capacity / (self.edge_capacity + self.pair_capacity), 0.95)
 
     def cost(self, cut: Fraction | int, missing: Fraction | int) -> Fraction:
+        """All its terms are exact. Only an edge in doubt can be on the wrong side of `overlap`."""
         cost = cut + self.lam * (missing + self.total_weight - cut) - self.overlap
-        if self.grain is not None:
-            return round(cost / self.grain) * self.grain
-        # The overlap was added up from floats, so a cost of 0 comes out only nearly so.
-        return cost if cost > self.overlap / 2**48 else Fraction(0)
+        return max(cost, Fraction(0))
 
     def steeper(self, factor: float) -> Objective:
         return replace(self, lam=self.lam * Fraction(factor), grain=None)
@@ -132,9 +146,10 @@ class WeightedObjective(Objective):
         """Of a clustering with this cost, or the most that any has, given a bound on the cost."""
         if self.resolution is None:
             return None
-        agreement = self.cost(self.total_weight, 0) - cost
+        weight = self.total_weight + self.loop_weight
+        agreement = weight - self.overlap - cost + is_bound * self.floor_allowance
         rounding = is_bound * self.rounding * (1 + self.resolution)
-        return modularity_of(agreement, self.lam * self.squared_masses, self.total_weight, rounding)
+        return modularity_of(agreement, self.lam * self.squared_masses, weight, rounding)
 
 
 @dataclass(frozen=True)
@@ -149,12 +164,11 @@ class Aim:
         option, value = cls.option_for(name, lam=lam, resolution=resolution)
         if value is None:
             value = 0.5 if option == "lam" else 1.0
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, Real)
-            or not 0 < float(value) < math.inf
-        ):
-            within = ", between 0 and 1 unless there are weights" * (option == "lam")
+        is_number = isinstance(value, Real) and not isinstance(value, bool)
+        if is_number and option == "resolution" and value == 0:
+            return cls(str(name), 0.0)
+        if not is_number or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+            within = ", between 0 and 1 unless there are weights" if option == "lam" else " or 0"
             raise InputError(f"{option} must be a positive number{within}, not {value!r}")
         if not 1e-30 <= float(value) <= 1e30:
             raise InputError(f"{option} must be at least 1e-30 and at most 1e+30, not {value!r}")

@@ -28,7 +28,7 @@ FORMATS = (
         "mitab",
     ),
 )
-COMBINES = ("max", "sum", "mean")
+COMBINES = ("max", "sum", "mean", "count")
 BOUNDS = ("stars", "wedges", "spectral", "none")
 PIVOTS = ("random", "deterministic")
 SMALLEST_EPS = 1e-4

@@ -13,7 +13,9 @@ from gpulamcc._core.weights import ROUNDINGS_IN_A_COST
 
 OUTSIDE = -1  # the cell of the vertices that a claim leaves to a packing
 LONGEST_GROWTH = 1.5  # of a trial vector, if the claim is to pass
-SMALLEST_MARGIN, LARGEST_MARGIN = 1e-7, 0.5
+SMALLEST_MARGIN, LARGEST_MARGIN = 5e-6, 0.5
+# Within these, no product in a test overflows, and none that matters underflows.
+_LEAST_BLOCK, _LARGEST_DIAGONAL, _LEAST_SIZE = -(2.0**30), 1e100, 2.0**-60
 _MOST_EXTENSION = 1.75  # of a test's degree
 # It leaves room for a run's many tests within 10^-12.
 _CHANCE_OF_ERROR = 2.0**-48
@@ -28,6 +30,25 @@ class SpectralClaim(NamedTuple):
     diagonal: np.ndarray
     margin: float
 
+    def flaw(self) -> str | None:
+        """The first premise that fails, but for the test itself. `blocks` must be canonical."""
+        blocks, entries = self.blocks, self.blocks.data
+        if not np.isfinite(entries).all():
+            return "blocks has a NaN or an infinity"
+        if entries.max(initial=0) > 1:
+            return "blocks has an entry above 1"
+        if entries.min(initial=0) < _LEAST_BLOCK:
+            return f"blocks has an entry below the limit of {_LEAST_BLOCK:g}"
+        if not np.isfinite(self.diagonal).all():
+            return "the diagonal has a NaN or an infinity"
+        if abs(self.diagonal).max(initial=0) > _LARGEST_DIAGONAL:
+            return f"the diagonal has an entry past the limit of {_LARGEST_DIAGONAL:g}"
+        if (self.cells >= blocks.shape[0]).any():
+            return "a cell has no row in blocks"
+        if not SMALLEST_MARGIN <= self.margin <= LARGEST_MARGIN:
+            return "the margin is out of range"
+        return "blocks is not symmetric" if (blocks != blocks.T).nnz else None
+
     def bound(
         self, lam: float, masses: np.ndarray, weight: float, positive: float, rounding: float
     ) -> Fraction:
@@ -41,6 +62,12 @@ class SpectralClaim(NamedTuple):
         # On a grid, so that sums in another order give the same number.
         grid = Fraction(2) ** (math.frexp(weight)[1] - 32)
         return Fraction(value) // grid * grid if value > 0 else Fraction(0)
+
+
+def least_size(weight: float, n: int) -> float:
+    """A test raises the diagonal by this, so that no row is small enough to underflow. The bound's
+    allowance covers it."""
+    return _LEAST_SIZE * weight / max(n, 1)
 
 
 class ChebyshevTest(NamedTuple):

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Their products and sums then stay far from the ends of a float's range.
-LIGHTEST, HEAVIEST = 1e-18, 1e18
+# Their products and sums then stay far from the ends of a float's range. A lighter weight is
+# stored as the floor.
+FLOOR, HEAVIEST = 2.0**-99, 1e18
 ROUNDING = 2.0**-24  # of a float32
 # Rounding moves the least cost by at most this many times the rounding of all weights together.
 ROUNDINGS_IN_A_COST = 5
 
-_FINEST_GRAIN = 1 << 10
+_FINEST_GRAIN, _COARSEST_GRAIN = 1 << 10, 2.0**50
 _MOST_FOR_A_GRAIN = 1 << 21  # past this many values, no bound comes within a grain of the cost
 _SAMPLE = 1 << 14
 
@@ -20,18 +21,42 @@ class WeightSummary(NamedTuple):
     median: float  # of a sample
     grain: Fraction | None  # every weight is a multiple of it
     is_rounded: bool
+    floored: int  # slots
 
     @classmethod
     def of(cls, weights: np.ndarray, is_rounded: bool) -> "WeightSummary":
         sample = weights[:: len(weights) // _SAMPLE + 1]
         median = float(np.median(sample)) if len(sample) else 1.0
-        return cls(median, None if is_rounded else grain_of(weights), is_rounded)
+        if not is_rounded:
+            return cls(median, grain_of(weights), False, 0)
+        return cls(median, None, True, floored_count(weights))
+
+
+def stored_weights(weights: np.ndarray) -> np.ndarray:
+    """As float32. They must be positive."""
+    stored = np.ascontiguousarray(weights, np.float32)
+    return np.maximum(stored, np.float32(FLOOR)) if stored.min(initial=1) < FLOOR else stored
+
+
+def floored_count(stored: np.ndarray) -> int:
+    return int(np.count_nonzero(stored == FLOOR)) if stored.min(initial=1) <= FLOOR else 0
+
+
+def floor_allowance(floored: int, loops: np.ndarray | None, resolution: float | None) -> Fraction:
+    """How far the cost of any clustering can have moved when weights were raised to the floor."""
+    edges = Fraction(floored, 2)
+    if resolution is None:
+        return edges * Fraction(FLOOR)
+    edges += 0 if loops is None else int(np.count_nonzero(loops == FLOOR))
+    return edges * Fraction(FLOOR) * (2 + 3 * Fraction(resolution))
 
 
 def grain_of(values: np.ndarray) -> Fraction | None:
-    """The largest power of two that divides all values, unless that is very small."""
-    if len(values) > _MOST_FOR_A_GRAIN or values.max(initial=0) > 2.0**50:
+    """A large power of two that divides all values, unless that is very small."""
+    if len(values) > _MOST_FOR_A_GRAIN:
         return None
+    if max(values.max(initial=0), -values.min(initial=0)) > _COARSEST_GRAIN:
+        values = np.append(np.fmod(values, _COARSEST_GRAIN), _COARSEST_GRAIN)
     scaled = values * _FINEST_GRAIN
     whole = scaled.astype(np.int64)
     if (whole != scaled).any():
@@ -42,7 +67,7 @@ def grain_of(values: np.ndarray) -> Fraction | None:
 
 def first_bad_weight(values: np.ndarray) -> tuple[int, str] | None:
     """Its place, and what is wrong with it. Zero is allowed."""
-    is_sound = ((values >= LIGHTEST) & (values <= HEAVIEST)) | (values == 0)
+    is_sound = (values >= 0) & (values <= HEAVIEST)
     if is_sound.all():
         return None
     value = float(values[at := int(np.argmin(is_sound))])
@@ -50,4 +75,4 @@ def first_bad_weight(values: np.ndarray) -> tuple[int, str] | None:
         return at, "is missing or NaN"
     if value < 0 or value == np.inf:
         return at, f"is {'negative' if value < 0 else 'infinite'} ({value:g})"
-    return at, f"is {value:g}, outside the range from {LIGHTEST:g} to {HEAVIEST:g}"
+    return at, f"is {value:g}, above the limit of {HEAVIEST:g}: divide all weights by one number"

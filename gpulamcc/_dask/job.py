@@ -8,7 +8,7 @@ import numpy as np
 from gpulamcc._algorithms.bounds.prover import bound_kinds
 from gpulamcc._algorithms.clusterings import Clustering, cheapest, singletons
 from gpulamcc._algorithms.objectives import objective_for
-from gpulamcc._algorithms.outcome import NO_BOUND, Bound, Outcome, strongest
+from gpulamcc._algorithms.outcome import NO_BOUND, Bound, Outcome, strongest, zero_bound
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.spectral.spectral_bound import SpectralBound
 from gpulamcc._core.graph import Graph, from_csr
@@ -18,7 +18,7 @@ from gpulamcc._dask.connection import gather, ready_client
 from gpulamcc._dask.loading import load_shards
 from gpulamcc._dask.network import ShardedNetwork
 from gpulamcc._dask.packing import sharded_packing
-from gpulamcc._dask.search import ShardedSearch, evaluated
+from gpulamcc._dask.search import ShardedSearch, connected, evaluated
 from gpulamcc._dask.shard import worker_run
 from gpulamcc._io.labels import load_labels, load_node_weights
 from gpulamcc._io.options import ReadOptions
@@ -49,10 +49,16 @@ class Job:
 
     def _search(self, objective: Objective) -> Clustering:
         with self.clock.phase("search"):
+            if not objective.repels:
+                graph, settings = self.graph, self.settings
+                labels = connected(graph, graph.submit(np.zeros, graph.n, np.int32), settings)
+                return gather(graph.client, evaluated(graph, objective, labels, settings))
             found, self.move_bytes = ShardedSearch(self.graph, objective, self.settings).run()
         return cheapest(objective, found, singletons(self.graph, objective))
 
     def _bound(self, objective: Objective, clustering: Clustering, kind: str) -> Bound:
+        if not objective.repels:
+            return zero_bound(kind)
         if kind != "spectral":
             return sharded_packing(self.graph, objective, self.settings, kind)
         network = ShardedNetwork(self.graph, self.clock, self.settings)

@@ -22,10 +22,10 @@ from gpulamcc._io.formats.parquet import ParquetTable, Piece, edges_in
 from gpulamcc._io.ids import IdColumn, IdIndex, distinct, joined
 from gpulamcc._io.objects.frames import Frame, comes_from, typed_edges
 from gpulamcc._io.options import ReadOptions
+from gpulamcc._io.screen import Screen, merged
 from gpulamcc._io.source import opened
 from gpulamcc._io.tables.columns import Choice, choose_columns
 from gpulamcc._io.tables.sample import SAMPLE_ROWS
-from gpulamcc._io.values import Screen, merged
 
 _FEWEST_SHARDS = 4
 _SLOTS_PER_SHARD = 1 << 29
@@ -65,8 +65,10 @@ def _from_binary(client: Any, path: str, count: int | None, options: ReadOptions
         client.submit(_read_shard, path, rows, options, pure=False)
         for rows in _row_ranges(file.offsets, count)
     ]
-    is_weighted = file.has_weights and options.weights is not False
-    graph = ShardedGraph(client, file.ids, int(file.offsets[-1]) // 2, shards, is_weighted)
+    is_weighted = file.has_weights and (options.weights is not False or options.gives_weights)
+    is_dropped = file.loops is not None and file.has_weights and not is_weighted
+    loops = np.sign(file.loops) if is_dropped else file.loops  # type: ignore[arg-type]
+    graph = ShardedGraph(client, file.ids, int(file.offsets[-1]) // 2, shards, is_weighted, loops)
     check_symmetry(sum(graph.ask(lambda shard: checked_balance(shard.graph()))))
     return graph
 
@@ -118,7 +120,7 @@ def _build_shard(
 ) -> tuple[Shard, int]:
     """And how many of its slots had several weights."""
     keys, weights, differing = np.concatenate([piece.keys for piece in pieces]), None, 0
-    if options.wants_weights:
+    if options.gives_weights:
         weights = np.concatenate([piece.weights for piece in pieces if piece.weights is not None])
         keys, weights, differing = merged(keys, weights, options.combine)
     else:
@@ -155,8 +157,9 @@ def _from_partitions(
     )
     m = sum(gather(client, client.map(lambda shard: len(shard.own.indices), shards))) // 2
     screen.differing_slots = gather(client, differing)
+    loops = screen.loops(len(ids))
     screen.report(m)
-    return ShardedGraph(client, ids, m, shards, options.wants_weights)
+    return ShardedGraph(client, ids, m, shards, options.gives_weights, loops)
 
 
 def _frame_partitions(client: Any, table: Any, options: ReadOptions) -> list[Any]:

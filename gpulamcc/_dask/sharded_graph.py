@@ -6,11 +6,11 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulamcc._algorithms.objectives import EdgeSums, edge_sums, objective_from
+from gpulamcc._algorithms.objectives import EdgeSums, OwnEdges, objective_from
 from gpulamcc._core.arrays import running_sums
 from gpulamcc._core.graph import Graph, fingerprint, from_csr, slot_hash, with_weights
 from gpulamcc._core.objective import Aim, Objective
@@ -29,6 +29,7 @@ class ShardedGraph:
     m: int
     shards: list[Any]  # futures
     is_weighted: bool
+    loops: np.ndarray | None = None
 
     @property
     def n(self) -> int:
@@ -60,36 +61,59 @@ class ShardedGraph:
     def strengths(self) -> np.ndarray:
         return np.concatenate(self.ask(lambda shard: shard.own._strengths))
 
-    def _weight_summary(self) -> WeightSummary:
+    @functools.cached_property
+    def weight_summary(self) -> WeightSummary:
         parts = self.ask(lambda shard: shard.own._weight_summary)
         grains = [part.grain for part in parts]
-        grain = min(grains) if all(grains) else None
-        median = statistics.median(part.median for part in parts)
-        return WeightSummary(median, grain, any(part.is_rounded for part in parts))
+        return WeightSummary(
+            statistics.median(part.median for part in parts),
+            min(grains) if all(grains) else None,
+            any(part.is_rounded for part in parts),
+            sum(part.floored for part in parts),
+        )
 
     def objective(self, aim: Aim, node_weights: np.ndarray | None, settings: Settings) -> Objective:
-        def sums_at(masses: np.ndarray | None, lam: float) -> EdgeSums:
-            parts = self.ask(
-                lambda shard, masses: edge_sums(shard.run(settings), masses, lam), self.send(masses)
-            )
-            return EdgeSums(*(sum(each, Fraction(0)) for each in zip(*parts, strict=True)))
-
-        weights = self._weight_summary() if self.is_weighted else None
-        return objective_from(aim, node_weights, weights, lambda: self.strengths, sums_at)
+        return objective_from(aim, node_weights, _ShardedEdges(self, settings))
 
     def whole(self) -> Any:
         """The Graph's future, for one that fits a worker."""
-        return self.submit(_assembled, self.shards)
+        return self.submit(_assembled, self.shards, self.send(self.loops))
+
+
+class _ShardedEdges(NamedTuple):
+    graph: ShardedGraph
+    settings: Settings
+
+    @property
+    def summary(self) -> WeightSummary | None:
+        return self.graph.weight_summary if self.graph.is_weighted else None
+
+    @property
+    def strengths(self) -> np.ndarray:
+        return self.graph.strengths
+
+    @property
+    def loops(self) -> np.ndarray | None:
+        return self.graph.loops
+
+    def sums(self, masses: np.ndarray | None, lam: float, tolerance: float) -> EdgeSums:
+        settings = self.settings
+        parts = self.graph.ask(
+            lambda shard, masses: OwnEdges(shard.run(settings)).sums(masses, lam, tolerance),
+            self.graph.send(masses),
+        )
+        return EdgeSums(*(sum(each, Fraction(0)) for each in zip(*parts, strict=True)))
 
 
 def _itself(value: Any) -> Any:
     return value
 
 
-def _assembled(shards: list[Shard]) -> Graph:
+def _assembled(shards: list[Shard], loops: np.ndarray | None) -> Graph:
     parts = [shard.own for shard in shards]
     offsets = running_sums(np.concatenate([np.diff(part.offsets) for part in parts]))
     graph = from_csr(offsets, np.concatenate([part.indices for part in parts]))
+    graph._loops = loops
     if not (weights := [part.weights for part in parts if part.weights is not None]):
         return graph
     return with_weights(graph, np.concatenate(weights), any(part._is_rounded for part in parts))

@@ -29,13 +29,15 @@ class NoCuPyError(DeviceError):
 def _import_cupy() -> Any:
     try:
         return importlib.import_module("cupy")
-    except ModuleNotFoundError as error:
-        raise NoCuPyError(
-            "device 'cuda' needs CuPy: pip install 'gpulamcc[cuda13]' if nvidia-smi shows CUDA 13 "
-            "and the GPU is sm_75 or later, and otherwise 'gpulamcc[cuda12]', as for a V100"
-        ) from error
-    except ImportError as error:
-        raise DeviceError(f"CuPy is installed but does not load: {first_line(error)}") from error
+    except Exception as error:  # a broken install fails in many ways
+        if isinstance(error, ModuleNotFoundError) and error.name == "cupy":
+            raise NoCuPyError(
+                "device 'cuda' needs CuPy: pip install 'gpulamcc[cuda13]' if nvidia-smi shows CUDA "
+                "13 and the GPU is sm_75 or later, and otherwise 'gpulamcc[cuda12]', as for a V100"
+            ) from error
+        # CuPy's own message is a page of advice.
+        cause = first_line(error.__cause__ or error)
+        raise DeviceError(f"CuPy is installed but does not load: {cause}") from error
 
 
 class NoGpuError(DeviceError):

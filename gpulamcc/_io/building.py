@@ -1,27 +1,32 @@
 """From a user's edges to a Graph, with a warning for each thing that is dropped or changed."""
 
+import math
 from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulamcc._core.arrays import blocks, pair_keys, sorted_distinct
-from gpulamcc._core.errors import InputError, warn
+from gpulamcc._core.arrays import blocks, pair_keys, sorted_distinct, unordered_keys
+from gpulamcc._core.errors import InputError
 from gpulamcc._core.graph import (
     Graph,
     both_directions,
     from_csr,
     from_pairs,
     from_slot_keys,
+    with_given_weights,
     with_weights,
 )
 from gpulamcc._core.limits import check_size, require_memory
-from gpulamcc._core.weights import first_bad_weight
+from gpulamcc._core.weights import FLOOR, first_bad_weight
 from gpulamcc._devices.cpu import CpuDevice
 from gpulamcc._io.ids import IdColumn, IdIndex, joined, on_side
 from gpulamcc._io.options import ReadOptions
+from gpulamcc._io.screen import Screen, merged
 from gpulamcc._io.tables.columns import Choice
-from gpulamcc._io.values import Screen, as_numbers, merged, no_weights
+from gpulamcc._io.values import as_numbers, no_weights
 
 _TOO_LARGE = "this graph (see 'gpulamcc convert')"
 
@@ -44,12 +49,34 @@ class Edges(NamedTuple):
 
 def with_weights_as_asked(graph: Graph, options: ReadOptions) -> Graph:
     """For a graph that has been read before."""
-    if options.wants_weights and graph.weights is None:
+    if options.gives_weights and graph.weights is None:
+        how = "--weights" if options.wants_weights else "--combine count"
         raise InputError(
-            "weights were asked for, and this graph has none: read or convert it with --weights"
+            f"weights were asked for, and this graph has none: read or convert it with {how}"
         )
-    is_dropped = options.weights is False and graph.weights is not None
+    is_dropped = (
+        options.weights is False and not options.gives_weights and graph.weights is not None
+    )
     return with_weights(graph, None) if is_dropped else graph
+
+
+class Listing(NamedTuple):
+    """What a format or a library says of its rows."""
+
+    is_directed: bool = False  # then an undirected edge has a row in each direction
+    # Two rows of one pair are parallel edges, whose weights add up: "ordered" if they must have
+    # one direction for that, or "unordered".
+    parallel: str | None = None
+    edge_share: float = 1.0  # of a row in a sum or a count: a half where each edge is listed twice
+    loop_share: float = 1.0
+
+
+PLAIN, MATRIX = Listing(), Listing(is_directed=True)
+
+
+def _has_parallel_edges(sources: np.ndarray, targets: np.ndarray, listing: Listing) -> bool:
+    keys = (pair_keys if listing.parallel == "ordered" else unordered_keys)(sources, targets)
+    return len(sorted_distinct(keys)) < len(sources)
 
 
 def from_positions(
@@ -58,13 +85,22 @@ def from_positions(
     values: Any,
     ids: np.ndarray | range,
     options: ReadOptions,
-    *,
-    directed: bool = False,
+    listing: Listing = PLAIN,
 ) -> Graph:
-    """`directed` edges are expected in both directions, as in a matrix."""
-    n, screen = len(ids), Screen(options)
+    n, former_reading = len(ids), None
+    if (
+        listing.parallel
+        and options.wants_weights
+        and _has_parallel_edges(sources, targets, listing)
+    ):
+        if values is None and options.weights is True:  # their number is a weight
+            values = np.ones(len(sources))
+        if options.combine is None:
+            heaviest = replace(options, combine="max")
+            former_reading = partial(from_positions, sources, targets, values, ids, heaviest)
+            options = replace(options, combine="sum")
     check_size(n, len(sources))
-    require_memory(24 * n + (112 if options.wants_weights else 48) * len(sources), _TOO_LARGE)
+    require_memory(24 * n + (112 if options.gives_weights else 48) * len(sources), _TOO_LARGE)
 
     def place(row: int) -> str:
         ends = np.asarray(ids)[[sources[row], targets[row]]].tolist()
@@ -74,17 +110,21 @@ def from_positions(
         values = as_numbers(values, place, is_strict=options.wants_weights)
     elif options.wants_weights:
         raise no_weights("this graph")
+    screen = Screen(options)
     sources, targets, weights = screen.edges(sources, targets, values)
+    adds_up = options.combine in ("sum", "count")
     if weights is None:
         graph = from_pairs(sources, targets, n, ids)
     else:
         keys, weights, screen.differing_slots = merged(
             both_directions(sources, targets), np.tile(weights, 2), options.combine
         )
-        graph = with_weights(from_slot_keys(keys, n, ids), weights)
-    screen.report(graph.m, expects_repeats=directed)
-    if directed and len(sorted_distinct(pair_keys(sources, targets))) < 2 * graph.m:
-        warn("the graph is directed or asymmetric: each edge now counts in both directions")
+        if adds_up and listing.edge_share != 1:
+            weights = np.maximum(weights * listing.edge_share, math.ulp(0))
+        graph = with_given_weights(from_slot_keys(keys, n, ids), weights)
+    graph._loops, graph._former_reading = screen.loops(n, listing.loop_share), former_reading
+    arcs = len(sorted_distinct(pair_keys(sources, targets))) if listing.is_directed else None
+    screen.report(graph.m, arcs)
     return graph
 
 
@@ -93,7 +133,7 @@ def from_edges(
     options: ReadOptions,
     *,
     vertices: IdColumn | None = None,
-    directed: bool = False,
+    listing: Listing = PLAIN,
 ) -> Graph:
     """`vertices` lists ids to keep even if they have no edge."""
     parts, count = [], 0
@@ -105,7 +145,7 @@ def from_edges(
     del parts
     index = IdIndex([ends] if vertices is None else [ends, vertices])
     ends = index.positions(ends)
-    return from_positions(ends[:count], ends[count:], values, index.ids, options, directed=directed)
+    return from_positions(ends[:count], ends[count:], values, index.ids, options, listing)
 
 
 def joined_edges(parts: list[Edges], options: ReadOptions) -> tuple[IdColumn, np.ndarray | None]:
@@ -122,8 +162,7 @@ def from_entries(
     values: np.ndarray | None,
     ids: np.ndarray | range,
     options: ReadOptions,
-    *,
-    directed: bool = True,
+    listing: Listing = MATRIX,
 ) -> Graph:
     """From a matrix's stored entries, of which the zeros are no edges."""
     if values is not None:
@@ -134,7 +173,7 @@ def from_entries(
         if not (is_stored := values != 0).all():
             rows, columns, values = rows[is_stored], columns[is_stored], values[is_stored]
         values = abs(values) if values.dtype.kind == "c" else values
-    return from_positions(rows, columns, values, ids, options, directed=directed)
+    return from_positions(rows, columns, values, ids, options, listing)
 
 
 def check_square(shape: tuple[int, ...]) -> None:
@@ -165,30 +204,35 @@ def adopted(matrix: Any, ids: np.ndarray | range, options: ReadOptions) -> Graph
     is_whole = len(offsets) == len(ids) + 1 and offsets[-1] == len(indices) == len(values) > 0
     if not is_whole or offsets[0] or (offsets[1:] < offsets[:-1]).any():
         return None
-    if values.dtype.kind not in "biuf" or options.combine == "sum":
+    if values.dtype.kind not in "biuf" or options.combine in ("sum", "count"):
         return None
     extremes = np.array([values.min(), values.max()], float)
-    if first_bad_weight(extremes) or extremes[0] == 0:
+    if first_bad_weight(extremes) or extremes[0] <= FLOOR * options.wants_weights:
         return None
     if indices.dtype != np.int32 and not 0 <= indices.min() <= indices.max() < len(ids):
         return None
     # Copies, because kernels trust these arrays and the caller may change its own.
     graph = from_csr(offsets.astype(np.int64), indices.astype(np.int32), ids)
     if options.wants_weights:
-        graph = with_weights(graph, values.copy())
+        graph = with_given_weights(graph, values.copy())
     if any(row_faults_and_balance(graph)):
         return None
     Screen(options, has_ignored_weights=bool((extremes != 1).any())).report(0)
     return graph
 
 
-def from_matrix(matrix: Any, options: ReadOptions, ids: np.ndarray | range | None = None) -> Graph:
+def from_matrix(
+    matrix: Any,
+    options: ReadOptions,
+    ids: np.ndarray | range | None = None,
+    listing: Listing = MATRIX,
+) -> Graph:
     """From a SciPy sparse matrix or a square NumPy array."""
     check_square(matrix.shape)
     ids = range(matrix.shape[0]) if ids is None else ids
     if isinstance(matrix, np.ndarray):
         rows, columns = np.nonzero(matrix)
-        return from_entries(rows, columns, matrix[rows, columns], ids, options)
+        return from_entries(rows, columns, matrix[rows, columns], ids, options, listing)
     if matrix.format in ("csr", "csc") and (graph := adopted(matrix, ids, options)) is not None:
         return graph
     try:
@@ -200,4 +244,4 @@ def from_matrix(matrix: Any, options: ReadOptions, ids: np.ndarray | range | Non
             entries.sum_duplicates()  # as SciPy means them
     except ValueError as error:
         raise InputError(f"the sparse matrix is malformed: {error}") from error
-    return from_entries(entries.row, entries.col, entries.data, ids, options)
+    return from_entries(entries.row, entries.col, entries.data, ids, options, listing)

@@ -4,6 +4,7 @@ Wherever the values come with ids, they are matched by id.
 """
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -190,8 +191,8 @@ def _from_parquet(source: Source, ids: np.ndarray | range, subject: Subject) -> 
 
 def _from_text(source: Source, ids: np.ndarray | range, subject: Subject) -> Listed:
     ids = _array_of(ids)
-    is_pajek = source.head(9).lower() == b"*vertices"
-    options = ReadOptions(comments="*%" if is_pajek else "#" if ids.dtype.kind in "iu" else "")
+    is_pajek = re.match(rb"(?i)(?:[%#][^\n]*+\s*+)*+\*(vertices|partition)", source.head(1 << 16))
+    options = ReadOptions(comments="*%#" if is_pajek else "#" if ids.dtype.kind in "iu" else "")
     head = first_rows(source, subject.roles, options)
     is_one_to_a_line = head.sample.width == 1
     columns = (

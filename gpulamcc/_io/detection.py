@@ -39,7 +39,7 @@ _BY_OPENING = {
     r"%+matrixmarket": "mtx",
     r"(?:[c#%][^\n]*+\s*+)*+p[ \t]+[a-z]+[ \t]+\S+[ \t]+\S+[ \t]*(\n|$)": "pace",
     r"(?s)<.*<graphml|<graphml": "graphml",
-    r"(?:%[^\n]*+\s*+)*+\*(network|vertices)\s": "pajek",
+    r"(?:(?:[%#]|//)[^\n]*+\s*+)*+\*(network|vertices)\s": "pajek",
     r"(?:(?:#|creator\s|version\s)[^\n]*+\s*+)*+graph\s*\[": "gml",
     r"(node|edge)def>": "gdf",
 }
@@ -124,6 +124,8 @@ def _is_tgf(text: str) -> bool:
 
 def _shape_of_table(source: Source, options: ReadOptions) -> str:
     head = first_rows(source, EDGE_ENDS, options)
+    if head.sample.width == 3 and options.names_weights:
+        return "edges"
     if margins_of_matrix(head):
         return "matrix"
     # SIF is a list of triples, but for its lone nodes and its rows of several targets.

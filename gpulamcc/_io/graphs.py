@@ -31,7 +31,7 @@ from gpulamcc._io.formats.tgf import read_tgf
 from gpulamcc._io.objects.arrays import from_array, from_iterable
 from gpulamcc._io.objects.cells import from_anndata
 from gpulamcc._io.objects.frames import comes_from, from_table, is_table
-from gpulamcc._io.objects.graphs import from_cugraph, from_igraph, from_networkx
+from gpulamcc._io.objects.graphs import from_cugraph, from_edge_view, from_igraph, from_networkx
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source, is_file_like, opened
 from gpulamcc._io.tables.edge_lists import read_adjacency_list, read_edge_index, text_edges
@@ -76,7 +76,7 @@ def _from_object(thing: Any, options: ReadOptions) -> Graph:
     if comes_from(thing, "networkx") and hasattr(thing, "is_directed"):
         return from_networkx(thing, options)
     if comes_from(thing, "networkx") and hasattr(thing, "data") and hasattr(thing, "_adjdict"):
-        return from_networkx(thing._graph, options)  # G.edges, whose third entry may be a key
+        return from_edge_view(thing, options)
     if comes_from(thing, "igraph") and hasattr(thing, "get_edgelist"):
         return from_igraph(thing, options)
     if comes_from(thing, "cugraph"):

@@ -30,6 +30,15 @@ class ReadOptions:
         return self.weights is not None and self.weights is not False
 
     @property
+    def names_weights(self) -> bool:
+        return not isinstance(self.weights, bool | None)
+
+    @property
+    def gives_weights(self) -> bool:
+        """Whether the graph will have weights, from its values or from counting its rows."""
+        return self.wants_weights or self.combine == "count"
+
+    @property
     def weight_name(self) -> str:
         """Of an attribute."""
         return "weight" if isinstance(self.weights, bool | None) else str(self.weights)
@@ -46,8 +55,15 @@ class ReadOptions:
             )
         if self.combine is not None:
             check_choice("combine", self.combine, COMBINES)
-            if not self.wants_weights:
-                raise InputError("--combine merges weights, so it goes only with --weights")
+            if self.combine == "count":
+                if not isinstance(self.weights, bool | None):
+                    raise InputError("--combine count reads no weights: leave out their column")
+                object.__setattr__(self, "weights", False)
+            elif not self.wants_weights:
+                raise InputError(
+                    f"--combine {self.combine} merges weights, so it goes only with --weights; to "
+                    "weigh a pair by its number of rows, say --combine count"
+                )
         if self.separator is not None:
             separator = _SEPARATOR_NAMES.get(self.separator, self.separator)
             if len(separator.encode()) != 1 or separator in '\0\r\n"':

@@ -1,21 +1,19 @@
 """The numbers that come with edges: weights if those are asked for, and else only their signs."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpulamcc._core.arrays import run_starts
 from gpulamcc._core.errors import InputError, warn
 from gpulamcc._core.weights import first_bad_weight
 from gpulamcc._io.ids import plain_array
-from gpulamcc._io.options import ReadOptions
 
 NUMBER = r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?"
-HOW_TO_WEIGH = "to use them, set --weights (weights=True)"
+_THOUSANDS = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
+_SAMPLED_WEIGHTS = 64
 
 # From a row to the words that tell a user where it is.
 Place = Callable[[int], str]
@@ -40,7 +38,26 @@ def _without_decimal_commas(texts: pa.Array, place: Place, separator: str | None
     return pc.replace_substring(texts, ",", ".")
 
 
+def _doubt_thousands(texts: pa.Array, place: Place, separator: str | None) -> None:
+    """Where every mark has three digits behind it, and none of the bare numbers has four."""
+    for some in (texts[:_SAMPLED_WEIGHTS], texts):
+        is_grouped = pc.match_substring_regex(some, _THOUSANDS)
+        is_bare = pc.match_substring_regex(some, r"^-?\d{1,3}$")
+        if is_grouped.true_count + is_bare.true_count < len(some):
+            return
+    grouped = texts.filter(is_grouped)
+    # A program that writes 980 without decimals does not end 1.25 in a zero.
+    is_odd = separator == ";" or pc.ends_with(grouped, "0").true_count
+    if len(grouped) and is_bare.true_count and is_odd:
+        warn(
+            f"{place(pc.index(is_grouped, True).as_py())}: the mark in the weight "
+            f"{grouped[0].as_py()} is read as a decimal one; if it marks thousands, remove it"
+        )
+
+
 def _from_text(texts: pa.Array, place: Place, is_strict: bool, separator: str | None) -> np.ndarray:
+    if is_strict:
+        _doubt_thousands(texts, place, separator)
     try:
         return texts.cast(pa.float64()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
@@ -83,80 +100,3 @@ def as_numbers(
     if is_strict and (bad := first_bad_weight(values)):
         raise InputError(f"{place(bad[0])}: the weight {bad[1]}")
     return values
-
-
-def merged(
-    keys: np.ndarray, weights: np.ndarray, combine: str | None
-) -> tuple[np.ndarray, np.ndarray, int]:
-    """The distinct keys in order, a weight for each, and how many had weights that differ."""
-    order = np.argsort(keys)
-    keys, weights = keys[order], weights[order]
-    if (is_first := run_starts(keys)).all():
-        return keys, weights, 0
-    heads = np.flatnonzero(is_first)
-    heaviest = np.maximum.reduceat(weights, heads)
-    differing = int(np.count_nonzero(heaviest != np.minimum.reduceat(weights, heads)))
-    if combine in (None, "max"):
-        return keys[heads], heaviest, differing
-    # In one order, so that both ends of an edge, and any order of the rows, round alike.
-    sums = np.add.reduceat(weights[np.lexsort((weights, keys))], heads)
-    return keys[heads], sums / (np.diff(heads, append=len(keys)) if combine == "mean" else 1), 0
-
-
-@dataclass
-class Screen:
-    """Takes out the rows that are no edges, and at the end says what was dropped or changed."""
-
-    options: ReadOptions
-    zeros: int = 0
-    negatives: int = 0
-    has_ignored_weights: bool = False
-    rows: int = 0  # those that stay, loops included
-    loops: int = 0
-    differing_slots: int = 0
-
-    def edges(
-        self, sources: np.ndarray, targets: np.ndarray, values: np.ndarray | None
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
-        """Without loops, and with weights only if they are asked for."""
-        kept = sources != targets
-        rows = len(sources)
-        if values is not None:
-            self.zeros += int(np.count_nonzero(values == 0))
-            self.negatives += int(np.count_nonzero(values < 0))
-            self.has_ignored_weights |= bool(((values > 0) & (values != 1)).any())
-            is_edge = ~(values <= 0)
-            rows, kept = int(np.count_nonzero(is_edge)), kept & is_edge
-        proper = int(np.count_nonzero(kept))
-        self.rows, self.loops = self.rows + rows, self.loops + rows - proper
-        values = values if self.options.wants_weights else None
-        if proper == len(sources):
-            return sources, targets, values
-        return sources[kept], targets[kept], None if values is None else values[kept]
-
-    def add(self, other: "Screen") -> None:
-        for name in ("zeros", "negatives", "rows", "loops", "differing_slots"):
-            setattr(self, name, getattr(self, name) + getattr(other, name))
-        self.has_ignored_weights |= other.has_ignored_weights
-
-    def report(self, m: int, *, expects_repeats: bool = False) -> None:
-        """A list that gives every edge in both directions is ordinary, and gets no word."""
-        options, proper = self.options, self.rows - self.loops
-        if self.has_ignored_weights and options.weights is None:
-            warn(f"edge weights are ignored: {HOW_TO_WEIGH}")
-        zeros = 0 if options.wants_weights else self.zeros
-        if signs := _counted((self.negatives, "negative value"), (zeros, "zero value")):
-            warn(f"left out {signs}: only a positive value is an edge")
-        if self.differing_slots and options.combine is None:
-            warn(
-                f"kept the largest weight of {_counted((self.differing_slots // 2, 'pair'))} with "
-                "several: choose with --combine max, sum or mean"
-            )
-        is_expected = expects_repeats or options.wants_weights or proper == 2 * m
-        repeats = 0 if is_expected else proper - m
-        if dropped := _counted((self.loops, "self-loop"), (repeats, "repeated edge")):
-            warn(f"dropped {dropped}")
-
-
-def _counted(*counts: tuple[int, str]) -> str:
-    return " and ".join(f"{count:,} {what}{'s' * (count > 1)}" for count, what in counts if count)

@@ -13,9 +13,9 @@ from fractions import Fraction
 import numpy as np
 
 from gpulamcc._algorithms.auto import search_and_prove
-from gpulamcc._algorithms.clusterings import Clustering, connected_parts, evaluate
+from gpulamcc._algorithms.clusterings import Clustering, as_reported, connected_parts, evaluate
 from gpulamcc._algorithms.cover.cover_flip_pivot import LabelingOutcome, StcLabeling
-from gpulamcc._algorithms.outcome import Bound, Outcome, strongest
+from gpulamcc._algorithms.outcome import Bound, Outcome
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.wedges import list_paths
 from gpulamcc._core.arrays import find, pair_keys, running_sums, split_keys, unordered_keys
@@ -30,6 +30,7 @@ from gpulamcc._lp.program import Family, Program
 
 LARGEST_COMPONENT = 300
 _MOST_FIRST_ROWS = 20_000
+_FAR_CHEAPER = 16  # than the start: then the solver's units were too coarse
 
 
 def _components(run: Run) -> np.ndarray:
@@ -77,7 +78,7 @@ class _Component:
     ) -> tuple[np.ndarray, Fraction]:
         """The best mistakes found, and a bound. Each star is its centre and then its leaves."""
         run, prices = self._run, self._prices
-        costs = SolverCosts(prices, _pairs_among(self._vertices), prices.cost(best))
+        costs = SolverCosts(prices, _pairs_among(self._vertices), start_cost := prices.cost(best))
         # A star of k leaves has at least k − 1 mistakes among its edges and pairs.
         cuts = [self._local(_pairs_among(star)) for star in stars]
         cut_pairs = np.concatenate([np.empty(0, np.int64), *cuts])
@@ -107,7 +108,9 @@ class _Component:
             if more is None:
                 break
             rows = more
-        return best, min(bound, prices.cost(best))
+        if bound < (cost := prices.cost(best)) < start_cost / _FAR_CHEAPER:
+            return self.solve(family, best, stars, bound)
+        return best, min(bound, cost)
 
 
 def _stars_by_component(
@@ -164,18 +167,21 @@ def _fewest_mistakes(
                 own, bound = program.solve(family, own, stars.get(component, []), bound)
             total += bound
             found.append(own)
-    mistakes, total = np.sort(np.concatenate(found)), total - prices.rounding
-    proven = strongest(start.bound, Bound(total, "solver", None))
-    cost = prices.cost(mistakes)
-    if objective.proves_optimal(cost, proven.value):
-        return edges, mistakes, proven, 1.0
-    has_factor = proven.value > 0 and not run.out_of_time()
-    return (
-        edges,
-        mistakes,
-        proven,
-        math.nextafter(cost / proven.value, math.inf) if has_factor else None,
+    mistakes, total = np.sort(np.concatenate(found)), total - objective.floor_allowance
+    proven = start.bound
+    if total > proven.value - objective.floor_allowance:
+        proven = Bound(total, "solver", None)
+    cost, value = (
+        prices.cost(mistakes),
+        max(total, start.bound.value - objective.floor_allowance, Fraction(0)),
     )
+    if prices.objective.proves_optimal(cost, value):
+        return edges, mistakes, proven, 1.0
+    has_factor = value > 0 and not run.out_of_time()
+    factor = (
+        math.nextafter((cost + prices.objective.doubt) / value, math.inf) if has_factor else None
+    )
+    return edges, mistakes, proven, factor
 
 
 def exact_clustering(run: Run, objective: Objective, initial: Clustering | None) -> Outcome:
@@ -184,9 +190,8 @@ def exact_clustering(run: Run, objective: Objective, initial: Clustering | None)
     )
     cliques = run.on(from_pairs(*split_keys(np.setxor1d(edges, mistakes)), run.graph.n))
     clustering = evaluate(run, objective, connected_parts(cliques, np.zeros(run.graph.n, np.int32)))
-    return Outcome(
-        clustering, replace(bound, value=min(bound.value, clustering.cost(objective))), guarantee
-    )
+    cost = as_reported(run, objective, clustering).cost(objective.reported)
+    return Outcome(clustering, replace(bound, value=min(bound.value, cost)), guarantee)
 
 
 def exact_labeling(run: Run, objective: Objective) -> LabelingOutcome:

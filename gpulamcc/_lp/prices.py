@@ -5,10 +5,11 @@ from fractions import Fraction
 
 import numpy as np
 
+from gpulamcc._algorithms.exact_sums import exact_dot
 from gpulamcc._core.arrays import find, pair_keys, split_keys
 from gpulamcc._core.graph import Graph, edge_ends, slot_rows
 from gpulamcc._core.objective import Objective
-from gpulamcc._core.weights import ROUNDINGS_IN_A_COST
+from gpulamcc._devices.cpu import CpuDevice
 
 _LARGEST_COST = 1 << 20  # in the solver's units
 
@@ -31,36 +32,54 @@ class Prices:
     """A mistake is a pair of positive net weight that is cut, or another that is joined."""
 
     def __init__(self, graph: Graph, objective: Objective) -> None:
-        self.objective = objective
-        self._edges = pair_keys(*edge_ends(graph))
-        is_upper = slot_rows(graph) < graph.indices
-        weights = np.ones(graph.m) if graph.weights is None else graph.weights[is_upper]
+        self.objective = objective = objective.reported
+        self._edges, self._host = pair_keys(*edge_ends(graph)), CpuDevice(1)
+        weights = graph.weights if graph._given_weights is None else graph._given_weights
+        weights = np.ones(graph.m) if weights is None else weights[slot_rows(graph) < graph.indices]
         self._weights = np.append(weights.astype(np.float64), 0.0)
         self.positive_pairs = self._edges[self.net_weights(self._edges) > 0]
-        self.rounding = Fraction(ROUNDINGS_IN_A_COST * objective.rounding * self._weights.sum())
+
+    def _terms(self, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each pair's weight and its two masses."""
+        (places, is_edge), masses = find(self._edges, pairs), self.objective.masses
+        first, second = (
+            np.ones((2, len(pairs))) if masses is None else masses[list(split_keys(pairs))]
+        )
+        return self._weights[np.where(is_edge, places, -1)], first, second
 
     def net_weights(self, pairs: np.ndarray) -> np.ndarray:
-        (places, is_edge), masses = find(self._edges, pairs), self.objective.masses
-        products = 1.0 if masses is None else masses[list(split_keys(pairs))].prod(axis=0)
-        return self._weights[np.where(is_edge, places, -1)] - float(self.objective.lam) * products
+        weights, first, second = self._terms(pairs)
+        return weights - float(self.objective.lam) * first * second
+
+    def errors(self, pairs: np.ndarray) -> np.ndarray:
+        """How far those can be from the net weights of what the user gave."""
+        objective, (weights, first, second) = self.objective, self._terms(pairs)
+        are_masses_sums = objective.resolution is not None and objective.grain is None
+        share = 4 * objective.rounding + (2.0**-40 if are_masses_sums else 2.0**-50)
+        return share * (weights + float(objective.lam) * first * second)
 
     def cost(self, mistakes: np.ndarray) -> Fraction:
-        net, grain = self.net_weights(mistakes), self.objective.grain
+        signs = np.where(self.net_weights(mistakes) > 0, 1.0, -1.0)
         if self.objective.is_plain:
-            return self.objective.cost(cut := int((net > 0).sum()), len(net) - cut)
-        cost = Fraction(math.fsum(abs(net)))
-        return round(cost / grain) * grain if grain else cost
+            return self.objective.cost(cut := int((signs > 0).sum()), len(signs) - cut)
+        weights, first, second = self._terms(mistakes)
+        repulsion = self.objective.lam * exact_dot(self._host, signs * first, second)
+        return max(exact_dot(self._host, signs, weights) - repulsion, Fraction(0))
 
 
 class SolverCosts:
     """The costs of one component's pairs, for clusterings that are no worse than a given one.
 
     Where they can be whole numbers, the solver's tolerance is less than one, and it proves optima.
+    No such clustering makes a mistake that costs more than all of that one's, so dearer ones are
+    capped, and do not drown the others.
     """
 
     def __init__(self, prices: Prices, pairs: np.ndarray, start_cost: Fraction) -> None:
         self._prices, objective = prices, prices.objective
-        self._largest = float(abs(prices.net_weights(pairs)).max())
+        sizes, errors = abs(prices.net_weights(pairs)), prices.errors(pairs)
+        self._cap = math.inf if objective.is_plain else float(2 * start_cost)
+        self._largest = min(float(sizes.max()), self._cap)
         self._lam = lam = objective.lam
         grain = objective.grain
         if objective.is_plain:
@@ -68,14 +87,20 @@ class SolverCosts:
             most = min(math.ceil(start_cost / (1 - lam) + start_cost / lam), len(pairs))
             self._lam = stand_in_for(lam, max(most, 2))
             grain = Fraction(1, self._lam.denominator)
-        self._is_whole = grain is not None and self._largest <= _LARGEST_COST * grain
+        largest_error = errors[sizes - errors <= self._cap].max(initial=0) * (
+            not objective.is_plain
+        )
+        self._is_whole = (
+            grain is not None and max(self._largest / _LARGEST_COST, 4 * largest_error) <= grain
+        )
         self._unit = grain if grain and self._is_whole else Fraction(self._largest) / _LARGEST_COST
 
     def of(self, pairs: np.ndarray) -> np.ndarray:
         net = self._prices.net_weights(pairs)
         if self._prices.objective.is_plain:
             net = np.where(net > 0, float(1 - self._lam), float(self._lam))
-        costs = abs(net) / float(self._unit)
+        sizes = abs(net) if self._is_whole else np.maximum(abs(net) - self._prices.errors(pairs), 0)
+        costs = np.minimum(sizes, self._cap) / float(self._unit)
         return np.rint(costs) if self._is_whole else costs
 
     def bound(self, dual_bound: float, column_count: int, best: np.ndarray) -> Fraction:

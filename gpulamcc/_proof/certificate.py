@@ -3,6 +3,7 @@
 import hashlib
 import zipfile
 from dataclasses import dataclass, field, fields
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from gpulamcc._core.spectral import SpectralClaim
 from gpulamcc._io.output.atomic import PathLike, replacing
 from gpulamcc._io.source import opened
 
-VERSIONS = (1, 2)
+VERSIONS = (1, 2, 3)
 _CSR_PARTS = ("data", "indices", "indptr")
 
 
@@ -98,7 +99,7 @@ def _fields_in(arrays: Any) -> dict[str, Any]:
 
 
 def check_version(version: object) -> None:
-    if version not in VERSIONS:
+    if not isinstance(version, Real) or version not in VERSIONS:
         raise CertificateError(
             f"the certificate has format version {version!r}, "
             f"and this gpulamcc reads up to version {VERSIONS[-1]}"
@@ -110,17 +111,19 @@ def require(holds: object, flaw: str) -> None:
         raise CertificateError(flaw)
 
 
-def with_node_weights(fingerprint: str, node_weights: np.ndarray | None) -> str:
-    if node_weights is None:
-        return fingerprint
-    digest = hashlib.blake2b(np.ascontiguousarray(node_weights, "<f8").data, digest_size=8)
-    return f"{fingerprint}-nodes-{digest.hexdigest()}"
+def with_hashes(fingerprint: str, **by_vertex: np.ndarray | None) -> str:
+    """A graph's fingerprint, and then one for each of these arrays that is there."""
+    for name, values in by_vertex.items():
+        if values is not None:
+            digest = hashlib.blake2b(np.ascontiguousarray(values, "<f8").data, digest_size=8)
+            fingerprint += f"-{name}-{digest.hexdigest()}"
+    return fingerprint
 
 
 def certificate_of(
     packing: Packing, claim: SpectralClaim | None, fingerprint: str, objective: Objective
 ) -> Certificate:
-    """Stars for the plain objective are all that version 1 holds, and they stay in it."""
+    """In the first version that holds it."""
 
     def gathered(name: str, dtype: type) -> np.ndarray:
         parts = [getattr(chunk, name) for chunk in packing.stars]
@@ -134,9 +137,10 @@ def certificate_of(
         for chunk in packing.stars
         if not objective.is_plain
     ]
+    version = 1 if objective.is_plain and claim is None else 2
     return Certificate(
-        1 if objective.is_plain and claim is None else 2,
-        with_node_weights(fingerprint, node_weights),
+        3 if objective.loops is not None else version,
+        with_hashes(fingerprint, nodes=node_weights, loops=objective.loops),
         float(objective.lam),
         int(packing.scale) if objective.is_plain else float(packing.scale),
         gathered("centers", np.int32),

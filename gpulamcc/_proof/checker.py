@@ -25,4 +25,5 @@ def proven_bounds(graph: Graph, proof: Certificate) -> Proven:
         from gpulamcc._proof.spectrum import spectral_bound
 
         bound += spectral_bound(prices, proof)
+    bound = max(bound - prices.floor_allowance, Fraction(0))
     return Proven(bound, prices.modularity_bound(bound))

@@ -1,6 +1,7 @@
 """A certificate's objective on a graph, worked out again without the kernels."""
 
 import math
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
@@ -10,47 +11,72 @@ from numbers import Real
 import numpy as np
 
 from gpulamcc._core.arrays import blocks
+from gpulamcc._core.errors import CertificateError, GraphWarning, warn
 from gpulamcc._core.graph import Graph, slot_rows
-from gpulamcc._core.objective import exact_value, modularity_of
+from gpulamcc._core.objective import SMALLEST_LAM, exact_value, modularity_of
 from gpulamcc._core.settings import OBJECTIVES
-from gpulamcc._core.weights import ROUNDING, first_bad_weight
-from gpulamcc._proof.certificate import Certificate, require, with_node_weights
+from gpulamcc._core.weights import ROUNDING, first_bad_weight, floor_allowance
+from gpulamcc._proof.certificate import Certificate, require, with_hashes
 
 
 def is_number(value: object, low: float, high: float) -> bool:
-    return isinstance(value, Real) and low <= float(value) <= high
+    if isinstance(value, np.generic):
+        value = value.item()  # or the limits would be cast to its type
+    return isinstance(value, Real) and bool(low <= value <= high)  # type: ignore[operator]
 
 
 def check_flat(
     array: object, name: str, kinds: str, length: int | None = None, least: int = 0
 ) -> None:
     is_flat = isinstance(array, np.ndarray) and array.ndim == 1 and array.dtype.kind in kinds
+    is_flat = is_flat and not np.ma.isMaskedArray(array)  # a mask would hide values from the checks
     require(is_flat, f"{name} is not a flat array of {'numbers' if 'f' in kinds else 'integers'}")
     assert isinstance(array, np.ndarray)
     require(length in (None, len(array)), f"the length of {name} does not match")
     require("f" in kinds or array.min(initial=0) >= least, f"{name} has a negative value")
 
 
-def _check_subject(graph: Graph, proof: Certificate) -> None:
+def _counted_loops(graph: Graph, proof: Certificate) -> np.ndarray | None:
+    return graph._loops if proof.objective == "modularity" and proof.version >= 3 else None
+
+
+def _is_about(graph: Graph, proof: Certificate) -> bool:
+    hashed = {"nodes": proof.node_weights, "loops": _counted_loops(graph, proof)}
+    return proof.fingerprint == with_hashes(graph._fingerprint, **hashed)
+
+
+def _subject(graph: Graph, proof: Certificate) -> Graph:
+    """The graph as the certificate's version reads it."""
+    require(isinstance(proof.fingerprint, str), "the fingerprint is not text")
     if proof.node_weights is not None:
         check_flat(proof.node_weights, "node_weights", "iuf")
         require(not first_bad_weight(proof.node_weights), "a node weight cannot be one")
-    if proof.fingerprint == with_node_weights(graph._fingerprint, proof.node_weights):
-        return require(
-            proof.node_weights is None or len(proof.node_weights) == graph.n,
-            "the length of node_weights does not match",
-        )
-    has_size = str(proof.fingerprint).startswith(f"{graph.n}-{graph.m}-")
-    was_weighted, hint = "-weighted" in str(proof.fingerprint), ""
+    if not _is_about(graph, proof) and proof.version < 3 and graph._former_reading is not None:
+        with warnings.catch_warnings():  # they were given when it was read
+            warnings.simplefilter("ignore", GraphWarning)
+            former = graph._former_reading()
+        if _is_about(former, proof):
+            warn("the certificate is about this graph as read with --combine max")
+            graph = former
+    if _is_about(graph, proof):
+        has_length = proof.node_weights is None or len(proof.node_weights) == graph.n
+        require(has_length, "the length of node_weights does not match")
+        if proof.objective == "modularity" and proof.version < 3 and graph._loops is not None:
+            warn("the certificate is about this graph without its self-loops")
+        return graph
+    has_size = proof.fingerprint.startswith(f"{graph.n}-{graph.m}-")
+    was_weighted, hint = "-weighted" in proof.fingerprint, ""
     if has_size and was_weighted != (graph.weights is not None):
         hint = (
             ": it was made with --weights (weights=True)"
             if was_weighted
             else ": it was made without weights (weights=False)"
         )
+    elif proof.node_weights is None and proof.fingerprint.startswith(graph._fingerprint):
+        hint = ", with other self-loops"
     elif has_size and (was_weighted or proof.node_weights is not None):
         hint = ", or for other weights"
-    require(False, f"the certificate is for a different graph{hint}")
+    raise CertificateError(f"the certificate is for a different graph{hint}")
 
 
 @dataclass(frozen=True)
@@ -59,31 +85,35 @@ class Prices:
     lam: Fraction
     masses: np.ndarray | None
     resolution: float | None
+    loops: np.ndarray | None = None
 
     @classmethod
     def of(cls, graph: Graph, proof: Certificate) -> "Prices":
-        _check_subject(graph, proof)
         require(
             isinstance(proof.objective, str) and proof.objective in OBJECTIVES,
             "the objective is not a known one",
         )
+        graph = _subject(graph, proof)
         if proof.objective == "lambdacc":
             require(proof.resolution is None, "only modularity has a resolution")
             masses = None if proof.node_weights is None else proof.node_weights.astype(np.float64)
             if masses is None and graph.weights is None:
                 require(
-                    is_number(proof.lam, math.ulp(0), 1) and proof.lam < 1,
-                    "lam is not between 0 and 1",
+                    is_number(proof.lam, SMALLEST_LAM, 1) and proof.lam < 1,
+                    f"lam is not between {SMALLEST_LAM} and 1",
                 )
-            require(is_number(proof.lam, math.ulp(0), 1e30), "lam is not a positive number")
+            require(is_number(proof.lam, 1e-30, 1e30), "lam is not between 1e-30 and 1e+30")
             return cls(graph, exact_value(float(proof.lam)), masses, None)
         require(proof.node_weights is None, "modularity sets the node weights itself")
-        require(is_number(proof.resolution, 1e-30, 1e30), "the resolution is not a positive number")
+        is_in_range = is_number(proof.resolution, 1e-30, 1e30) or is_number(proof.resolution, 0, 0)
+        require(is_in_range, "the resolution is not a positive number or 0")
         assert proof.resolution is not None
-        lam = exact_value(float(proof.resolution)) / (Fraction(float(graph._strengths.sum())) or 1)
+        loops = _counted_loops(graph, proof)
+        masses = graph._strengths if loops is None else graph._strengths + 2 * loops
+        lam = exact_value(float(proof.resolution)) / (Fraction(float(masses.sum())) or 1)
         is_alike = is_number(proof.lam, float(lam) * (1 - 1e-12), float(lam) * (1 + 1e-12))
         require(is_alike, "lam does not follow from the resolution")
-        return cls(graph, lam, graph._strengths, float(proof.resolution))
+        return cls(graph, lam, masses, float(proof.resolution), loops)
 
     @property
     def is_plain(self) -> bool:
@@ -92,6 +122,11 @@ class Prices:
     @property
     def rounding(self) -> float:
         return ROUNDING * self.graph._is_rounded
+
+    @property
+    def floor_allowance(self) -> Fraction:
+        floored = self.graph._weight_summary.floored if self.graph._is_rounded else 0
+        return floor_allowance(floored, self.loops, self.resolution)
 
     def repulsions(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         if self.masses is None:
@@ -126,10 +161,11 @@ class Prices:
         if self.resolution is None or self.masses is None:
             return None
         squares = Fraction(float(np.square(self.masses).sum()))
-        agreement = Fraction(self.positive) - bound
+        loop_weight = Fraction(0 if self.loops is None else float(self.loops.sum()))
+        agreement = Fraction(self.positive) + loop_weight - bound + self.floor_allowance
         return modularity_of(
             agreement,
             self.lam * squares,
-            Fraction(self.total_weight),
+            Fraction(self.total_weight) + loop_weight,
             self.rounding * (1 + self.resolution),
         )

@@ -20,6 +20,7 @@ from gpulamcc._core.spectral import (
     SMALLEST_MARGIN,
     ChebyshevTest,
     SpectralClaim,
+    least_size,
 )
 from gpulamcc._proof.certificate import Certificate, require
 from gpulamcc._proof.prices import Prices, check_flat, is_number
@@ -32,21 +33,21 @@ _SLOTS_PER_BLOCK = 1 << 17
 _DENSE_SHARE = 0.4  # from which B multiplies faster as a plain array, whose zeros add no error
 
 
-def _checked_blocks(given: Any) -> Any:
+def _canonical_blocks(given: Any, most_cells: int) -> Any:
     require(
         scipy.sparse.issparse(given) and given.dtype.kind in "biuf",
         "blocks is not a sparse array of numbers",
     )
     require(given.ndim == 2 and given.shape[0] == given.shape[1], "blocks is not square")
+    require(given.shape[0] <= most_cells, "blocks has more rows than the graph has vertices")
     try:
-        rows = csr_array(given, dtype=np.float64, copy=True)
+        if given.format in ("csr", "csc", "bsr"):  # a conversion trusts their arrays
+            (given := given.copy()).check_format(full_check=True)
+        rows = csr_array(given, dtype=np.float64)
         rows.check_format(full_check=True)
-    except ValueError as error:
+    except (ValueError, TypeError, IndexError) as error:
         raise CertificateError(f"blocks is malformed: {first_line(error)}") from error
     rows.sum_duplicates()
-    require(np.isfinite(rows.data).all(), "blocks has a NaN or an infinity")
-    require(rows.data.max(initial=0) <= 1, "blocks has an entry above 1")
-    require((rows != rows.T).nnz == 0, "blocks is not symmetric")
     return rows
 
 
@@ -55,22 +56,20 @@ def _checked_claim(prices: Prices, proof: Certificate) -> tuple[Prices, Spectral
     check_flat(proof.cells, "cells", "iu", prices.graph.n, least=OUTSIDE)
     check_flat(proof.diagonal, "diagonal", "iuf", prices.graph.n)
     assert proof.cells is not None and proof.diagonal is not None
-    require(np.isfinite(proof.diagonal).all(), "the diagonal has a NaN or an infinity")
-    rows, is_covered = _checked_blocks(proof.blocks), proof.cells >= 0
-    require((proof.cells < rows.shape[0]).all(), "a cell has no row in blocks")
+    rows, is_covered = _canonical_blocks(proof.blocks, prices.graph.n), proof.cells >= 0
     require(is_number(proof.margin, SMALLEST_MARGIN, LARGEST_MARGIN), "the margin is out of range")
     assert proof.margin is not None
+    claim = SpectralClaim(proof.cells, rows, proof.diagonal.astype(np.float64), float(proof.margin))
+    if flaw := claim.flaw():
+        raise CertificateError(flaw)
     covered_leaves = np.diff(running_sums(is_covered[proof.leaves])[proof.offsets])
     are_apart = (covered_leaves + is_covered[proof.centers] < 2).all()
     require(are_apart, "a star has a pair that the spectral claim covers too")
     if not is_covered.all():
         masses = None if prices.masses is None else prices.masses[is_covered]
         prices = replace(prices, graph=induced(prices.graph, is_covered), masses=masses)
-    cells, diagonal = (
-        proof.cells[is_covered].astype(np.intp),
-        proof.diagonal[is_covered].astype(np.float64),
-    )
-    return prices, SpectralClaim(cells, rows, diagonal, float(proof.margin))
+    cells = proof.cells[is_covered].astype(np.intp)
+    return prices, claim._replace(cells=cells, diagonal=claim.diagonal[is_covered])
 
 
 class _Matrix:
@@ -152,13 +151,15 @@ def _passes(matrix: _Matrix, margin: float) -> bool:
 
 
 def spectral_bound(prices: Prices, proof: Certificate) -> Fraction:
-    prices, claim = _checked_claim(prices, proof)
+    with np.errstate(all="ignore"):
+        prices, claim = _checked_claim(prices, proof)
     graph = prices.graph
     needed = 200 * graph.n + 16 * graph.m * (graph.weights is not None) + 20 * claim.blocks.nnz
     require_memory(needed, "checking the certificate")
     masses = np.ones(graph.n) if prices.masses is None else prices.masses
+    raised = claim._replace(diagonal=claim.diagonal + least_size(prices.total_weight, graph.n))
     with ThreadPoolExecutor(allowed_cores()) as threads, np.errstate(all="ignore"):
-        matrix = _Matrix(prices, masses, claim, threads)
+        matrix = _Matrix(prices, masses, raised, threads)
         require(
             any(_passes(matrix, share * claim.margin) for share in _SHARES_OF_THE_MARGIN),
             "the certificate's matrix is not positive semidefinite by its margin",

@@ -25,15 +25,15 @@ from gpulamcc._proof.prices import Prices, check_flat, is_number
 BLOCK = 1 << 18
 _MOST_ROWS = 1 << 13  # of a block, so that a row, a vertex and an entry fit one key
 _ENTRY_BITS = 33
+MOST_LEAVES = 1024  # of a star, whose pairs must all be checked
 # More than a weight, or a product of strengths, can have been rounded by.
 _MARGIN = 2.0**-22
 
 
 def _check_form(prices: Prices, proof: Certificate) -> None:
     if prices.is_plain:
-        require(
-            isinstance(proof.scale, Integral) and proof.scale > 0, "scale is not a positive integer"
-        )
+        is_whole = isinstance(proof.scale, Integral) and is_number(proof.scale, 1, 1e200)
+        require(is_whole, "scale is not a positive integer")
     else:
         require(is_number(proof.scale, 1e-200, 1e200), "scale is not a positive number")
     for name in ("centers", "offsets", "leaves", "edge_share", "pair_share"):
@@ -44,6 +44,10 @@ def _check_form(prices: Prices, proof: Certificate) -> None:
     is_ordered = offsets[0] == 0 and offsets[-1] == len(proof.leaves)
     require(is_ordered and (offsets[1:] >= offsets[:-1]).all(), "offsets do not divide the leaves")
     require(count == 0 or np.diff(offsets).min() >= 2, "a star has fewer than two leaves")
+    require(
+        np.diff(offsets).max(initial=0) <= MOST_LEAVES,
+        f"a star has more leaves than the limit of {MOST_LEAVES:,}",
+    )
     for vertices in (proof.centers, proof.leaves):
         require(count == 0 or vertices.max() < prices.graph.n, "a vertex is not in the graph")
     shares = [proof.edge_share, proof.pair_share]
@@ -51,7 +55,10 @@ def _check_form(prices: Prices, proof: Certificate) -> None:
         check_flat(proof.leaf_extra, "leaf_extra", "iu", len(proof.leaves))
         shares.append(proof.leaf_extra)
     largest = max(int(each.max(initial=0)) for each in shares)
-    require(largest * len(proof.leaves) < 2**62, "the shares are so large that sums would overflow")
+    require(
+        largest * max(len(proof.leaves), 1) < 2**62,
+        "the shares are so large that sums would overflow",
+    )
     require(len(proof.leaves) < 1 << _ENTRY_BITS, "there are too many leaves")
 
 

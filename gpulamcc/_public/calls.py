@@ -7,7 +7,7 @@ import numpy as np
 
 from gpulamcc._algorithms import wedges
 from gpulamcc._algorithms.auto import prove
-from gpulamcc._algorithms.clusterings import evaluate
+from gpulamcc._algorithms.clusterings import as_reported, evaluate
 from gpulamcc._algorithms.cover.cover_flip_pivot import cover_labeling
 from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.outcome import Outcome
@@ -227,7 +227,7 @@ def cost(
     graph, masses, labels = _loaded(graph, weights, combine, node_weights, labels)
     run = start_run(graph, Settings(device="cpu"))
     goal = objective_for(run, aim, masses)
-    return float(evaluate(run, goal, labels).cost(goal))
+    return float(as_reported(run, goal, evaluate(run, goal, labels)).cost(goal.reported))
 
 
 def verify(

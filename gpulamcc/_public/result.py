@@ -29,13 +29,15 @@ class Bounded:
     seconds: dict[str, float]
     _edge_count: int
     _exact_bound: Fraction
+    _doubt: float  # see Objective
 
     @property
     def ratio(self) -> float:
         """cost / lower_bound: the answer is within this factor of the best possible."""
+        most = self.cost + self._doubt
         if self.lower_bound > 0:
-            return self.cost / self.lower_bound
-        return math.inf if self.cost > 0 else 1.0
+            return most / self.lower_bound
+        return math.inf if most > 0 else 1.0
 
     def _figures(self) -> str:
         return (

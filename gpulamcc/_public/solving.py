@@ -8,8 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulamcc._algorithms.auto import prove, search_and_prove
-from gpulamcc._algorithms.clusterings import Clustering, cheapest, numbered, total_weight
+from gpulamcc._algorithms.auto import components, prove, search_and_prove
+from gpulamcc._algorithms.clusterings import (
+    Clustering,
+    as_reported,
+    cheapest,
+    numbered,
+    total_weight,
+)
 from gpulamcc._algorithms.cover.cover_flip_pivot import cover_flip_pivot
 from gpulamcc._algorithms.outcome import NO_BOUND, Bound, Outcome, strongest
 from gpulamcc._algorithms.run import Run
@@ -55,6 +61,9 @@ def solve(
     run: Run, objective: Objective, settings: Settings, initial: Clustering | None = None
 ) -> Outcome:
     record, deterministic = settings.certificate, settings.pivot == "deterministic"
+    if not objective.repels:
+        guarantee = 1.0 if settings.method == "exact" else None
+        return replace(components(run, objective, settings.bound), guarantee=guarantee)
     if settings.method in ("auto", "louvain"):
         return search_and_prove(
             run,
@@ -119,18 +128,21 @@ def shared_fields(
             certificate = certificate_of(
                 bound.packing, bound.claim, subject.fingerprint(), objective
             )
+    value = bound.value if bound.source == "solver" else bound.value - objective.floor_allowance
+    value = max(value, Fraction(0))
     return {
         "lam": lam,
         "seed": settings.seed,
         "device": subject.device,
         "cost": float(cost),
-        "lower_bound": float(bound.value),
-        "optimal": objective.proves_optimal(cost, bound.value),
+        "lower_bound": float(value),
+        "optimal": objective.reported.proves_optimal(cost, value),
         "bound_source": bound.source,
         "certificate": certificate,
         "seconds": run.seconds | {"total": time.monotonic() - run.started},
         "_edge_count": subject.m,
-        "_exact_bound": bound.value,
+        "_exact_bound": value,
+        "_doubt": float(objective.reported.doubt),
     }
 
 
@@ -142,20 +154,21 @@ def result_of(
     method: str | None = None,
     subject: Subject | None = None,
 ) -> Result:
-    subject, clustering = subject or _subject_of(run), outcome.clustering
+    subject, reported = subject or _subject_of(run), objective.reported
+    clustering = as_reported(run, objective, outcome.clustering)
+    cost = clustering.cost(reported)
+    fields = shared_fields(run, objective, settings, cost, outcome.bound, subject)
     return Result(
         labels=numbered(run, clustering.labels),
-        **shared_fields(
-            run, objective, settings, clustering.cost(objective), outcome.bound, subject
-        ),
+        **fields,
         method=method or settings.method,
         guarantee=outcome.guarantee,
         solves_canonical_lp=outcome.solves_canonical_lp,
         objective=objective.name,
         resolution=objective.resolution,
-        modularity=objective.modularity(clustering.cost(objective)),
-        modularity_bound=objective.modularity(outcome.bound.value, is_bound=True),
-        _total_weight=float(total_weight(subject, objective)),
+        modularity=reported.modularity(cost),
+        modularity_bound=objective.modularity(fields["_exact_bound"], is_bound=True),
+        _total_weight=float(total_weight(subject, reported)),
         _ids=subject.ids,
         _mistakes=clustering[1:],
     )
@@ -164,7 +177,7 @@ def result_of(
 def share_the_best(results: list[Result], objectives: list[Objective]) -> list[Result]:
     """Give each objective of a sweep the cheapest of all its clusterings."""
     clusterings = [Clustering(result.labels, *result._mistakes) for result in results]
-    shared = []
+    shared, objectives = [], [objective.reported for objective in objectives]
     for result, objective, own in zip(results, objectives, clusterings, strict=True):
         best = cheapest(objective, own, *clusterings)
         if best is not own:

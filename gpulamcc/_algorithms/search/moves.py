@@ -12,6 +12,7 @@ from gpulamcc._core.objective import Objective
 
 # All weights together, and all masses, have this many bits. Noise then still fits 64.
 _TOTAL_BITS = 50
+_LEAST_EXPONENT = -300  # of a total: masses that are lighter still repel nothing
 _QUEUES_PER_RUN = 8
 _WORDS_PER_PART_CHOICE = 3
 
@@ -29,7 +30,7 @@ class Gains(NamedTuple):
     @classmethod
     def of(cls, graph: Sized, objective: Objective) -> "Gains":
         def scale_for(total: float) -> float:
-            return 2.0 ** (_TOTAL_BITS - math.frexp(total)[1])
+            return 2.0 ** (_TOTAL_BITS - max(math.frexp(total)[1], _LEAST_EXPONENT))
 
         scale, mass, mass_scale = scale_for(2 * float(total_weight(graph, objective))), None, 1.0
         if objective.masses is not None:

@@ -38,7 +38,8 @@ def _first_blocks(problem: Problem) -> np.ndarray:
     count, links = clusters.max() + 1, weights.tocoo()
     between = type(weights)(
         (links.data, (clusters[links.row], clusters[links.col])), (count, count)
-    ).tocoo()
+    )
+    between = between.maximum(between.T).tocoo()  # the two ends' sums may have rounded apart
     masses = np.bincount(clusters, problem.cell_masses)
     between.data = np.minimum(
         between.data

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from gpulamcc._algorithms.clusterings import FixedPoint, connected_parts
+from gpulamcc._algorithms.clusterings import connected_parts, fixed_point_scale
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search.lambda_louvain import Search
 from gpulamcc._algorithms.search.level import Level
@@ -72,8 +72,10 @@ class OwnNetwork:
         return device.download(offers)
 
     def weights_between(self, cells: np.ndarray) -> Any:
-        scale = FixedPoint.of(self.run.graph).scale / 2**10
+        scale = fixed_point_scale(self.run.graph) / 2**10
         grouped = Level.of_vertices(self.run, scale, None).grouped(cells)
         contracted = grouped.contracted(grouped.slot_count + 1)
         assert contracted is not None
-        return contracted.matrix() / scale
+        weights = contracted.matrix() / scale
+        weights.eliminate_zeros()  # of edges that are lighter than a unit
+        return weights

@@ -28,7 +28,7 @@ def _largest(matrix: Any, most: int, sizes: np.ndarray) -> Any:
     """In each row, the entries that are largest for their columns' sizes, as shares of the row."""
     lengths = np.diff(matrix.indptr)
     rows = np.arange(len(lengths)).repeat(lengths)
-    densities = np.minimum(matrix.data / sizes[matrix.indices], np.finfo(np.float32).max)
+    densities = np.clip(matrix.data / sizes[matrix.indices], 0, np.finfo(np.float32).max)
     order = densities.astype(np.float32).view(np.int32) >> 19
     place_bits = int(lengths.max(initial=1)).bit_length()
     places = np.arange(len(rows)) - matrix.indptr[rows]

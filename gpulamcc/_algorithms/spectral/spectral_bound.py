@@ -23,7 +23,7 @@ from gpulamcc._algorithms.spectral.problem import Cells, Problem
 from gpulamcc._algorithms.spectral.trials import Trials
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing
-from gpulamcc._core.spectral import SpectralClaim
+from gpulamcc._core.spectral import SpectralClaim, least_size
 
 TRIVIAL = Bound(Fraction(0), "spectral", Packing(0, 1))
 
@@ -38,15 +38,16 @@ _DIVERGED = 0.04  # a larger lift than this shows that the ascent did not settle
 def _certified(
     problem: Problem, blocks: Any, diagonal: np.ndarray, margin: float, most_lift: float
 ) -> SpectralClaim | None:
-    if not np.isfinite(diagonal).all() or not np.isfinite(blocks.data).all():
+    if (claim := SpectralClaim(problem.cells.of_vertex, blocks, diagonal, margin)).flaw():
         return None
+    diagonal = diagonal + least_size(float(problem.strengths.sum()) / 2, problem.n)
     run, trials = problem.run, Trials(problem, blocks, diagonal)
     margin = trials.affordable_margin(margin)
     lift = _FIRST_LIFT * margin
     for attempt in range(1, _ATTEMPTS + 1):
         trials.set_diagonal(trials.diagonal + lift * trials.sizes)
         if passed := trials.passed_margin(margin, run.salt("spectral test", attempt, margin)):
-            return SpectralClaim(problem.cells.of_vertex, blocks, trials.diagonal, passed)
+            return claim._replace(diagonal=trials.diagonal, margin=passed)
         # The vectors are now near the eigenvectors that failed.
         lift = max(margin - trials.estimate_least(_LANCZOS_STEPS), margin / 4) * 1.2**attempt
         if run.out_of_time() or not lift <= most_lift:

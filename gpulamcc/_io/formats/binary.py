@@ -14,12 +14,15 @@ from gpulamcc._core.arrays import running_sums
 from gpulamcc._core.errors import InputError
 from gpulamcc._core.graph import Graph, from_csr, with_weights
 from gpulamcc._core.limits import check_size
+from gpulamcc._core.weights import FLOOR, stored_weights
 from gpulamcc._io.building import row_faults_and_balance, with_weights_as_asked
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source
 
 MAGIC = b"\x89LCCG\r\n\x1a"
-UNWEIGHTED, WEIGHTED = 1, 2  # the versions
+UNWEIGHTED, WEIGHTED, FLAGGED = 1, 2, 3  # the versions
+_IS_ROUNDED, _HAS_WEIGHTS, _HAS_LOOPS = 1, 2, 4  # version 2 has the first flag alone
+_ALL_FLAGS = 7
 
 _HEADER = struct.Struct("<8sIIQQqQI8x")
 _CHECKSUM = struct.Struct("<I")
@@ -62,6 +65,7 @@ def write_binary(
     rows: Iterable[RowBlock],
     waiting_weights: BinaryIO | None = None,
     is_rounded: bool = False,
+    loops: np.ndarray | None = None,
 ) -> int:
     """Write rows, given in order, and return the number of edges. Weights follow all indices,
     so until then they wait in a scratch file."""
@@ -76,18 +80,24 @@ def write_binary(
         file.seek(indices_at + 4 * slots)
         file.write(indices.astype("<i4", copy=False).data)
         if waiting_weights is not None and weights is not None:
-            waiting_weights.write((stored := weights.astype("<f4")).data)
+            waiting_weights.write(
+                (stored := stored_weights(weights).astype("<f4", copy=False)).data
+            )
             is_rounded |= bool((stored != weights).any())
         row, slots = row + len(degrees), slots + len(indices)
     file.seek(indices_at + 4 * slots)
     if waiting_weights is not None:
         waiting_weights.seek(0)
         shutil.copyfileobj(waiting_weights, file)
-    file.write(id_bytes)
     version = UNWEIGHTED if waiting_weights is None else WEIGHTED
-    header = _HEADER.pack(MAGIC, version, kind, n, slots // 2, first_id, len(id_bytes), is_rounded)
+    flags, tail = int(is_rounded), id_bytes
+    if loops is not None:
+        version, tail = FLAGGED, loops.astype("<f8").tobytes() + id_bytes
+        flags = is_rounded | _HAS_WEIGHTS * (waiting_weights is not None) | _HAS_LOOPS
+    file.write(tail)
+    header = _HEADER.pack(MAGIC, version, kind, n, slots // 2, first_id, len(id_bytes), flags)
     file.seek(0)
-    file.write(header + _CHECKSUM.pack(zlib.crc32(id_bytes, zlib.crc32(header))))
+    file.write(header + _CHECKSUM.pack(zlib.crc32(tail, zlib.crc32(header))))
     return slots // 2
 
 
@@ -100,6 +110,7 @@ class BinaryFile:
     ids: np.ndarray | range
     has_weights: bool
     is_rounded: bool
+    loops: np.ndarray | None
 
     @classmethod
     def open(cls, path: str) -> "BinaryFile":
@@ -109,30 +120,34 @@ class BinaryFile:
                 raise InputError("this is not a binary graph: make one with 'gpulamcc convert'")
             if len(head) < _OFFSETS_AT:
                 raise _damaged("its header is cut short")
-            _, version, kind, n, m, first_id, id_size, is_rounded = _HEADER.unpack_from(head)
-            if version not in (UNWEIGHTED, WEIGHTED):
+            _, version, kind, n, m, first_id, id_size, flags = _HEADER.unpack_from(head)
+            if version not in (UNWEIGHTED, WEIGHTED, FLAGGED):
                 raise InputError(
                     f"the binary graph has format version {version}, and this gpulamcc reads "
-                    f"up to version {WEIGHTED}: upgrade it"
+                    f"up to version {FLAGGED}: upgrade it"
                 )
             check_size(n, m)
-            has_weights = version == WEIGHTED
-            promised = _OFFSETS_AT + 8 * (n + 1) + (16 if has_weights else 8) * m + id_size
+            if version < FLAGGED:
+                flags = _IS_ROUNDED * bool(flags) | _HAS_WEIGHTS * (version == WEIGHTED)
+            has_weights, loop_size = bool(flags & _HAS_WEIGHTS), 8 * n * bool(flags & _HAS_LOOPS)
+            promised = _OFFSETS_AT + 8 * (n + 1) + (16 if has_weights else 8) * m
+            promised += loop_size + id_size
             if size != promised:
                 raise _damaged(f"it has {size:,} bytes, and its header promises {promised:,}")
-            file.seek(size - id_size)
-            id_bytes = file.read(id_size)
-        if (
-            _CHECKSUM.pack(zlib.crc32(id_bytes, zlib.crc32(head[: _HEADER.size])))
-            != head[_HEADER.size :]
-        ):
+            file.seek(size - loop_size - id_size)
+            tail = file.read(loop_size + id_size)
+        checksum = _CHECKSUM.pack(zlib.crc32(tail, zlib.crc32(head[: _HEADER.size])))
+        if checksum != head[_HEADER.size :]:
             raise _damaged("the checksum of its header and ids is wrong")
+        loops = np.frombuffer(tail, "<f8", n) if loop_size else None
+        if flags & ~_ALL_FLAGS or not (loops is None or _are_loops(loops)):
+            raise _damaged("it has a flag or a self-loop that cannot be")
         # Not mapped: kernels read them at random, which is faster in NumPy's huge pages.
         offsets = np.fromfile(path, "<i8", n + 1, offset=_OFFSETS_AT)
         if offsets[0] != 0 or offsets[-1] != 2 * m or (offsets[1:] < offsets[:-1]).any():
             raise _damaged("its offsets are out of order")
-        ids = _decode_ids(kind, n, first_id, id_bytes)
-        return cls(path, offsets, ids, has_weights, bool(is_rounded))
+        ids = _decode_ids(kind, n, first_id, tail[loop_size:])
+        return cls(path, offsets, ids, has_weights, bool(flags & _IS_ROUNDED), loops)
 
     def _per_slot(self, rows: range, dtype: str, skipped_slots: int) -> np.ndarray:
         first, end = int(self.offsets[rows.start]), int(self.offsets[rows.stop])
@@ -146,6 +161,10 @@ class BinaryFile:
 
     def weights(self, rows: range) -> np.ndarray | None:
         return self._per_slot(rows, "<f4", int(self.offsets[-1])) if self.has_weights else None
+
+
+def _are_loops(weights: np.ndarray) -> bool:
+    return bool(((weights == 0) | ((weights >= FLOOR) & (weights < 1e30))).all())
 
 
 def _decode_ids(kind: int, n: int, first_id: int, data: bytes) -> np.ndarray | range:
@@ -185,6 +204,6 @@ def read_binary(source: Source, options: ReadOptions) -> Graph:
         rows = range(len(file.ids))
         graph = from_csr(file.offsets, file.indices(rows), file.ids)
         graph = with_weights(graph, file.weights(rows), file.is_rounded)
-    graph._is_mapped = True
+    graph._is_mapped, graph._loops = True, file.loops
     check_symmetry(checked_balance(graph))
     return with_weights_as_asked(graph, options)

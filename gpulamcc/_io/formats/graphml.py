@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from gpulamcc._core.errors import InputError
 from gpulamcc._core.graph import Graph
-from gpulamcc._io.building import from_positions
+from gpulamcc._io.building import Listing, from_positions
 from gpulamcc._io.ids import IdIndex, text_column
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source, parsing_as
@@ -39,10 +39,11 @@ def read_graphml(source: Source, options: ReadOptions) -> Graph:
                 is_directed = about.get("edgedefault") == "directed"
             elif tag == "hyperedge":
                 raise InputError("it has hyperedges, and only edges between two nodes are read")
-    if options.wants_weights and not keys:
+    if not isinstance(options.weights, bool | None) and not keys:
         raise no_weights(f"the edges' attribute {options.weight_name!r}")
     columns = [text_column(pa.array(each, pa.string())) for each in (sources, targets, nodes)]
     index = IdIndex(columns)
     ends = map(index.positions, columns[:2])
     weights = pa.array(values, pa.string()) if keys else None
-    return from_positions(next(ends), next(ends), weights, index.ids, options, directed=is_directed)
+    listing = Listing(is_directed, "ordered" if is_directed else "unordered")
+    return from_positions(next(ends), next(ends), weights, index.ids, options, listing)

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from gpulamcc._core.errors import InputError, warn
 from gpulamcc._core.graph import Graph
 from gpulamcc._core.limits import check_size
-from gpulamcc._io.building import from_positions
+from gpulamcc._io.building import Listing, from_positions
 from gpulamcc._io.formats.sizes import heading_of, positions_in
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source
@@ -59,4 +59,4 @@ def read_metis(source: Source, options: ReadOptions) -> Graph:
     values = np.concatenate(weights) if weights else None
     # Each edge is listed at both ends, and that is no reason to add them up.
     options = replace(options, combine="max" if options.combine == "sum" else options.combine)
-    return from_positions(*ends, values, range(1, n + 1), options, directed=True)
+    return from_positions(*ends, values, range(1, n + 1), options, Listing(True, edge_share=0.5))

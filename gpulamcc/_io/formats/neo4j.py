@@ -3,7 +3,7 @@
 import pyarrow.compute as pc
 
 from gpulamcc._core.graph import Graph
-from gpulamcc._io.building import from_edges
+from gpulamcc._io.building import Listing, from_edges
 from gpulamcc._io.ids import joined, text_column
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source
@@ -29,4 +29,4 @@ def read_neo4j(source: Source, options: ReadOptions) -> Graph:
         nodes.append(text_column(rows.columns[-1].filter(pc.invert(is_edge))))
         links = rows.where(is_edge)
         edges.append(edges_of(links._replace(columns=links.columns[:-1]), options))
-    return from_edges(edges, options, vertices=joined(nodes))
+    return from_edges(edges, options, vertices=joined(nodes), listing=Listing(parallel="ordered"))

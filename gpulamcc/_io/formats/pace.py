@@ -2,7 +2,7 @@
 
 from gpulamcc._core.graph import Graph
 from gpulamcc._core.limits import check_size
-from gpulamcc._io.building import from_positions
+from gpulamcc._io.building import Listing, from_positions
 from gpulamcc._io.formats.sizes import (
     entries_in,
     heading_of,
@@ -23,4 +23,6 @@ def read_pace(source: Source, options: ReadOptions) -> Graph:
     layout = Layout(" ", width, tuple(range(width > 2, width)), marks)
     sources, targets, *values = entries_in(heading.body, layout, n, m)
     weights = values[0] if values else None
-    return from_positions(sources, targets, weights, range(1, n + 1), options, directed=width == 4)
+    return from_positions(
+        sources, targets, weights, range(1, n + 1), options, Listing(is_directed=width == 4)
+    )

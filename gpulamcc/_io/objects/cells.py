@@ -1,10 +1,14 @@
 """AnnData's neighbour graphs."""
 
+from dataclasses import replace
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from gpulamcc._core.errors import InputError, warn
 from gpulamcc._core.graph import Graph
-from gpulamcc._io.building import from_matrix
+from gpulamcc._io.building import Listing, adopted, check_square, from_matrix
 from gpulamcc._io.ids import id_array
 from gpulamcc._io.options import ReadOptions
 
@@ -23,6 +27,23 @@ def choose_graph(keys: list[str], options: ReadOptions) -> str:
     return found[0]
 
 
+def from_neighbours(matrix: Any, options: ReadOptions, ids: np.ndarray | range) -> Graph:
+    """As scanpy reads it: each entry is an edge of its own. So a pair has the mean of its two
+    directions, and a loop half of its entry."""
+    check_square(matrix.shape)
+    if options.combine in ("sum", "count"):
+        return from_matrix(matrix, options, ids)
+    if options.combine is not None or not options.wants_weights:
+        return from_matrix(matrix, options, ids, Listing(is_directed=True, loop_share=0.5))
+    is_compressed = getattr(matrix, "format", None) in ("csr", "csc")
+    if is_compressed and (graph := adopted(matrix, ids, options)) is not None:
+        return graph
+    halves = Listing(is_directed=True, edge_share=0.5, loop_share=0.5)
+    graph = from_matrix(matrix, replace(options, combine="sum"), ids, halves)
+    graph._former_reading = partial(from_matrix, matrix, options, ids)
+    return graph
+
+
 def from_cells(matrix: Any, names: Any, options: ReadOptions) -> Graph:
     names = list(map(str, names))
     if len(names) != matrix.shape[0]:
@@ -31,7 +52,7 @@ def from_cells(matrix: Any, names: Any, options: ReadOptions) -> Graph:
         )
     if not (are_distinct := len(set(names)) == len(names)):
         warn("obs_names repeat, so the ids are the cells' positions")
-    return from_matrix(matrix, options, id_array(names) if are_distinct else None)
+    return from_neighbours(matrix, options, id_array(names) if are_distinct else range(len(names)))
 
 
 def from_anndata(cells: Any, options: ReadOptions) -> Graph:

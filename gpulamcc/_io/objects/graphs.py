@@ -7,13 +7,14 @@ import numpy as np
 
 from gpulamcc._core.errors import InputError
 from gpulamcc._core.graph import Graph
-from gpulamcc._io.building import from_edges, from_positions
+from gpulamcc._io.building import Listing, from_edges, from_positions
 from gpulamcc._io.ids import id_array, id_column
 from gpulamcc._io.objects.arrays import attribute_values
 from gpulamcc._io.objects.frames import arrow_column, typed_edges
 from gpulamcc._io.options import ReadOptions
+from gpulamcc._io.screen import Screen
 from gpulamcc._io.tables.columns import Choice
-from gpulamcc._io.values import Screen, no_weights
+from gpulamcc._io.values import no_weights
 
 
 def _summing(options: ReadOptions, is_multigraph: bool) -> ReadOptions:
@@ -23,13 +24,20 @@ def _summing(options: ReadOptions, is_multigraph: bool) -> ReadOptions:
 
 
 def from_networkx(graph: Any, options: ReadOptions) -> Graph:
-    position = {node: at for at, node in enumerate(graph)}
+    return from_edge_view(graph.edges, options)
+
+
+def from_edge_view(view: Any, options: ReadOptions) -> Graph:
+    """From G.edges, which can outlive its graph."""
+    kind = type(view).__name__
+    is_multigraph, is_directed = "Multi" in kind, kind.startswith(("In", "Out"))
+    position = {node: at for at, node in enumerate(view._adjdict)}
     ends: list[int] = []
     attributes = []
-    for source, target, about in graph.edges(data=True):
+    for source, target, about in view(data=True):
         ends += position[source], position[target]
         attributes.append(about)
-    if graph.is_multigraph() and options.weights is True:  # their number is a weight
+    if is_multigraph and options.weights is True:  # their number is a weight
         attributes = [{"weight": 1} | about for about in attributes]
     edges = np.array(ends, np.int32).reshape(-1, 2)
     return from_positions(
@@ -37,8 +45,8 @@ def from_networkx(graph: Any, options: ReadOptions) -> Graph:
         edges[:, 1],
         attribute_values(attributes, options),
         id_array(list(position)),
-        _summing(options, graph.is_multigraph()),
-        directed=graph.is_directed(),
+        _summing(options, is_multigraph),
+        Listing(is_directed),
     )
 
 
@@ -56,9 +64,8 @@ def from_igraph_edges(
             raise no_weights(f"the edges' attribute {options.weight_name!r}")
         values = np.ones(len(edges))
     options = _summing(options, is_multigraph)
-    return from_positions(
-        edges[:, 0], edges[:, 1], values, ids, options, directed=graph.is_directed()
-    )
+    listing = Listing(graph.is_directed())
+    return from_positions(edges[:, 0], edges[:, 1], values, ids, options, listing)
 
 
 def from_igraph(graph: Any, options: ReadOptions) -> Graph:
@@ -80,13 +87,12 @@ def from_cugraph(graph: Any, options: ReadOptions) -> Graph:
         *(name for name in edges.columns if name in ("weight", "weights", "wgt")),
     ][:3]
     columns = [edges[name] for name in names]
-    if options.wants_weights and getattr(graph, "is_multigraph", bool)() and len(columns) == 3:
-        options = _summing(options, True)
-        if options.combine == "sum" and not graph.is_directed():  # each edge is listed twice
-            columns[2] = arrow_column(columns[2]).to_numpy() / 2
+    is_multigraph = getattr(graph, "is_multigraph", bool)()
+    options = _summing(options, is_multigraph and len(columns) == 3)
+    is_halved = (is_multigraph or options.combine == "count") and not graph.is_directed()
     if len(columns) == 2 and graph.is_weighted():
         Screen(options, has_ignored_weights=True).report(0)
     chunk = typed_edges(columns, Choice((), is_bipartite=False), options)
-    return from_edges(
-        [chunk], options, vertices=id_column(arrow_column(graph.nodes())), directed=True
-    )
+    vertices = id_column(arrow_column(graph.nodes()))
+    listing = Listing(is_directed=True, edge_share=0.5 if is_halved else 1)
+    return from_edges([chunk], options, vertices=vertices, listing=listing)

@@ -23,8 +23,8 @@ from gpulamcc._io.output.atomic import (
     require_disk,
     scratch_beside,
 )
+from gpulamcc._io.screen import Screen, merged
 from gpulamcc._io.source import is_file_like, opened
-from gpulamcc._io.values import Screen, merged
 
 CHUNK_EDGES = 1 << 22
 # A run remembers where each group of this many rows starts in it.
@@ -40,7 +40,7 @@ class _SortedRuns:
 
     def __init__(self, file: IO[bytes], n: int, screen: Screen) -> None:
         self._file, self._screen = file, screen
-        self._width = 2 if screen.options.wants_weights else 1
+        self._width = 2 if screen.options.gives_weights else 1
         # Few rows get finer groups, so that a dense graph is still cut small.
         bits = min(_ROW_GROUP_BITS, max(0, n.bit_length() - 14))
         self._rows = np.append(np.arange(0, n, 1 << bits), n)
@@ -84,10 +84,11 @@ def _write_rows(
     ids: np.ndarray | range,
     rows: Iterable[RowBlock],
     has_weights: bool,
+    loops: np.ndarray | None,
     is_rounded: bool = False,
 ) -> int:
     with replacing(path) as file, scratch_beside(path) if has_weights else nullcontext() as waiting:
-        return write_binary(file, ids, rows, waiting, is_rounded)
+        return write_binary(file, ids, rows, waiting, is_rounded, loops)
 
 
 def write_edges(
@@ -98,8 +99,8 @@ def write_edges(
         runs = _SortedRuns(scratch, len(ids), screen := Screen(options))
         for chunk in chunks:
             runs.add(chunk)
-        require_disk(path, (12 if options.wants_weights else 4) * runs.key_count + 16 * len(ids))
-        m = _write_rows(path, ids, runs.rows(), options.wants_weights)
+        require_disk(path, (12 if options.gives_weights else 4) * runs.key_count + 16 * len(ids))
+        m = _write_rows(path, ids, runs.rows(), options.gives_weights, screen.loops(len(ids)))
     screen.report(m)
 
 
@@ -158,7 +159,7 @@ def _write_graph(path: PathLike, graph: Graph) -> None:
                 degrees, graph.indices[slots], None if weights is None else weights[slots]
             )
 
-    _write_rows(path, graph._ids, rows(), weights is not None, graph._is_rounded)
+    _write_rows(path, graph._ids, rows(), weights is not None, graph._loops, graph._is_rounded)
 
 
 def convert_graph(given: Any, path: PathLike, options: ReadOptions) -> None:

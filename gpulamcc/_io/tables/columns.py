@@ -56,7 +56,7 @@ def _is_row_index(sample: Sample, at: int, others: list[int]) -> bool:
 
 
 def _by_names(sample: Sample, names: list[str]) -> Ends | None:
-    if found := EDGE_ENDS.find(names) or usual.Roles("row", "col(umn)?").find(names):
+    if found := usual.edge_ends_in(names) or usual.Roles("row", "col(umn)?").find(names):
         return Ends(*found)
     inner = sample.width - sample.outer
     indices = matching(usual.INDEX, names)
@@ -146,6 +146,11 @@ def _ends(sample: Sample, options: ReadOptions) -> Ends:
         if (ends := Ends(next(chosen), next(chosen))).source == ends.target:
             raise InputError("--source and --target name the same column")
         return ends
+    if width == 3 and options.names_weights and not (names and usual.edge_ends_in(names)):
+        assert options.weights is not None
+        at = named_or_numbered(options.weights, names, width)
+        source, target = (other for other in range(width) if other != at)
+        return Ends(source, target)
     if names is not None and (found := _by_names(sample, names)):
         return found
     if names is not None and sample.are_names_sure:
@@ -157,7 +162,10 @@ def _value_column(sample: Sample, ends: Ends, options: ReadOptions) -> int | Non
     names = sample.names
     if not isinstance(options.weights, bool | None):
         if (at := named_or_numbered(options.weights, names, sample.width)) in ends[:2]:
-            raise InputError("--weights names a column that holds an end")
+            raise InputError(
+                "--weights names a column that is taken for an end: name the two ends with "
+                "--source and --target, and another column for the weights"
+            )
         return at
     others = [at for at in range(sample.width) if at not in ends[:2]]
     for pattern in (usual.WEIGHT, usual.VALUE) if names else ():
@@ -190,9 +198,32 @@ def _is_placeholder(sample: Sample, at: int) -> bool:
     return sample.is_whole and sample.columns[at].values == {0} and not is_named
 
 
+def _check_ids_of_datasets(sample: Sample, ends: Ends) -> None:
+    """When Splink links datasets, a record is known by its dataset and its id together."""
+    if not (datasets := usual.SPLINK_DATASETS.find(sample.names or [])):
+        return
+    left, right = (
+        {(row[dataset], row[end]) for row in sample.rows if len(row) > max(dataset, end)}
+        for dataset, end in zip(datasets, ends[:2], strict=True)
+    )
+    records = left | right
+    if len({dataset for dataset, _ in records}) < 2:
+        return
+    is_two_sided = all(len({dataset for dataset, _ in side}) == 1 for side in (left, right))
+    ways = "say --bipartite" if is_two_sided else "give each record an id that names its dataset"
+    if len({name for _, name in records}) < len(records):
+        raise InputError(
+            f"one id occurs in two datasets: if those are two records, {ways}; if they are one, "
+            "say --no-bipartite"
+        )
+    if not sample.is_whole:
+        warn(f"an id is taken for one record in all datasets: if it is not, {ways}")
+
+
 def _is_bipartite(sample: Sample, ends: Ends, options: ReadOptions) -> bool:
     if options.bipartite is not None or not sample.names:
         return bool(options.bipartite)
+    _check_ids_of_datasets(sample, ends)
     kinds, columns = [sample.names[at] for at in ends[:2]], [sample.columns[at] for at in ends[:2]]
     are_numbered = all(column.kind == "whole" for column in columns)
     may_collide = columns[0].overlap(columns[1]) or not sample.is_whole

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from gpulamcc._core.errors import InputError, note
 from gpulamcc._core.graph import Graph
-from gpulamcc._io.building import Edges, from_edges
+from gpulamcc._io.building import Edges, Listing, from_edges
 from gpulamcc._io.ids import text_column
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source, opened, parts_in
@@ -78,7 +78,8 @@ def _plan(head: Head, options: ReadOptions) -> tuple[Layout, Choice]:
             f"line {head.lines[line]} has one field, and two are needed: "
             f"{head.rows[line][0][:60]!r}; if it has a rare separator, set --separator"
         )
-    if not head.has_header and options.source is None and not sample.are_names_sure:
+    is_told = options.source is not None or (sample.width == 3 and options.names_weights)
+    if not head.has_header and not is_told and not sample.are_names_sure:
         _check_is_edge_list(head)
     if not head.has_header and options.header is None and sample.names is None:
         doubt = doubt_of_first_row(sample.rows, head.separator, sample.is_whole)
@@ -95,7 +96,10 @@ def _plan(head: Head, options: ReadOptions) -> tuple[Layout, Choice]:
         sample = replace(sample, names=names, are_names_sure=True)
     first_line = head.lines[head.first] if head.first < len(head.lines) else head.lines[-1] + 1
     choice = choose_columns(sample, options, f", from line {first_line}", doubt)
-    return head.layout(choice.columns, options, 2 + options.wants_weights), choice
+    layout = head.layout(choice.columns, options, 2 + options.wants_weights)
+    return replace(
+        layout, value_column=next(iter(choice.columns[2:]), None), has_edges=True
+    ), choice
 
 
 def edges_of(rows: Rows, options: ReadOptions, separator: str | None = None) -> Edges:
@@ -168,7 +172,10 @@ def from_listed(
         values.lines if values else range(0),
     )
     return from_edges(
-        [edges_of(rows, options)], options, vertices=text_column(pa.array(vertices, pa.string()))
+        [edges_of(rows, options)],
+        options,
+        vertices=text_column(pa.array(vertices, pa.string())),
+        listing=Listing(parallel="ordered"),
     )
 
 

@@ -34,6 +34,31 @@ def lacks_a_name(header: list[str], body: list[list[str]]) -> bool:
     return bool(body) and all(len(row) == len(header) + 1 and row[-1] for row in body)
 
 
+def has_row_names(
+    header: list[str], body: list[list[str]], is_quoted: bool, separator: str, roles: Roles
+) -> bool:
+    """Whether the evidence says that the spare field of such rows is their first. The last may be
+    a weight without a name, or the decimals after a comma."""
+    columns = [_column(body, at) for at in range(len(header) + 1)]
+    if not (names := columns[0]).is_distinct:
+        return False
+    if len(header) == 1:
+        return is_quoted or separator != "," or columns[1].kind != "whole" or names.kind == "words"
+    first, second = roles.find(header) or (0, 1)
+    if roles is not EDGE_ENDS:
+        may_be_decimals = separator == "," and all(each.kind == "whole" for each in columns[-2:])
+        return columns[first + 1].is_distinct and (
+            is_quoted or (names.counts_rows and not may_be_decimals)
+        )
+    plain, shifted = ((columns[first + step], columns[second + step]) for step in (0, 1))
+    if shifted[0].kind != shifted[1].kind or shifted[0].kind == "fractions":
+        return plain[0].kind != plain[1].kind
+    if plain[0].kind != plain[1].kind or (is_quoted and names.kind == "whole"):
+        return True
+    is_closer = shifted[0].overlap(shifted[1]) > plain[0].overlap(plain[1])
+    return is_closer or (names.counts_rows and plain[0].meets(plain[1]))
+
+
 def _by_usual_names(rows: list[list[str]], roles: Roles, options: ReadOptions) -> int | None:
     asked = (options.source, options.target)
     wanted = {str(name).lower() for name in asked if name is not None and not is_number(str(name))}

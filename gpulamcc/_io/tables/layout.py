@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from gpulamcc._core.errors import InputError
 from gpulamcc._io.options import ReadOptions
-from gpulamcc._io.tables.headers import find_start, lacks_a_name
-from gpulamcc._io.tables.names import Roles, are_default_names, plain
+from gpulamcc._io.tables.headers import find_start, has_row_names, lacks_a_name
+from gpulamcc._io.tables.names import EDGE_ENDS, VALUE, Roles, are_default_names, matching, plain
 from gpulamcc._io.tables.sample import SAMPLE_ROWS, Sample, filled, is_number
 from gpulamcc._io.tables.separators import SEPARATORS, choose_separator, split_row
 from gpulamcc._io.values import no_weights
@@ -38,6 +38,8 @@ class Layout:
     doubts_comments: bool = False
     required: int | None = None  # how many of the columns may not be empty, if not all
     has_quotes: bool = True
+    value_column: int | None = None
+    has_edges: bool = False  # whose ends a user can name
 
 
 class Head(NamedTuple):
@@ -132,6 +134,31 @@ def _names_in_comment(
     return None
 
 
+def _with_spare_name(
+    names: list[str], body: list[list[str]], separator: str, roles: Roles, options: ReadOptions
+) -> list[str]:
+    """For rows that are one field longer than their header, and show no row names."""
+    cause = f"the rows have {len(names) + 1} fields, and the header has {len(names)}"
+    may_be_decimals = separator == "," and all(
+        re.fullmatch(r"-?\d+,\d+", ",".join(row[-2:])) for row in body
+    )
+    if may_be_decimals and (roles is not EDGE_ENDS or matching(VALUE, names[-1:])):
+        raise InputError(
+            f"{cause}, so a decimal comma may split {names[-1]!r}: write it with a decimal point, "
+            "or give each column a name"
+        )
+    if roles is not EDGE_ENDS:
+        raise InputError(f"{cause}: give each column a name")
+    told = [str(each) for each in (options.source, options.target)]
+    if all(map(str.isdecimal, told)):
+        return [*names, "value"] if "1" in told else ["", *names]
+    first, second = (at + 1 for at in roles.find(names) or (0, 1))
+    raise InputError(
+        f"{cause}: say --source {first} --target {second} if the last column has no name, or "
+        f"--source {first + 1} --target {second + 1} if the first holds row names"
+    )
+
+
 def gather_head(
     text: str, is_all: bool, roles: Roles, options: ReadOptions, suffix: str = ""
 ) -> Head | None:
@@ -162,20 +189,26 @@ def gather_head(
     body = [row for row in body if row != names]  # joined files repeat their header
     is_made_up = names is not None and (are_default_names(names) or names[:2] == ["0", "1"])
     if names and lacks_a_name(names, body):
-        names = ["", *names]
+        # The names above a matrix come back beside it.
+        is_matrix = {row[0] for row in body} <= set(names) or options.format == "matrix"
+        is_quoted = all(line.startswith('"') for line in lines[start + 1 :])
+        if is_matrix or has_row_names(names, body, is_quoted, separator, roles):
+            names = ["", *names]
+        else:
+            names = _with_spare_name(names, body, separator, roles, options)
     width = len(names or body[0])
     if names is None:
         if options.source is None:
             width = min(width, max(2, *(len(filled(row)) for row in body)))
         names = _names_in_comment(comments, separator, width, roles, options)
     # Only R quotes its row numbers and not the numbers beside them.
-    has_row_names = all(
+    are_rows_numbered = all(
         re.match(r'"\d+"[ ,;\t][-\d]', line) for line in lines[start + has_header :]
     )
     are_names_sure = has_header and not (is_made_up and width > 2 and names and names[0])
     if names and not are_names_sure and not has_header:
         are_names_sure = roles.find(names) is not None
-    sample = Sample(names, body, width, is_all, 0, are_names_sure, has_row_names and width > 2)
+    sample = Sample(names, body, width, is_all, 0, are_names_sure, are_rows_numbered and width > 2)
     first = start + has_header
     return Head(
         separator,

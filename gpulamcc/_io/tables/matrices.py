@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from gpulamcc._core.errors import InputError, note
 from gpulamcc._core.graph import Graph
-from gpulamcc._io.building import check_square, from_entries
+from gpulamcc._io.building import Listing, check_square, from_entries
 from gpulamcc._io.ids import IdIndex, on_side, text_column
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source
@@ -19,6 +19,7 @@ from gpulamcc._io.tables.sample import Column, is_number
 from gpulamcc._io.values import as_numbers
 
 _WAYS = "say --format matrix, or name two columns of edges with --source and --target"
+_GAPS = ("NA", "NaN", "nan", "N/A")
 _MOST_ROWS_ABOVE = 4
 _WIDEST_LIST = 5  # a square table of numbers that is wider is hardly a list of edges
 
@@ -32,7 +33,8 @@ def _numbers(rows: list[list[str]]) -> np.ndarray | None:
     if len(set(map(len, rows))) != 1:
         return None
     # Some programs leave the cells without an edge empty.
-    numbers = Column([field or "0" for row in rows for field in row]).numbers
+    fields = [field for row in rows for field in row]
+    numbers = Column(["0" if field in ("", *_GAPS) else field for field in fields]).numbers
     return None if numbers is None else np.reshape(numbers, (len(rows), -1))
 
 
@@ -158,16 +160,16 @@ def read_matrix(source: Source, options: ReadOptions) -> Graph:
     if head is not written:
         lines = ((number, fields if fields[-1] else fields[:-1]) for number, fields in lines)
     above = next(lines)[1][-size:] if margins.has_header else None
-    beside, columns, values = [], [], []
+    beside, columns, values, gaps = [], [], [], []
     for number, fields in lines:
         if len(fields) != size + margins.has_row_names:
             raise InputError(
                 f"line {number} has {len(fields)} fields, and the matrix has {size} columns"
             )
         beside.append(fields[0])
-        stored = [
-            (at, f) for at, f in enumerate(fields[margins.has_row_names :]) if f not in ("", "0")
-        ]
+        cells = list(enumerate(fields[margins.has_row_names :]))
+        stored = [(at, field) for at, field in cells if field not in ("", "0", *_GAPS)]
+        gaps.append((number, np.array([at for at, field in cells if field in _GAPS], np.int32)))
         texts = pa.array([field for _, field in stored], pa.string())
         columns.append(np.array([at for at, _ in stored], np.int32))
         values.append(
@@ -182,6 +184,7 @@ def read_matrix(source: Source, options: ReadOptions) -> Graph:
             raise InputError(
                 f"line {number} has a field that is no number, so neither an edge nor none"
             )
+    is_triangle = _is_a_triangle(gaps, size, bool(options.bipartite))
     rows = np.arange(len(beside)).repeat([len(each) for each in columns])
     ids, row_positions, column_positions = _vertices(
         beside if margins.has_row_names else None,
@@ -196,8 +199,24 @@ def read_matrix(source: Source, options: ReadOptions) -> Graph:
         np.concatenate(values),
         ids,
         options,
-        directed=not options.bipartite,
+        Listing(is_directed=not options.bipartite and not is_triangle),
     )
+
+
+def _is_a_triangle(gaps: list[tuple[int, np.ndarray]], size: int, is_bipartite: bool) -> bool:
+    """From each row's line and its columns with NA, which may fill one side and the diagonal."""
+    below, above = (
+        sum(int(side(columns, row).sum()) for row, (_, columns) in enumerate(gaps))
+        for side in (np.less, np.greater)
+    )
+    is_triangle = sorted((below, above)) == [0, size * (size - 1) // 2]
+    for row, (number, columns) in enumerate(gaps):
+        if len(columns) and (is_bipartite or not (is_triangle or (columns == row).all())):
+            raise InputError(
+                f"line {number} of the matrix has 'NA' or the like, which is no number, so neither "
+                "an edge nor none: write 0 where there is no edge"
+            )
+    return is_triangle
 
 
 def _vertices(

@@ -35,9 +35,9 @@ class Roles:
 _THING = "(node|vertex|ids?|user|name|gene|protein|person|author|item|interactor|cell|barcode)"
 EDGE_ENDS = Roles(
     f"(source|src|from|start|origin|sender|tail|follower|citing|subject){_THING}*"
-    f"|{_THING}+(1|a|from)|u|i",
+    f"|{_THING}+(1|a|from)|u|i|uniqueidl",
     f"(target|tgt|dst|dest|destination|to|end|receiver|recipient|head|followee|cited|object)"
-    f"{_THING}*|{_THING}+(2|b|to)|v|j",
+    f"{_THING}*|{_THING}+(2|b|to)|v|j|uniqueidr",
 )
 MEMBERSHIP = Roles(
     f"{_THING}+",
@@ -63,6 +63,15 @@ _WORKS = (
 )
 _DEFAULT_NAME = re.compile(r"(V|X|_c|f|(?i:col|column|field|var)[ _]?)(\d+)")
 _PROPERTY = re.compile(r"\w{1,6}\.(name|id|title)|(id|elementId)\(\w+\)")
+
+
+SPLINK_ENDS = Roles("uniqueidl", "uniqueidr")
+SPLINK_DATASETS = Roles("sourcedatasetl", "sourcedatasetr")
+
+
+def edge_ends_in(names: Sequence[str]) -> tuple[int, int] | None:
+    """Splink's table has the records' own columns too, whatever their names."""
+    return SPLINK_ENDS.find(names) or EDGE_ENDS.find(names)
 
 
 def are_two_kinds(first: str, second: str) -> bool:

@@ -44,11 +44,19 @@ class Rows(NamedTuple):
         return InputError(f"{self.place(row)}: {problem}")
 
 
-def _read_csv(data: Any, layout: Layout, on_ragged: Any = None) -> list[pa.Array]:
+def _in_arrows_memory(data: bytes) -> pa.Buffer:
+    """A thread of Arrow's may be the last to let go of its input. For memory of Python's it would
+    need the interpreter, and abort the process if that is shutting down."""
+    buffer = pa.allocate_buffer(len(data))
+    memoryview(buffer).cast("B")[:] = data
+    return buffer
+
+
+def _read_csv(data: bytes, layout: Layout, on_ragged: Any = None) -> list[pa.Array]:
     names = [str(column) for column in range(layout.width)]
     wanted = [names[column] for column in layout.columns]
     table = csv.read_csv(
-        pa.BufferReader(data),
+        pa.BufferReader(_in_arrows_memory(data)),
         csv.ReadOptions(
             column_names=names,
             use_threads=on_ragged is None,
@@ -169,8 +177,15 @@ def _ragged_fields(text: str, line: int, layout: Layout) -> list[str]:
     """The wanted fields of a row of another width, where it cannot be misread."""
     fields = split_row(text, layout.separator)
     is_short = len(fields) <= max(layout.columns[: layout.required], default=-1)
+    rest = ",".join(fields[layout.width - 1 :]) if layout.separator == "," else ""
+    if layout.value_column == layout.width - 1 and re.fullmatch(r"-?\d+,\d+", rest):
+        raise InputError(
+            f"line {line} has {len(fields)} fields, and the table has {layout.width}, so a comma "
+            f"may split the number {rest[:40]}: write it with a decimal point, and no other mark"
+        )
     if is_short or (any(fields[layout.width :]) and not layout.allows_ragged):
-        advice = "" if is_short else "; to read it anyway, give --source and --target"
+        can_be_told = not is_short and layout.has_edges
+        advice = "; to read it anyway, give --source and --target" * can_be_told
         raise InputError(
             f"line {line} has {len(fields)} field{'s' * (len(fields) != 1)}, and the table has "
             f"{layout.width}: {text[:60]!r}{advice}"

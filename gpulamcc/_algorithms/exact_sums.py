@@ -1,0 +1,46 @@
+"""Sums of floats and of their products, as exact fractions: see kernels/exact_sums.cuh."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from gpulamcc._core.arrays import slices
+from gpulamcc._devices.base import Device, DeviceArray
+from gpulamcc._devices.source import constant
+
+_TERMS_PER_LAUNCH = 1 << 24
+
+
+def new_totals(device: Device, count: int = 1) -> DeviceArray:
+    return device.full(count * (constant("EXACT_DIGITS") + 1), 0, np.int64)
+
+
+def values_of(device: Device, totals: DeviceArray) -> list[Fraction]:
+    values = []
+    for digits in device.download(totals).reshape(-1, constant("EXACT_DIGITS") + 1):
+        used = np.flatnonzero(digits).tolist() or [0]
+        whole = sum(int(digits[at]) << 32 * (at - used[0]) for at in used)
+        values.append(whole * Fraction(2) ** (32 * used[0] - constant("EXACT_SHIFT")))
+    return values
+
+
+def exact_dot(device: Device, first: np.ndarray, second: np.ndarray) -> Fraction:
+    totals = new_totals(device)
+    for begin, end in slices(len(first), _TERMS_PER_LAUNCH):
+        a, b = (device.upload(x[begin:end].astype(np.float64, copy=False)) for x in (first, second))
+        spans = -(-(end - begin) // constant("SPAN"))
+        device.launch("add_products", spans, first=a, second=b, length=end - begin, totals=totals)
+    return values_of(device, totals)[0]
+
+
+def sums_by_label(labels: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
+    """Arrays that add up to each label's exact sum of values, none of which is negative."""
+    bits, parts = 53 - len(values).bit_length(), []
+    while largest := values.max(initial=0):
+        # Multiples of one unit that are this short add up without rounding.
+        shift = math.frexp(largest)[1] - bits
+        leading = np.ldexp(np.floor(np.ldexp(values, -shift)), shift)
+        parts.append(np.bincount(labels, leading))
+        values = values - leading
+    return parts
