@@ -39,6 +39,12 @@ def _parser() -> argparse.ArgumentParser:
             add("--lams", type=_lam, nargs="+", help="numbers, or the word modularity")
         if name in ("run", "speed", "cells", "lp", "reading", "scale"):
             add("--repeats", type=int, default=1 if name == "run" else 3, help="the median counts")
+        if name in ("run", "speed"):
+            add(
+                "--release",
+                type=Path,
+                help="time the release that pip installed into this folder too",
+            )
         if name == "run":
             add("--tools", nargs="+", choices=[*METHODS, *PEERS], default=["auto", "igraph"])
         if name == "launches":
@@ -55,7 +61,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     given = _parser().parse_args(arguments)
     try:
         if given.suite != "report":
-            SUITES[given.suite](Harness(given.out, given.suite), given)
+            SUITES[given.suite](Harness(given.out, given.suite, vars(given).get("release")), given)
         document = json.loads(given.out.read_text())
         print(report(document))
         print("saved", given.out, *draw(document, given.out.with_suffix("")), file=sys.stderr)

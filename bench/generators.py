@@ -100,4 +100,5 @@ def generate(kind: str, edges: int, seed: int, path: Path) -> None:
     n, chunks = GENERATORS[kind](edges, seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", GraphWarning)
-        write_edges(path, range(n), ((*ends, None) for ends in chunks), ReadOptions())
+        without_loops = ((u[u != v], v[u != v], None) for u, v in chunks)
+        write_edges(path, range(n), without_loops, ReadOptions())

@@ -1,6 +1,7 @@
 """Runs measurements one after another, and keeps their records in a JSON file."""
 
 import json
+import os
 import platform
 import subprocess
 import sys
@@ -57,7 +58,8 @@ def versions() -> Record:
 class Harness:
     """The file is rewritten after each record, so a run that is stopped keeps what it has."""
 
-    def __init__(self, path: Path, suite: str) -> None:
+    def __init__(self, path: Path, suite: str, release: Path | None = None) -> None:
+        self.release = release
         path.parent.mkdir(parents=True, exist_ok=True)
         self._path = path
         self.records: list[Record] = []
@@ -91,23 +93,30 @@ class Harness:
         reference: Record | None = None,
         weights: bool | None = None,
         from_matrix: bool = False,
+        released: bool = False,
         **options: Any,
     ) -> Record:
         """`tool` is one of our methods, with `options` for it, or a peer. `reference` is
-        what to compare with. Without `lam` the objective is modularity."""
+        what to compare with. Without `lam` the objective is modularity. With `released`, the
+        earlier release does the work."""
         job: Record = {
             "graph": graph,
             "tool": tool,
             "lam": lam,
             "seed": seed,
             "repeats": repeats,
-            "weights": weights or graph in WEIGHTED or None,
+            "weights": graph in WEIGHTED or None if weights is None else weights,
             "from_matrix": from_matrix,
+            "released": released,
             "options": options,
         }
         argument = json.dumps(job | {"path": str(locate(graph).resolve())})
+        folders = [self.release] * released + [_ROOT, os.environ.get("PYTHONPATH")]
         done = subprocess.run(
-            [sys.executable, "-m", worker, argument], capture_output=True, text=True, cwd=_ROOT
+            [sys.executable, "-P", "-m", worker, argument],
+            capture_output=True,
+            text=True,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(str, filter(None, folders)))},
         )
         job["reference"] = reference or {}
         if done.returncode:

@@ -10,10 +10,18 @@ import numpy as np
 import gpulamcc as lcc
 from bench.datasets import WEIGHTED, data_folder, locate
 from bench.harness import Harness, Record
+from gpulamcc._core.settings import METHODS
 
 FIVE = [
     f"data:{name}"
     for name in ("email-Enron", "musae-git", "pace-heur181", "soc-Epinions1", "Cornell5")
+]
+TEN = [
+    *FIVE,
+    *(
+        f"data:{name}"
+        for name in ("ca-HepPh", "string-yeast", "astro-ph", "cnr-2000", "musae-squirrel")
+    ),
 ]
 LAM = 0.55
 _WHOLE_LP_FACTOR = 25  # the baseline is stopped at this many times our time
@@ -37,19 +45,18 @@ def _ours(given: Namespace, **fixed: Any) -> dict[str, Any]:
     return {name: value for name, value in chosen.items() if value is not None} | fixed
 
 
+def _with_release(harness: Harness, graph: str, tool: str, lam: float | None, **job: Any) -> None:
+    for released in (False, True)[: 1 + (harness.release is not None and tool in METHODS)]:
+        harness.run(graph, tool, lam, released=released, **job)
+
+
 def run(harness: Harness, given: Namespace) -> None:
     """Any graphs, with any of our methods and the peers."""
+    options = _ours(given, certificate=given.verify)
     for graph in given.graphs:
         for lam in given.lams or [LAM]:
             for tool in given.tools:
-                harness.run(
-                    graph,
-                    tool,
-                    lam,
-                    repeats=given.repeats,
-                    certificate=given.verify,
-                    **_ours(given),
-                )
+                _with_release(harness, graph, tool, lam, repeats=given.repeats, **options)
 
 
 def quality(harness: Harness, given: Namespace) -> None:
@@ -110,17 +117,17 @@ def bounds(harness: Harness, given: Namespace) -> None:
 
 
 def speed(harness: Harness, given: Namespace) -> None:
-    """Time from a SciPy CSR matrix, on the five large real graphs, beside the Leidens."""
+    """Time from a SciPy CSR matrix, on the ten large real graphs, beside the Leidens."""
     shared = {"repeats": given.repeats, "from_matrix": True}
     for lam in given.lams or [None, 0.0001, 0.001, 0.01, LAM]:
-        for graph in given.graphs or FIVE:
+        # The paper's methods and small λ are for graphs without weights.
+        weights: Record = {} if lam is None else {"weights": False}
+        for graph in given.graphs or TEN:
             for peer in ["igraph", *["libreville", "networkit"] * (lam is None)]:
-                harness.run(graph, peer, lam, repeats=given.repeats, **_ours(given))
-            harness.run(graph, "auto", lam, **shared, **_ours(given))
-            if lam == LAM:
-                harness.run(graph, "cfp", lam, **shared, **_ours(given))
-            else:
-                harness.run(graph, "auto", lam, **shared, **_ours(given, bound="none"))
+                harness.run(graph, peer, lam, repeats=given.repeats, **weights, **_ours(given))
+            _with_release(harness, graph, "auto", lam, **shared, **weights, **_ours(given))
+            tool, fixed = ("cfp", {}) if lam == LAM else ("auto", {"bound": "none"})
+            _with_release(harness, graph, tool, lam, **shared, **weights, **_ours(given, **fixed))
 
 
 def launches(harness: Harness, given: Namespace) -> None:

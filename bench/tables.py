@@ -43,6 +43,7 @@ def label(record: Record) -> str:
     options = record.get("options", {}).items()
     return " ".join(
         [record["tool"], *(f"{k}={_cell(v)}" for k, v in options if k != "certificate")]
+        + ["(release)"] * bool(record.get("released"))
     )
 
 
@@ -65,6 +66,11 @@ def _runs(records: list[Record]) -> list[Record]:
             name.replace("_", " "): record[name]
             for name in ("modularity", "modularity_bound", "verified", "verify_seconds", "capped")
             if record.get(name) is not None
+        }
+        | {
+            f"{name} seconds": round(record["phases"][name], 2)
+            for name in ("search", "bound")
+            if name in record.get("phases", ())
         }
         for record in records
     ]
@@ -156,7 +162,7 @@ def _speed(records: list[Record]) -> list[Record]:
             "tool": name,
             "seconds": round(geometric_mean(r["seconds"] for r in group), 3),
         }
-        for peer in ("igraph", "libreville"):
+        for peer in ("igraph", "libreville", "networkit"):
             theirs = {r["graph"]: r for r in records if (r["tool"], r["lam"]) == (peer, lam)}
             if theirs and group[0]["tool"] != peer:
                 shares = {_name(r): r["seconds"] / theirs[r["graph"]]["seconds"] for r in group}

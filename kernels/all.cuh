@@ -20,6 +20,8 @@
 #include "star_shares.cuh"
 #include "relaxations.cuh"
 #include "row_sums.cuh"
+#include "spectral_wedges.cuh"
+#include "spectral_rows.cuh"
 #include "spectral_ascent.cuh"
 #include "spectral_blocks.cuh"
 #include "spectral_check.cuh"

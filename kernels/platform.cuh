@@ -3,9 +3,9 @@
 // A kernel handles `item_count` items. A THREAD_KERNEL gives each item a thread, and a WARP_KERNEL
 // gives each item LANES lanes: 32 on a GPU and one on a CPU. All lanes must reach every warp_*
 // call together. A VECTOR_KERNEL is a warp kernel, and a TEAM_KERNEL has TEAM lanes that make no
-// warp_* call; a CPU has vector instructions in place of their lanes. Parameters are pointers to
-// the types below, i64, u64 or f64. Python reads them from this text to check each launch, and it
-// reads the constants too.
+// warp_* call; a CPU has vector instructions in place of their lanes. A SIMD_KERNEL is a thread
+// kernel whose loops get those instructions. Parameters are pointers to the types below, i64, u64
+// or f64. Python reads them from this text to check each launch, and it reads the constants too.
 //
 // The contract of every kernel: its result does not depend on the order in which items run. So
 // floats are added only in a fixed order, and both compilers are told not to fuse operations.
@@ -34,6 +34,7 @@ constexpr u32 ALL_LANES = 0xffffffffu;
 #define WARP_KERNEL THREAD_KERNEL
 #define VECTOR_KERNEL THREAD_KERNEL
 #define TEAM_KERNEL THREAD_KERNEL
+#define SIMD_KERNEL THREAD_KERNEL
 #define EACH_OF(item, width)                                                                 \
   for (i64 item = ((i64)blockIdx.x * blockDim.x + threadIdx.x) / (width); item < item_count; \
        item += (i64)gridDim.x * blockDim.x / (width))
@@ -101,6 +102,7 @@ DEVICE int lowest_bit(u32 value) { return __ffs((int)value) - 1; }
 DEVICE f32 square_root(f32 value) { return __fsqrt_rn(value); }
 DEVICE f32 magnitude(f32 value) { return fabsf(value); }
 DEVICE u32 float_bits(f32 value) { return __float_as_uint(value); }
+DEVICE f32 float_of_bits(u32 bits) { return __uint_as_float(bits); }
 DEVICE u64 double_bits(f64 value) { return (u64)__double_as_longlong(value); }
 DEVICE void prefetch(const void*) {}
 constexpr bool PREFETCHES = false;
@@ -117,22 +119,12 @@ constexpr int LANES = 1;
   }                                                                  \
   static void name(i64 first_item, i64 end_item, __VA_ARGS__)
 #define WARP_KERNEL THREAD_KERNEL
-// It is compiled for several instruction sets. The loader picks the best.
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
-#define VECTOR_KERNEL(name, ...)                                                        \
-  static void name##_cloned(i64, i64, __VA_ARGS__);                                     \
-  EXPORT void run_##name(i64 first, i64 end, const u64* arguments) {                    \
-    call_with_words(name##_cloned, first, end, arguments);                              \
-  }                                                                                     \
-  __attribute__((target_clones("avx2", "default"), flatten)) static void name##_cloned( \
-      i64 first_item, i64 end_item, __VA_ARGS__)
-#else
 #define VECTOR_KERNEL THREAD_KERNEL
-#endif
 #define EACH_THREAD(item) for (i64 item = first_item; item < end_item; ++item, end_walk())
 #define EACH_WARP EACH_THREAD
 #define EACH_TEAM EACH_THREAD
 #define TEAM_KERNEL VECTOR_KERNEL
+#define SIMD_KERNEL VECTOR_KERNEL
 #define WARP_LOCAL(type, name) type name
 #define WARP_ZEROS(type, name)               \
   static thread_local type name##_of_thread; \
@@ -201,6 +193,11 @@ DEVICE u32 float_bits(f32 value) {
   u32 bits;
   __builtin_memcpy(&bits, &value, sizeof bits);
   return bits;
+}
+DEVICE f32 float_of_bits(u32 bits) {
+  f32 value;
+  __builtin_memcpy(&value, &bits, sizeof bits);
+  return value;
 }
 DEVICE u64 double_bits(f64 value) {
   u64 bits;

@@ -4,6 +4,7 @@
 #ifdef __CUDACC__
 
 #define UNROLLED _Pragma("unroll")
+#define ROLLED
 #define INLINED
 #define INDEPENDENT
 
@@ -13,6 +14,9 @@ template <class T, int GPU_WIDTH> struct Slice {
 
   DEVICE static int own() { return threadIdx.x % WIDTH; }
   template <class Stored> DEVICE static Slice load(const Stored* from) { return {(T)from[own()]}; }
+  DEVICE static Slice signed_less(const i16* a, i32 flip, const i16* b) {
+    return {(T)((a[own()] ^ flip) - b[own()])};
+  }
   template <class Stored> DEVICE void store(Stored* to) const { to[own()] = (Stored)values; }
 
   DEVICE T total() const {
@@ -24,37 +28,73 @@ template <class T, int GPU_WIDTH> struct Slice {
 
 #else
 
-#define UNROLLED _Pragma("GCC unroll 16")
-// For a lambda, which would otherwise miss its kernel's instruction set.
+#ifdef __AVX2__
+#include <immintrin.h>
+#endif
+
+#define UNROLLED _Pragma("GCC unroll 32")
+// For a short loop, which would be unrolled before it could be vectorised.
+#define ROLLED _Pragma("GCC unroll 1")
+// For a lambda, whose vectors would otherwise pass through memory.
 #define INLINED __attribute__((always_inline))
 // For a loop whose turns touch different memory.
 #define INDEPENDENT _Pragma("GCC ivdep")
 
+// The library is built for several instruction sets: see CMakeLists.txt.
+#if defined(__AVX512BW__)
+constexpr int REGISTER_BYTES = 64;
+#elif defined(__AVX2__)
+constexpr int REGISTER_BYTES = 32;
+#else
+constexpr int REGISTER_BYTES = 16;
+#endif
+
+template <class T, int COUNT> struct Register {
+  typedef T Values __attribute__((vector_size(COUNT * sizeof(T)), aligned(sizeof(T)), may_alias));
+};
+
+template <int COUNT> DEVICE f32 folded_total(typename Register<f32, COUNT>::Values values) {
+  if constexpr (COUNT == 2) {
+    return values[0] + values[1];
+  } else {
+    typename Register<f32, COUNT / 2>::Values halves[2];
+    __builtin_memcpy(halves, &values, sizeof values);
+    return folded_total<COUNT / 2>(halves[0] + halves[1]);
+  }
+}
+
 template <class T, int> struct Slice {
-  static constexpr int WIDTH = 32 / sizeof(T);
-  typedef T Values __attribute__((vector_size(32), aligned(sizeof(T)), may_alias));
-  typedef i32 Integers __attribute__((vector_size(32)));
+  static constexpr int WIDTH = REGISTER_BYTES / sizeof(T);
+  typedef typename Register<T, WIDTH>::Values Values;
+  typedef typename Register<i32, WIDTH>::Values Integers;
+  typedef typename Register<i16, WIDTH>::Values Shorts;
   Values values;
 
+  // GCC would widen each half on its own.
+  DEVICE static Integers widened(const i16* from) {
+#if defined(__AVX512BW__)
+    return (Integers)_mm512_maskz_cvtepi16_epi32(0xffff, _mm256_loadu_si256((const __m256i*)from));
+#elif defined(__AVX2__)
+    return (Integers)_mm256_cvtepi16_epi32(_mm_loadu_si128((const __m128i*)from));
+#else
+    return __builtin_convertvector(*(const Shorts*)from, Integers);
+#endif
+  }
+
   DEVICE static Slice load(const T* from) { return {*(const Values*)from}; }
-  DEVICE static Slice load(const i16* s) {
-    const Integers whole = {s[0], s[1], s[2], s[3], s[4], s[5], s[6], s[7]};
-    return {__builtin_convertvector(whole, Values)};
+  DEVICE static Slice load(const i16* from) {
+    return {__builtin_convertvector(widened(from), Values)};
+  }
+  DEVICE static Slice signed_less(const i16* a, i32 flip, const i16* b) {
+    return {__builtin_convertvector((widened(a) ^ flip) - widened(b), Values)};
   }
 
   DEVICE void store(T* to) const { *(Values*)to = values; }
   DEVICE void store(i16* to) const {
-    typedef i16 Shorts __attribute__((vector_size(16), aligned(2), may_alias));
     *(Shorts*)to = __builtin_convertvector(__builtin_convertvector(values, Integers), Shorts);
   }
 
-  DEVICE T total() const {
-    typedef T Half __attribute__((vector_size(16)));
-    const Values& v = values;
-    const Half four = Half{v[0], v[1], v[2], v[3]} + Half{v[4], v[5], v[6], v[7]};
-    const Half two = four + Half{four[2], four[3], four[2], four[3]};
-    return two[0] + two[1];
-  }
+  DEVICE T total() const { return folded_total<WIDTH>(values); }
 };
 
 #endif
@@ -74,6 +114,11 @@ template <class T, int SIZE> struct Vector {
   // Row `row` of an array of such vectors.
   template <class Stored> DEVICE static Vector load(const Stored* rows, i64 row) {
     PART_BY_PART(Part::load(rows + row * SIZE + at * Part::WIDTH).values);
+  }
+  // Row a less row b. If `flip` is -1, row a is first negated, to within one unit.
+  DEVICE static Vector signed_less(const i16* rows, i64 a, i32 flip, i64 b) {
+    PART_BY_PART(Part::signed_less(rows + a * SIZE + at * Part::WIDTH, flip,
+                                   rows + b * SIZE + at * Part::WIDTH).values);
   }
   template <class Stored> DEVICE void store(Stored* rows, i64 row) const {
     EACH_PART(at) parts[at].store(rows + row * SIZE + at * Part::WIDTH);

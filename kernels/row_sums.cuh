@@ -12,13 +12,21 @@ template <class Weight> struct Terms {
     constexpr int AHEAD = 24, LINE = 64 / sizeof(Stored);
     count_walk(end - begin);
     V total{};
-    for (i64 slot = begin; slot < end; ++slot) {
-      if (PREFETCHES && slot + AHEAD < count)
-        for (int at = 0; at < V::LENGTH; at += LINE)
-          prefetch(vectors + (i64)indices[slot + AHEAD] * V::LENGTH + at);
-      const V term = V::load(vectors, indices[slot]);
-      total = total + (weights ? term * (typename V::Number)weights[slot] : term);
-    }
+    auto add = [&](auto weighed) INLINED {
+      i64 slot = begin;
+      if (PREFETCHES && end + AHEAD < count)
+        for (; slot + 1 < end; slot += 2) {  // two at a time, which halves the loop's own work
+          for (int at = 0; at < V::LENGTH; at += LINE) {
+            prefetch(vectors + (i64)indices[slot + AHEAD] * V::LENGTH + at);
+            prefetch(vectors + (i64)indices[slot + AHEAD + 1] * V::LENGTH + at);
+          }
+          total = total + weighed(slot) + weighed(slot + 1);
+        }
+      for (; slot < end; ++slot) total = total + weighed(slot);
+    };
+    typedef typename V::Number Number;
+    if (weights) add([&](i64 at) INLINED { return V::load(vectors, indices[at]) * (Number)weights[at]; });
+    else add([&](i64 at) INLINED { return V::load(vectors, indices[at]); });
     return total;
   }
 };

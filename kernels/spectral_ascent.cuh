@@ -2,16 +2,6 @@
 // neighbours attract and the cells repel, by the blocks B. Nothing here has to be right for the
 // bound to hold, since spectral_check.cuh decides that.
 
-constexpr int VECTOR_ONE = 1 << 14;
-constexpr f32 PER_SQUARED_ONE = 1.f / VECTOR_ONE / VECTOR_ONE;
-
-template <class Work> DEVICE void with_rank(i64 rank, Work work) {
-  if (rank == 16) work(Vector<f32, 16>{});
-  else if (rank == 32) work(Vector<f32, 32>{});
-  else if (rank == 64) work(Vector<f32, 64>{});
-  else work(Vector<f32, 128>{});
-}
-
 // Each vertex starts near its cell's direction, and that near its cluster's.
 THREAD_KERNEL(start_vectors, i64 rank, const i32* cells, const i32* clusters, u64 salt,
               i16* vectors) {
@@ -53,19 +43,23 @@ VECTOR_KERNEL(sum_cell_vectors, i64 rank, const i64* first_parts, const f32* par
 // `previous` with the new ones, and writes each vertex's number for the diagonal.
 VECTOR_KERNEL(step_vectors, i64 rank, LINK_PARAMETERS, const f32* part_sums, const i32* cells,
               const f64* strengths, const f64* repulsions, const f32* pushes, const f32* loads,
-              f64 link_damping, f64 cell_damping, f64 momentum, const i16* vectors, i16* previous,
-              f64* diagonal) {
+              f64 link_damping, f64 cell_damping, f64 wedge_damping, f64 momentum, const i16* vectors, i16* previous,
+              f64* diagonal, CORNER_PARAMETERS, PULL_PARAMETERS) {
   constexpr f32 ROUNDER = 3 << 22;
   const Links links{LINK_FIELDS};
+  const Pulls pulls{{CORNER_FIELDS}, PULL_FIELDS};
   with_rank(rank, [&](auto zero) INLINED {
     typedef decltype(zero) V;
     EACH_WARP(item) {
       for (i32 row = tile_rows[first_tile + item]; row < tile_rows[first_tile + item + 1]; ++row) {
-        const f64 damping =
-            link_damping * strengths[row] + cell_damping * repulsions[row] * loads[cells[row]];
+        V attraction = links.sum<V>(row, vectors, part_sums);
+        f32 of_wedges = 0;
+        if (pulls.offsets) attraction = attraction + pulls.of<V>(row, vectors, of_wedges);
+        const f64 damping = link_damping * strengths[row] + wedge_damping * of_wedges +
+                            cell_damping * repulsions[row] * loads[cells[row]];
         const f64 step = damping > 0 ? 1 / damping : 0;
         const V own = V::load(vectors, row);
-        const V gradient = links.sum<V>(row, vectors, part_sums) * (f32)step -
+        const V gradient = attraction * (f32)step -
                            V::load(pushes, cells[row]) * (f32)lesser(repulsions[row] * step, 1e30);
         const f32 along = own.dot(gradient) * PER_SQUARED_ONE;
         const V next = own + gradient +

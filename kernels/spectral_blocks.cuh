@@ -63,12 +63,12 @@ VECTOR_KERNEL(repel_cells, REPULSION_PARAMETERS) {
 }
 
 // Turns the means of each PANEL cells on their side, so that lanes are cells and an inner product
-// needs no sum across lanes. One thread writes one number.
+// needs no sum across lanes. One thread lays one cell.
 THREAD_KERNEL(lay_panels, i64 rank, i64 cell_count, const f32* means, f32* panels) {
-  EACH_THREAD(at) {
-    const u32 line = (u32)(at / PANEL);
-    const i64 cell = line / (u32)rank * PANEL + at % PANEL;
-    panels[at] = cell < cell_count ? means[cell * rank + line % (u32)rank] : 0;
+  EACH_THREAD(cell) {
+    f32* column = panels + cell / PANEL * PANEL * rank + cell % PANEL;
+    for (i64 along = 0; along < rank; ++along)
+      column[along * PANEL] = cell < cell_count ? means[cell * rank + along] : 0;
   }
 }
 

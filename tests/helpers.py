@@ -184,6 +184,20 @@ def plain_certificate_bound(graph, certificate):
     return float(Fraction(value, certificate.scale))
 
 
+def along_paths(matrix, proof):
+    """The weights that a certificate's paths leave, and what they add to the agreement."""
+    matrix, slack = matrix.astype(float), 0
+    for at, share in enumerate([] if proof.path_shares is None else proof.path_shares):
+        path = proof.path_vertices[proof.path_offsets[at] : proof.path_offsets[at + 1]]
+        for u, v, sign in [
+            *((u, v, -1) for u, v in itertools.pairwise(path)),
+            (path[0], path[-1], 1),
+        ]:
+            matrix[[u, v], [v, u]] += sign * share
+        slack += share * (len(path) - 2)
+    return matrix, slack
+
+
 def fingerprint_of(result):
     """Everything that must be the same bytes on every device."""
     proof = result.certificate
@@ -195,5 +209,6 @@ def fingerprint_of(result):
         proof.edge_share,
         proof.pair_share,
         *([] if proof.cells is None else [proof.cells, proof.blocks.data, proof.diagonal]),
+        *([] if proof.path_shares is None else [proof.path_vertices, proof.path_shares]),
     ]
     return result.cost, result.lower_bound, *(array.tobytes() for array in arrays)

@@ -247,13 +247,16 @@ def test_other_ranks_and_a_sparse_pattern_equal_the_cpu(gpu, rank, nearest):
     def claim(device):
         run = Run(planted(45, outside=2), device=device)
         spectral = SpectralBound(OwnNetwork(run), objective_for(run, Aim("modularity", 1)))
-        plan = SpectralPlan(anchor_count=23, nearest=nearest, rank=rank, steps=8, margin=0.01)
+        plan = SpectralPlan(
+            anchor_count=23, nearest=nearest, rank=rank, steps=12, margin=0.01, wedges=40
+        )
         problem = spectral.problem(lcc.cluster(run.graph, 0.1, device="cpu").labels, plan)
-        blocks, diagonal = Ascent(problem, rank, BOLD, 0).climb(plan.steps)
+        links, blocks, diagonal, paths = Ascent(problem, plan, BOLD, 0).climb()
         assert (
             ("repel_cells" in run.device.kernels_used) == (blocks.nnz < 45**2 / 2) == bool(nearest)
         )
-        (trials := Trials(problem, blocks, diagonal)).restart(0)
-        return diagonal.tobytes(), blocks.data.tobytes(), trials.estimate_least(4)
+        (trials := Trials(problem, links, blocks, diagonal)).restart(0)
+        arrays = (diagonal, blocks.data, *paths)
+        return *(each.tobytes() for each in arrays), trials.estimate_extremes(4)
 
     assert claim("cuda") == claim("cpu")

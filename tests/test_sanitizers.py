@@ -28,7 +28,7 @@ from gpulamcc._io.formats.binary import checked_balance
 from test_sanitizers import FLAGS
 
 warnings.simplefilter("ignore")
-cpu.installed_file = lambda name: sys.argv[1]
+cpu.installed_file = lambda name: sys.argv[1]  # for every instruction set
 if sys.argv[2] == "overflow":
     labels, sizes = np.full(1, 2000, "i4"), np.zeros(2000, "i8")
     cpu.CpuDevice(1).launch("add_sizes", 1, labels=labels, mass=None, sizes=sizes)

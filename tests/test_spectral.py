@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 from helpers import (
+    along_paths,
     data_folder,
     data_rows,
     edges_of,
@@ -20,8 +21,8 @@ from helpers import (
 import gpulamcc as lcc
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.spectral import ascent, spectral_bound
+from gpulamcc._algorithms.spectral.links import OwnLinks
 from gpulamcc._algorithms.spectral.problem import Cells, Problem
-from gpulamcc._algorithms.spectral.row_sums import OwnLinks
 from gpulamcc._algorithms.spectral.trials import Trials
 
 MATRIX = random_weights(np.random.default_rng(0), 60, 0.15, "whole")
@@ -36,14 +37,23 @@ def result():
 
 def claimed_matrix(proof, matrix=MATRIX, masses=STRENGTHS):
     blocks = proof.blocks.toarray()[np.ix_(proof.cells, proof.cells)]
+    matrix = along_paths(matrix, proof)[0]
     return np.diag(proof.diagonal) - matrix + proof.lam * np.outer(masses, masses) * blocks
 
 
-def run_accepts(proof):
-    run = Run(GRAPH)
+def trials_of(proof):
+    run, order = Run(GRAPH), np.arange(60, dtype=np.int32)
     cells = Cells(proof.cells, np.zeros(proof.blocks.shape[0], np.int32), proof.blocks, None)
-    problem = Problem(run, OwnLinks(run), proof.lam, STRENGTHS, STRENGTHS, cells)
-    return Trials(problem, proof.blocks, proof.diagonal).passed_margin(proof.margin, 5)
+    problem = Problem(run, order, None, 0, proof.lam, STRENGTHS, STRENGTHS, cells)
+    wedges, shares = proof.path_vertices.reshape(-1, 3), np.float32(proof.path_shares)
+    words = np.hstack([wedges, np.outer(shares, np.float32([1, 1, 1])).view(np.int32)]).ravel()
+    return Trials(
+        problem, OwnLinks(run, order, words), proof.blocks, proof.diagonal, is_narrow=True
+    )
+
+
+def run_accepts(proof):
+    return trials_of(proof).passed_margin(proof.margin, 5)
 
 
 def test_the_claim_is_true_and_gives_the_bound(result):
@@ -52,10 +62,11 @@ def test_the_claim_is_true_and_gives_the_bound(result):
     twice_the_agreement = (
         proof.diagonal.sum() + proof.lam * STRENGTHS**2 @ proof.blocks.diagonal()[proof.cells]
     )
+    twice_the_agreement += 2 * along_paths(MATRIX, proof)[1]
     expected = (twice_the_agreement - proof.lam * STRENGTHS @ STRENGTHS) / STRENGTHS.sum()
     assert expected <= result.modularity_bound <= expected + 1e-8
     assert lcc.verify(GRAPH, proof) == result.lower_bound and run_accepts(proof)
-    assert (proof.version, len(proof.centers), result.bound_source) == (2, 0, "spectral")
+    assert (proof.version, len(proof.centers), result.bound_source) == (3, 0, "spectral")
 
 
 @pytest.mark.parametrize("vertex", [None, 0, 17, 59])
@@ -105,6 +116,21 @@ def with_first(proof, name, value):
         (lambda p: {"blocks": None}, "not a sparse array"),
         (lambda p: {"margin": 0}, "margin"),
         (lambda p: {"version": 1}, "version 1"),
+        (lambda p: {"version": 2}, "paths need version 3"),
+        (lambda p: {"path_shares": p.path_shares / 2}, "not positive semidefinite"),
+        (lambda p: with_first(p, "path_shares", -1e-9), "negative"),
+        (lambda p: with_first(p, "path_shares", np.nan), "NaN"),
+        (lambda p: with_first(p, "path_shares", np.inf), "too large"),
+        (lambda p: with_first(p, "path_vertices", 60), "not in the graph"),
+        (lambda p: with_first(p, "path_vertices", -1), "negative"),
+        (lambda p: with_first(p, "path_vertices", p.path_vertices[2]), "ends where it starts"),
+        (lambda p: with_first(p, "path_offsets", 1), "do not divide"),
+        (lambda p: {"path_offsets": np.append([0, 2], p.path_offsets[2:])}, "fewer than three"),
+        (lambda p: {"path_shares": None}, "path_shares is not"),
+        (
+            lambda p: {"cells": np.where(np.arange(60) == p.path_vertices[0], -1, p.cells)},
+            "outside",
+        ),
         (lambda p: {"resolution": 0.5}, "does not follow"),
         (lambda p: {"resolution": 0.5, "lam": p.lam / 2}, "not positive semidefinite"),
         (lambda p: {"objective": "lambdacc", "resolution": None}, "not positive semidefinite"),
@@ -183,10 +209,11 @@ def test_a_split_adds_wedges_to_the_core(monkeypatch):
 
 
 def test_an_ascent_that_diverges_is_damped_more(monkeypatch, result):
-    monkeypatch.setattr(spectral_bound, "BOLD", ascent.Damping(0.001, 0.001))
+    monkeypatch.setattr(spectral_bound, "BOLD", ascent.Damping(0.001, 0.001, 0, 0.9))
     found = lcc.cluster(GRAPH, objective="modularity", bound="spectral", certificate=True)
     assert lcc.verify(GRAPH, found.certificate) == found.lower_bound > 0.9 * result.lower_bound
-    monkeypatch.setattr(spectral_bound, "CAREFUL", ascent.Damping(np.nan, np.nan))
+    for name in ("STEADY", "CAREFUL"):
+        monkeypatch.setattr(spectral_bound, name, ascent.Damping(np.nan, np.nan, 0, 0.8))
     found = lcc.cluster(GRAPH, objective="modularity", bound="spectral", certificate=True)
     assert 0 <= lcc.verify(GRAPH, found.certificate) == found.lower_bound < found.cost
 
@@ -224,7 +251,7 @@ def test_real_graphs():
 def test_a_true_claim_short_of_its_margin_passes_with_a_smaller_one(result):
     proof = result.certificate
     matrix = claimed_matrix(proof)
-    sizes = abs(proof.diagonal) + STRENGTHS + abs(matrix - np.diag(proof.diagonal) + MATRIX).sum(1)
+    sizes = trials_of(proof).sizes
     least = np.linalg.eigvalsh(matrix / np.sqrt(np.outer(sizes, sizes)))[0]
     assert run_accepts(replace(proof, margin=0.95 * least)) == 0.95 * least
     assert run_accepts(replace(proof, margin=1.25 * least)) == 1.25 * least / 2

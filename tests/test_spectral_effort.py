@@ -1,5 +1,7 @@
 """The spectral bound's dense kernels, and what it does with a time limit."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -44,9 +46,10 @@ def test_products_with_b_equal_scipys(sizes, has_hole, seed):
 @pytest.mark.parametrize("rank", [16, 32, 64])
 def test_the_dense_ascent_follows_the_sparse_one(monkeypatch, rank):
     problem = problem_of(Run(planted(151)))
-    blocks, diagonal = ascent.Ascent(problem, rank, ascent.BOLD, 0).climb(12)
+    short = replace(PLAN, rank=rank, steps=12)
+    _, blocks, diagonal, _ = ascent.Ascent(problem, short, ascent.STEADY, 0).climb()
     monkeypatch.setattr(ascent, "bands_of", lambda _: None)
-    other_blocks, other_diagonal = ascent.Ascent(problem, rank, ascent.BOLD, 0).climb(12)
+    _, other_blocks, other_diagonal, _ = ascent.Ascent(problem, short, ascent.STEADY, 0).climb()
     assert {"repel_cells", "repel_dense_cells"} <= problem.run.device.kernels_used
     assert (blocks != blocks.T).nnz == 0
     assert blocks.data == pytest.approx(other_blocks.data, abs=0.002)
@@ -71,7 +74,9 @@ def test_with_time_enough_each_vertex_is_a_cell():
 @pytest.mark.parametrize(("seconds_left", "is_wider"), [(1e5, False), (900, True)])
 def test_the_margin_widens_if_its_test_would_not_end(monkeypatch, seconds_left, is_wider):
     problem = problem_of(run := Run(planted(151), time_limit=1e6))
-    trials = Trials(problem, *ascent.Ascent(problem, 16, ascent.BOLD, 0).climb(12))
+    trials = Trials(
+        problem, *ascent.Ascent(problem, replace(PLAN, steps=12), ascent.BOLD, 0).climb()[:3]
+    )
     monkeypatch.setattr(run, "now", iter([0, 9]).__next__)  # three seconds for a product
     monkeypatch.setattr(run, "time_left", lambda: seconds_left)
     margin = trials.affordable_margin(1e-4)

@@ -14,7 +14,7 @@ from gpulamcc._algorithms.cover.cover_flip_pivot import cover_flip_pivot
 from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.outcome import Bound, Outcome
 from gpulamcc._algorithms.run import Pace, Run
-from gpulamcc._algorithms.spectral.ascent import BOLD, Ascent
+from gpulamcc._algorithms.spectral.ascent import STEADY, Ascent
 from gpulamcc._algorithms.spectral.network import OwnNetwork
 from gpulamcc._algorithms.spectral.plan import SpectralPlan
 from gpulamcc._algorithms.spectral.spectral_bound import TRIVIAL, SpectralBound
@@ -32,7 +32,7 @@ from gpulamcc._proof.checker import proven_bounds
 _VERTICES = 400
 # So that a small graph has hubs, and more groups than cells.
 _LONGEST_WALK = 64
-_SMALL_PLAN = SpectralPlan(anchor_count=6, nearest=None, rank=32, steps=12, margin=0.02)
+_SMALL_PLAN = SpectralPlan(anchor_count=6, nearest=None, rank=32, steps=16, margin=0.02, wedges=60)
 _SPARSE_PLAN = SpectralPlan(anchor_count=12, nearest=2, rank=16, steps=3, margin=0.02)
 
 
@@ -43,6 +43,7 @@ def _digest(run: Run, objective: Objective, bound: Bound, *arrays: np.ndarray) -
         raise DeviceError("a bound differs from what its certificate proves")
     parts = [proof.centers, proof.leaves, proof.edge_share, *arrays]
     parts += [bound.claim.diagonal, bound.claim.blocks.data] if bound.claim else []
+    parts += [each for each in (proof.path_vertices, proof.path_shares) if each is not None]
     return hashlib.sha256(b"".join(part.tobytes() for part in parts)).hexdigest()
 
 
@@ -77,8 +78,8 @@ def _of_the_search(run: Run, weighted: Run) -> Iterator[tuple[str, str]]:
     bound = spectral.following(_SMALL_PLAN, combined)
     yield "modularity", _digest(weighted, objective, bound, combined.labels)
     # So thin a pattern proves nothing, so the ascent's own numbers are compared.
-    ascent = Ascent(spectral.problem(combined.labels, _SPARSE_PLAN), _SPARSE_PLAN.rank, BOLD, 0)
-    blocks, diagonal = ascent.climb(_SPARSE_PLAN.steps)
+    problem = spectral.problem(combined.labels, _SPARSE_PLAN)
+    _, blocks, diagonal, _ = Ascent(problem, _SPARSE_PLAN, STEADY, 0).climb()
     yield "sparse blocks", _digest(weighted, objective, TRIVIAL, blocks.data, diagonal)
 
 

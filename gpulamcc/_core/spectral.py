@@ -4,19 +4,23 @@ docs/certificates.md derives all three.
 """
 
 import math
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpulamcc._core.paths import Paths
 from gpulamcc._core.weights import ROUNDINGS_IN_A_COST
 
+CSR_PARTS = ("data", "indices", "indptr")
 OUTSIDE = -1  # the cell of the vertices that a claim leaves to a packing
 LONGEST_GROWTH = 1.5  # of a trial vector, if the claim is to pass
 SMALLEST_MARGIN, LARGEST_MARGIN = 5e-6, 0.5
 # Within these, no product in a test overflows, and none that matters underflows.
 _LEAST_BLOCK, _LARGEST_DIAGONAL, _LEAST_SIZE = -(2.0**30), 1e100, 2.0**-60
 _MOST_EXTENSION = 1.75  # of a test's degree
+_STEPS_BETWEEN_LOOKS = 12
 # It leaves room for a run's many tests within 10^-12.
 _CHANCE_OF_ERROR = 2.0**-48
 _UNIT_ROUNDOFF = 2.0**-53
@@ -29,6 +33,7 @@ class SpectralClaim(NamedTuple):
     blocks: Any  # a SciPy CSR array
     diagonal: np.ndarray
     margin: float
+    paths: Paths | None = None  # the matrix has the weights that they leave
 
     def flaw(self) -> str | None:
         """The first premise that fails, but for the test itself. `blocks` must be canonical."""
@@ -45,9 +50,13 @@ class SpectralClaim(NamedTuple):
             return f"the diagonal has an entry past the limit of {_LARGEST_DIAGONAL:g}"
         if (self.cells >= blocks.shape[0]).any():
             return "a cell has no row in blocks"
+        if self.paths is not None and not (self.paths.shares < math.inf).all():
+            return "a path's share is NaN or infinite"
         if not SMALLEST_MARGIN <= self.margin <= LARGEST_MARGIN:
             return "the margin is out of range"
-        return "blocks is not symmetric" if (blocks != blocks.T).nnz else None
+        other = blocks.T.tocsr()
+        is_same = all(np.array_equal(getattr(blocks, p), getattr(other, p)) for p in CSR_PARTS)
+        return None if is_same or (blocks != other).nnz == 0 else "blocks is not symmetric"
 
     def bound(
         self, lam: float, masses: np.ndarray, weight: float, positive: float, rounding: float
@@ -58,10 +67,22 @@ class SpectralClaim(NamedTuple):
         size = weight + float(abs(self.diagonal).sum() + abs(own).sum())
         allowance = ROUNDINGS_IN_A_COST * rounding * weight
         allowance += 8 * (len(masses) + 64) * _UNIT_ROUNDOFF * size
+        if self.paths is not None:
+            terms = len(self.paths.vertices) + 64
+            allowance += self.paths.slack() + 8 * terms * _UNIT_ROUNDOFF * (
+                weight + self.paths.moved()
+            )
         value = positive - float(self.diagonal.sum() + own.sum()) / 2 - allowance
         # On a grid, so that sums in another order give the same number.
         grid = Fraction(2) ** (math.frexp(weight)[1] - 32)
         return Fraction(value) // grid * grid if value > 0 else Fraction(0)
+
+
+def row_sizes(own: np.ndarray, repelled: np.ndarray, *, is_narrow: bool) -> np.ndarray:
+    """What a test divides the rows by, from the sizes of their diagonal and weights, and of their
+    repulsion. The whole keeps the eigenvalues within ±1. The repulsion mostly cancels the weights,
+    so the narrow sizes nearly always do too, and make a margin cheaper."""
+    return np.maximum(own, (own + repelled) / 2) if is_narrow else own + repelled
 
 
 def least_size(weight: float, n: int) -> float:
@@ -85,13 +106,35 @@ class ChebyshevTest(NamedTuple):
         shift = (1 + margin) / (1 - margin)
         angle = math.acosh(shift)
         degree = math.ceil(math.acosh(192 * math.sqrt(max(n, 1))) / angle)
-        error_per_step = 16 * (longest_sum + 16) * _UNIT_ROUNDOFF
+        error_per_step = 32 * (longest_sum + 16) * _UNIT_ROUNDOFF
         hidden = 1.01 * LONGEST_GROWTH / math.cosh(degree * angle)
         most_degree = math.ceil(_MOST_EXTENSION * degree)
         hidden += 2 * error_per_step * most_degree / math.sinh(angle)
         chance = math.sqrt(2 * max(n, 1)) * hidden
         count = math.ceil(math.log(_CHANCE_OF_ERROR) / math.log(chance)) if chance < 0.5 else None
         return cls(-2 / (1 - margin), shift, degree, most_degree, count)
+
+    def passing_degree(
+        self, advance: Callable[[int], bool], growth_so_far: Callable[[], float]
+    ) -> int | None:
+        """Apply the polynomials until the vectors are short enough for one. It gives up if they
+        grow too fast for that, or if `advance`, which goes to a degree, returns false."""
+        last_growth, last_look = LONGEST_GROWTH, 0
+        for step in range(1, self.most_degree + 1):
+            if not advance(step):
+                break
+            if (step - self.degree) % _STEPS_BETWEEN_LOOKS:
+                continue
+            with np.errstate(all="ignore"):
+                growth = np.float64(growth_so_far())
+                looks_left = (self.most_degree - step) / (step - last_look)
+                in_the_end = growth * max(growth / last_growth, 1) ** looks_left
+            if step >= self.degree and growth <= self.allowed_growth(step):
+                return step
+            if not in_the_end <= self.allowed_growth(self.most_degree):
+                break
+            last_growth, last_look = max(float(growth), LONGEST_GROWTH), step
+        return None
 
     def allowed_growth(self, degree: int) -> float:
         """Past the degree, the limit may grow as fast as a false claim would make a vector."""

@@ -62,7 +62,7 @@ class Job:
         if kind != "spectral":
             return sharded_packing(self.graph, objective, self.settings, kind)
         network = ShardedNetwork(self.graph, self.clock, self.settings)
-        self.step_bytes = network.links.step_bytes
+        self.step_bytes = network.step_bytes
         return SpectralBound(network, objective).default(clustering)
 
     def _result(

@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 
 from gpulamcc._devices.source import Parameter, Signature
 
-# A NumPy array on the CPU and a CuPy array on a GPU. Algorithms only slice it and view it.
+# A NumPy array on the CPU and a CuPy array on a GPU. Algorithms only slice, view and sort it.
 DeviceArray = Any
 
 

@@ -33,8 +33,17 @@ def _library() -> ctypes.CDLL:
 
 
 @cache
+def _libraries() -> list[ctypes.CDLL]:
+    """Those that this processor can run, the widest first. All give the same bytes."""
+    widths = (bits for bits in (512, 256) if bits <= _library().widest_registers())
+    paths = (installed_file(f"libvectors{bits}.so") for bits in widths)
+    return [*(ctypes.CDLL(str(path)) for path in paths if os.path.exists(path)), _library()]
+
+
+@cache
 def _entry(name: str) -> int | None:
-    return ctypes.cast(getattr(_library(), f"run_{name}"), ctypes.c_void_p).value
+    library = next(each for each in _libraries() if hasattr(each, f"run_{name}"))
+    return ctypes.cast(getattr(library, f"run_{name}"), ctypes.c_void_p).value
 
 
 def _address(array: np.ndarray) -> int:

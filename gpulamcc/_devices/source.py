@@ -12,7 +12,7 @@ from gpulamcc._core.errors import DeviceError
 
 _INTEGERS = {"i64": range(-(2**63), 2**63), "u64": range(2**64)}
 _INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
-_KERNEL = re.compile(r"^(THREAD|WARP|VECTOR|TEAM)_KERNEL\((\w+),([^)]*)\)", re.MULTILINE)
+_KERNEL = re.compile(r"^(THREAD|SIMD|WARP|VECTOR|TEAM)_KERNEL\((\w+),([^)]*)\)", re.MULTILINE)
 _PARAMETER_GROUP = re.compile(r"^#define (\w+_PARAMETERS) ((?:.*\\\n)*.*)", re.MULTILINE)
 _PARAMETER = re.compile(r"(const )?(\w+)\b ?(\*?) ?(\w+)")
 
@@ -35,9 +35,9 @@ class Signature:
     @property
     def threads_per_item(self) -> int:
         """On a GPU."""
-        return (
-            1 if self.kind == "THREAD" else constant("TEAM" if self.kind == "TEAM" else "GPU_LANES")
-        )
+        if self.kind in ("THREAD", "SIMD"):
+            return 1
+        return constant("TEAM" if self.kind == "TEAM" else "GPU_LANES")
 
 
 @cache

@@ -13,12 +13,11 @@ from gpulamcc._core.errors import CertificateError, Error, first_line
 from gpulamcc._core.limits import require_memory
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing
-from gpulamcc._core.spectral import SpectralClaim
+from gpulamcc._core.spectral import CSR_PARTS, SpectralClaim
 from gpulamcc._io.output.atomic import PathLike, replacing
 from gpulamcc._io.source import opened
 
 VERSIONS = (1, 2, 3)
-_CSR_PARTS = ("data", "indices", "indptr")
 
 
 @dataclass(eq=False)
@@ -27,7 +26,7 @@ class Certificate:
 
     Star s has the centre `centers[s]` and the leaves `leaves[offsets[s]:offsets[s + 1]]`, as
     vertex positions. Its shares are in units of 1/`scale`. A spectral proof has no stars, but
-    `cells`, `blocks` and `diagonal`. docs/certificates.md describes every field.
+    `cells`, `blocks`, `diagonal` and paths. docs/certificates.md describes every field.
     """
 
     version: int
@@ -47,13 +46,16 @@ class Certificate:
     blocks: Any = field(default=None, repr=False)
     diagonal: np.ndarray | None = field(default=None, repr=False)
     margin: float | None = field(default=None, repr=False)
+    path_offsets: np.ndarray | None = field(default=None, repr=False)
+    path_vertices: np.ndarray | None = field(default=None, repr=False)
+    path_shares: np.ndarray | None = field(default=None, repr=False)
 
     def _members(self) -> dict[str, Any]:
         names = _OF_VERSION_1 if self.version == 1 else _NAMES
         members = {name: value for name in names if (value := getattr(self, name)) is not None}
         if "blocks" in members:
             rows = members.pop("blocks").tocsr()
-            members |= {f"blocks_{part}": getattr(rows, part) for part in _CSR_PARTS}
+            members |= {f"blocks_{part}": getattr(rows, part) for part in CSR_PARTS}
         return members
 
     def save(self, path: PathLike) -> None:
@@ -92,7 +94,7 @@ def _fields_in(arrays: Any) -> dict[str, Any]:
     if "cells" in values:
         from scipy.sparse import csr_array
 
-        rows = tuple(arrays[f"blocks_{part}"] for part in _CSR_PARTS)
+        rows = tuple(arrays[f"blocks_{part}"] for part in CSR_PARTS)
         values["blocks"] = csr_array(rows, (len(rows[2]) - 1,) * 2)
         values["blocks"].check_format(full_check=True)
     return values
@@ -138,8 +140,10 @@ def certificate_of(
         if not objective.is_plain
     ]
     version = 1 if objective.is_plain and claim is None else 2
+    spectral = claim._asdict() if claim else {}
+    paths = spectral.pop("paths", None)
     return Certificate(
-        3 if objective.loops is not None else version,
+        3 if objective.loops is not None or paths else version,
         with_hashes(fingerprint, nodes=node_weights, loops=objective.loops),
         float(objective.lam),
         int(packing.scale) if objective.is_plain else float(packing.scale),
@@ -152,5 +156,6 @@ def certificate_of(
         objective.resolution,
         None if node_weights is None else node_weights.copy(),
         np.concatenate(extras) if extras else None,
-        **(claim._asdict() if claim else {}),
+        **spectral,
+        **{f"path_{name}": part for name, part in (paths._asdict() if paths else {}).items()},
     )

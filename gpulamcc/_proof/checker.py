@@ -3,8 +3,11 @@
 from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
+
 from gpulamcc._core.graph import Graph
 from gpulamcc._proof.certificate import Certificate, check_version, require
+from gpulamcc._proof.paths import checked_paths
 from gpulamcc._proof.prices import Prices
 from gpulamcc._proof.stars import star_bound
 
@@ -21,9 +24,12 @@ def proven_bounds(graph: Graph, proof: Certificate) -> Proven:
     is_simple = prices.is_plain and not is_spectral and proof.leaf_extra is None
     require(proof.version > 1 or is_simple, "version 1 holds only stars, and no weights")
     bound = star_bound(prices, proof)
+    with np.errstate(all="ignore"):
+        paths = checked_paths(proof, graph.n)
+    require(paths is None or is_spectral, "the paths have no claim")
     if is_spectral:
         from gpulamcc._proof.spectrum import spectral_bound
 
-        bound += spectral_bound(prices, proof)
+        bound += spectral_bound(prices, proof, paths)
     bound = max(bound - prices.floor_allowance, Fraction(0))
     return Proven(bound, prices.modularity_bound(bound))

@@ -3,7 +3,7 @@
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
@@ -13,22 +13,22 @@ from gpulamcc._core.arrays import blocks, running_sums
 from gpulamcc._core.errors import CertificateError, first_line
 from gpulamcc._core.graph import induced
 from gpulamcc._core.limits import allowed_cores, require_memory
+from gpulamcc._core.paths import Paths
 from gpulamcc._core.spectral import (
     LARGEST_MARGIN,
-    LONGEST_GROWTH,
     OUTSIDE,
     SMALLEST_MARGIN,
     ChebyshevTest,
     SpectralClaim,
     least_size,
+    row_sizes,
 )
 from gpulamcc._proof.certificate import Certificate, require
+from gpulamcc._proof.paths import change_matrix
 from gpulamcc._proof.prices import Prices, check_flat, is_number
 
-# A run has tested the whole margin, so half of it is all but sure to pass.
-_SHARES_OF_THE_MARGIN = (1 / 2, 1 / 32)
+_SHARES_OF_THE_MARGIN = (1, 1 / 4, 1 / 32)
 _VECTORS_AT_ONCE = 8
-_STEPS_BETWEEN_LOOKS = 8
 _SLOTS_PER_BLOCK = 1 << 17
 _DENSE_SHARE = 0.4  # from which B multiplies faster as a plain array, whose zeros add no error
 
@@ -51,7 +51,9 @@ def _canonical_blocks(given: Any, most_cells: int) -> Any:
     return rows
 
 
-def _checked_claim(prices: Prices, proof: Certificate) -> tuple[Prices, SpectralClaim]:
+def _checked_claim(
+    prices: Prices, proof: Certificate, paths: Paths | None
+) -> tuple[Prices, SpectralClaim]:
     """For the vertices that it covers."""
     check_flat(proof.cells, "cells", "iu", prices.graph.n, least=OUTSIDE)
     check_flat(proof.diagonal, "diagonal", "iuf", prices.graph.n)
@@ -65,81 +67,120 @@ def _checked_claim(prices: Prices, proof: Certificate) -> tuple[Prices, Spectral
     covered_leaves = np.diff(running_sums(is_covered[proof.leaves])[proof.offsets])
     are_apart = (covered_leaves + is_covered[proof.centers] < 2).all()
     require(are_apart, "a star has a pair that the spectral claim covers too")
+    if paths is not None:
+        require(is_covered[paths.vertices].all(), "a path has a vertex outside the spectral claim")
+        paths = paths._replace(vertices=(np.cumsum(is_covered, dtype=np.int32) - 1)[paths.vertices])
     if not is_covered.all():
         masses = None if prices.masses is None else prices.masses[is_covered]
         prices = replace(prices, graph=induced(prices.graph, is_covered), masses=masses)
     cells = proof.cells[is_covered].astype(np.intp)
-    return prices, claim._replace(cells=cells, diagonal=claim.diagonal[is_covered])
+    return prices, claim._replace(cells=cells, diagonal=claim.diagonal[is_covered], paths=paths)
+
+
+def _weights(prices: Prices, paths: Paths | None) -> Any:
+    graph = prices.graph
+    offsets = graph.offsets.astype(np.int32) if 2 * graph.m < 2**31 else graph.offsets
+    weights = csr_array(
+        (prices.weights(slice(0, 2 * graph.m)), graph.indices, offsets), (graph.n,) * 2
+    )
+    return weights if paths is None else weights + change_matrix(paths, graph.n)
+
+
+class _Rows(NamedTuple):
+    """Some rows of M over their sizes, as a matrix on the vectors with the cells' pushes below."""
+
+    own: slice
+    terms: Any
+    diagonal: np.ndarray
 
 
 class _Matrix:
-    """M with each row divided by its size, which has the eigenvalues of N."""
+    """M with each row divided by its size, which has the eigenvalues of N. Its vertices are in the
+    order of their cells, so that a row's neighbours are mostly near it in memory."""
 
     def __init__(
-        self, prices: Prices, masses: np.ndarray, claim: SpectralClaim, threads: Executor
+        self,
+        prices: Prices,
+        masses: np.ndarray,
+        claim: SpectralClaim,
+        threads: Executor,
+        is_narrow: bool,
     ) -> None:
-        graph, self._claim, self._threads = prices.graph, claim, threads
-        self._members = csr_array(
-            (masses, (claim.cells, np.arange(graph.n))), (claim.blocks.shape[0], graph.n)
-        )
+        n, self.cell_count, self._threads = prices.graph.n, claim.blocks.shape[0], threads
+        order = np.argsort(claim.cells, kind="stable")
+        positions = np.argsort(order).astype(np.int32)
+        cells, diagonal, masses = claim.cells[order], claim.diagonal[order], masses[order]
+        self._members = csr_array((masses, (cells, np.arange(n))), (self.cell_count, n))
         repulsions = float(prices.lam) * masses
         loads = abs(claim.blocks) @ self._members.sum(axis=1)
-        self.sizes = abs(claim.diagonal) + graph._strengths + repulsions * loads[claim.cells]
-        require(np.isfinite(self.sizes).all(), "the claim's numbers overflow")
-        self._inverses = np.divide(1, self.sizes, out=np.zeros(graph.n), where=self.sizes > 0)
-        self._repulsions = repulsions[:, None]
-        is_dense = claim.blocks.nnz >= _DENSE_SHARE * claim.blocks.shape[0] ** 2
+        self.sizes, repelled = abs(diagonal), repulsions * loads[cells]
+        is_dense = claim.blocks.nnz >= _DENSE_SHARE * self.cell_count**2
         self._blocks = claim.blocks.toarray() if is_dense else claim.blocks
-        row_lengths = (
-            np.diff(rows) for rows in (graph.offsets, self._members.indptr, claim.blocks.indptr)
-        )
+        weights = _weights(prices, claim.paths)
+        row_lengths = (np.diff(each.indptr) for each in (weights, self._members, claim.blocks))
         self.longest_sum = sum(int(lengths.max(initial=0)) for lengths in row_lengths)
-        self._links, ones = [], np.ones(min(_SLOTS_PER_BLOCK, 2 * graph.m))
-        for first, end in blocks(graph.offsets, _SLOTS_PER_BLOCK):
-            slots = slice(graph.offsets[first], graph.offsets[end])
-            rows = csr_array((end - first, graph.n))  # its constructor would copy the arrays
-            rows.indptr = (graph.offsets[first : end + 1] - slots.start).astype(np.int32)
-            rows.indices = graph.indices[slots]
-            shares_ones = graph.weights is None and len(rows.indices) <= len(ones)
-            rows.data = ones[: len(rows.indices)] if shares_ones else prices.weights(slots)
-            self._links.append((slice(first, end), rows))
+        self._rows = []
+        for first, end in blocks(
+            running_sums(np.diff(weights.indptr)[order] + 8), _SLOTS_PER_BLOCK
+        ):
+            own, links = slice(first, end), weights[order[first:end]]
+            lengths, ends = np.diff(links.indptr), links.indptr[1:]
+            self.sizes[own] += np.bincount(
+                np.arange(end - first).repeat(lengths), abs(links.data), end - first
+            )
+            self.sizes[own] = row_sizes(self.sizes[own], repelled[own], is_narrow=is_narrow)
+            inverses = 1 / self.sizes[own]
+            terms = (
+                np.insert(-links.data, ends, repulsions[own]) * inverses.repeat(lengths + 1),
+                np.insert(positions[links.indices], ends, n + cells[own]),
+                running_sums(lengths + 1).astype(np.int32),
+            )
+            shape = (end - first, n + self.cell_count)
+            self._rows.append(
+                _Rows(own, csr_array(terms, shape), (diagonal[own] * inverses)[:, None])
+            )
+        require(np.isfinite(self.sizes).all(), "the claim's numbers overflow")
 
     def step(self, slope: float, shift: float, vectors: np.ndarray, previous: np.ndarray) -> None:
-        """Overwrite `previous` with (slope · this + shift) · vectors − previous."""
-        claim = self._claim
-        pushes = self._blocks @ (self._members @ vectors)
+        """Overwrite `previous` with (slope · this + shift) · vectors − previous. Both have a spare
+        row for each cell."""
+        n = len(self.sizes)
+        vectors[n:] = self._blocks @ (self._members @ vectors[:n])
 
-        def step_rows(own: slice, links: Any) -> None:
-            scale = slope * self._inverses[own, None]
-            product = pushes.take(claim.cells[own], axis=0)
-            product *= self._repulsions[own]
-            product -= links @ vectors
-            product *= scale
-            product += (scale * claim.diagonal[own, None] + shift) * vectors[own]
-            np.subtract(product, previous[own], out=previous[own])
+        def step_rows(rows: _Rows) -> None:
+            product = rows.terms @ vectors
+            product += (rows.diagonal + shift / slope) * vectors[rows.own]
+            product *= slope
+            np.subtract(product, previous[rows.own], out=previous[rows.own])
 
-        list(self._threads.map(lambda block: step_rows(*block), self._links))
+        list(self._threads.map(step_rows, self._rows))
 
     def squared_lengths(self, vectors: np.ndarray) -> np.ndarray:
-        return np.einsum("i,ij,ij->j", self.sizes, vectors, vectors)
+        own = vectors[: len(self.sizes)]
+        return np.einsum("i,ij,ij->j", self.sizes, own, own)
 
     def random_vectors(self, count: int) -> np.ndarray:
-        vectors = np.random.default_rng().standard_normal((len(self.sizes), count))
-        vectors *= np.sqrt(self._inverses)[:, None]
+        vectors = np.random.default_rng().standard_normal(
+            (len(self.sizes) + self.cell_count, count)
+        )
+        vectors[: len(self.sizes)] /= np.sqrt(self.sizes)[:, None]
         return vectors
 
 
 def _stays_short(matrix: _Matrix, test: ChebyshevTest, count: int) -> bool:
-    vectors = matrix.random_vectors(count)
-    previous, limit = np.zeros_like(vectors), LONGEST_GROWTH**2 * matrix.squared_lengths(vectors)
-    for step in range(1, test.degree + 1):
-        factor = min(step, 2)
-        matrix.step(factor * test.slope, factor * test.shift, vectors, previous)
-        vectors, previous = previous, vectors
-        is_looked_at = step == test.degree or step % _STEPS_BETWEEN_LOOKS == 0
-        if is_looked_at and not (matrix.squared_lengths(vectors) <= limit).all():
-            return False
-    return True
+    pair = [first := matrix.random_vectors(count), np.zeros_like(first)]
+    at_first = matrix.squared_lengths(first)
+
+    def advance(degree: int) -> bool:
+        factor = min(degree, 2)
+        matrix.step(factor * test.slope, factor * test.shift, *pair)
+        pair.reverse()
+        return True
+
+    def growth() -> float:
+        return float(np.sqrt(np.max(matrix.squared_lengths(pair[0]) / at_first)))
+
+    return test.passing_degree(advance, growth) is not None
 
 
 def _passes(matrix: _Matrix, margin: float) -> bool:
@@ -150,18 +191,26 @@ def _passes(matrix: _Matrix, margin: float) -> bool:
     )
 
 
-def spectral_bound(prices: Prices, proof: Certificate) -> Fraction:
+def spectral_bound(prices: Prices, proof: Certificate, paths: Paths | None) -> Fraction:
     with np.errstate(all="ignore"):
-        prices, claim = _checked_claim(prices, proof)
+        prices, claim = _checked_claim(prices, proof, paths)
     graph = prices.graph
-    needed = 200 * graph.n + 16 * graph.m * (graph.weights is not None) + 20 * claim.blocks.nnz
+    if graph.m == 0:
+        return Fraction(0)
+    needed = 250 * graph.n + 50 * graph.m + 20 * claim.blocks.nnz
+    needed += 0 if paths is None else 80 * len(paths.vertices)
     require_memory(needed, "checking the certificate")
     masses = np.ones(graph.n) if prices.masses is None else prices.masses
     raised = claim._replace(diagonal=claim.diagonal + least_size(prices.total_weight, graph.n))
     with ThreadPoolExecutor(allowed_cores()) as threads, np.errstate(all="ignore"):
-        matrix = _Matrix(prices, masses, raised, threads)
+        # A run tries narrow sizes for modularity, and its margin is for those.
+        passes = prices.resolution is not None and _passes(
+            _Matrix(prices, masses, raised, threads, is_narrow=True), claim.margin
+        )
+        matrix = None if passes else _Matrix(prices, masses, raised, threads, is_narrow=False)
         require(
-            any(_passes(matrix, share * claim.margin) for share in _SHARES_OF_THE_MARGIN),
+            matrix is None
+            or any(_passes(matrix, share * claim.margin) for share in _SHARES_OF_THE_MARGIN),
             "the certificate's matrix is not positive semidefinite by its margin",
         )
         return claim.bound(

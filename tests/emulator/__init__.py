@@ -18,7 +18,7 @@ import numpy as np
 
 from gpulamcc._devices.source import installed_file
 
-KERNELS = re.compile(r"^(THREAD|WARP|VECTOR|TEAM)_KERNEL\((\w+),", re.MULTILINE)
+KERNELS = re.compile(r"^(THREAD|SIMD|WARP|VECTOR|TEAM)_KERNEL\((\w+),", re.MULTILINE)
 
 
 def compile_library(source, *flags):
@@ -82,6 +82,9 @@ class ndarray:
 
     def fill(self, value):
         self._memory.fill(value)
+
+    def sort(self):
+        self._memory.sort()
 
     def get(self):
         self._queue.synchronize()

@@ -165,6 +165,7 @@ static long long __shfl_xor_sync(unsigned, long long value, int step) {
 }
 
 static unsigned __float_as_uint(float value) { return std::bit_cast<unsigned>(value); }
+static float __uint_as_float(unsigned bits) { return std::bit_cast<float>(bits); }
 static long long __double_as_longlong(double value) { return std::bit_cast<long long>(value); }
 static float __fsqrt_rn(float value) { return std::sqrt(value); }
 

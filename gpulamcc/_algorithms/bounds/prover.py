@@ -66,7 +66,8 @@ class Prover:
 
     def byte_count(self) -> int:
         of_packer = self._packer.byte_count() if self._packer else 0
-        return of_packer + self.is_spectral * BYTES_PER_VERTEX * self._run.graph.n
+        of_rows = OwnNetwork(self._run).copy_bytes(is_reweighted=False)
+        return of_packer + self.is_spectral * (BYTES_PER_VERTEX * self._run.graph.n + of_rows)
 
     def default(self, clustering: Clustering) -> Bound:
         run, objective, found = self._run, self._objective, []

@@ -84,6 +84,9 @@ class SplitBound:
         )
         cells[self._is_core], diagonal[self._is_core] = claim.cells, claim.diagonal
         whole = claim._replace(cells=cells, diagonal=diagonal)
+        if claim.paths is not None:
+            vertices = np.flatnonzero(self._is_core).astype(np.int32)[claim.paths.vertices]
+            whole = whole._replace(paths=claim.paths._replace(vertices=vertices))
         return Bound(of_core.value + self._wedges.bound, "spectral", self._wedges, whole)
 
     def default(self, clustering: Clustering) -> Bound:

@@ -114,13 +114,14 @@ class Search:
         *,
         levels: int | None = None,
         groups: np.ndarray | None = None,
+        sweeps: int = _SWEEPS_GOING_UP,
     ) -> np.ndarray:
         """Up through the levels and down again. With `groups`, those are the first level, and
         the vertices do not move before."""
         moves, room = self.vertices, _room_for_levels(self.run)
         if groups is None:
             with self.run.time_share(0.9):
-                labels = self._moved(moves, labels, _SWEEPS_GOING_UP, cooling)
+                labels = self._moved(moves, labels, sweeps, cooling)
         steps: list[_Step] = []
         levels = self.effort.levels if levels is None else levels
         while len(steps) < levels and not self.run.out_of_time():
@@ -132,11 +133,16 @@ class Search:
                 groups = numbered(self.run, groups)
             is_kept = bool(steps) and not moves.level.reads_members
             steps.append(_Step(moves if is_kept else None, groups, idle))
-            level, room = self._above(moves.level, groups, room)
+            is_brief = len(steps) == levels and sweeps < _SWEEPS_GOING_UP
+            level, room = (
+                (moves.level.grouped(groups), room)
+                if is_brief
+                else self._above(moves.level, groups, room)
+            )
             inherited = np.empty(level.count, np.int32)
             inherited[groups] = labels
             moves, groups = Moves(level, self.gains), None
-            labels = self._moved(moves, inherited, _SWEEPS_GOING_UP)
+            labels = self._moved(moves, inherited, sweeps)
         while steps:
             step = steps.pop()
             labels = labels[step.groups]
@@ -144,7 +150,7 @@ class Search:
                 labels[step.idle] = labels.max() + 1 + np.arange(len(step.idle))
                 labels = leaders(self.run, labels)
             if step.moves is not None:
-                labels = self._moved(step.moves, labels, _SWEEPS_GOING_DOWN)
+                labels = self._moved(step.moves, labels, min(sweeps, _SWEEPS_GOING_DOWN))
         return labels
 
     def _above(self, level: Level, groups: np.ndarray, room: int) -> tuple[Level, int]:

@@ -1,22 +1,31 @@
 """The ascent on the low-rank semidefinite relaxation: see kernels/spectral_ascent.cuh.
 
-    first steps:  move the vectors, and raise B between cells whose vectors point the same way
-    last steps:   B stays at its recent mean, and the vectors settle
+    first steps:  move the vectors, raise B between cells whose vectors point the same way, and
+                  raise the shares of violated wedges
+    last steps:   B and the shares stay at their recent means, and the vectors settle
 
 The vectors are those of Burer and Monteiro (2003), and B is an augmented Lagrangian's multiplier.
 """
 
 import itertools
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpulamcc._algorithms.spectral.links import Links, launch_on_tiles
+from gpulamcc._algorithms.spectral.plan import SpectralPlan
 from gpulamcc._algorithms.spectral.problem import Problem
-from gpulamcc._algorithms.spectral.row_sums import Shape, bands_of, launch_on_tiles
+from gpulamcc._algorithms.spectral.row_sums import Shape, bands_of
+from gpulamcc._algorithms.spectral.wedge_pool import NO_PULLS, WedgePool
+from gpulamcc._core.hashing import salt as salt_of
+from gpulamcc._core.paths import Paths
 from gpulamcc._devices.source import constant
 
-_MOMENTUM = 0.8
-_MOVING_SHARE = 0.76  # of the steps
+_MOVING_SHARE = 0.7  # of the steps
+# In shares of those: until when wedges are chosen, and from when B and the shares are averaged.
+_CHOOSING, _AVERAGING_BLOCKS, _AVERAGING_SHARES = 0.7, 0.5, 0.75
+_FIRST_REFILL, _STEPS_PER_REFILL, _MOST_REFILLS = 3, 7, 30
 _RATE = 0.14
 _LEAD = 0.6  # the vectors see B this far ahead, which damps its swings
 
@@ -26,9 +35,13 @@ class Damping(NamedTuple):
 
     link_damping: float
     cell_damping: float
+    wedge_damping: float
+    momentum: float
 
 
-BOLD, CAREFUL = Damping(0.1, 0.3), Damping(0.5, 0.8)
+BOLD = Damping(0.04, 0.15, 0.4, 0.85)
+STEADY = Damping(0.1, 0.3, 0.5, 0.8)
+CAREFUL = Damping(0.5, 0.8, 1.0, 0.8)
 
 
 def _first_blocks(problem: Problem) -> np.ndarray:
@@ -47,14 +60,27 @@ def _first_blocks(problem: Problem) -> np.ndarray:
         1,
     )
     rows, columns = clusters.repeat(np.diff(pattern.indptr)), clusters[pattern.indices]
-    blocks = between.tocsr()[rows, columns].astype(np.float32)
+    between = between.astype(np.float32)
+    is_small = int(count) ** 2 <= 8 * len(rows)
+    blocks = (
+        between.toarray().ravel()[rows * count + columns]
+        if is_small
+        else between.tocsr()[rows, columns]
+    )
     blocks[rows == columns] = 1
     return blocks
 
 
+class Proposal(NamedTuple):
+    links: Links  # with the weights that the paths leave
+    blocks: Any
+    diagonal: np.ndarray
+    paths: Paths | None
+
+
 class Ascent:
-    def __init__(self, problem: Problem, rank: int, damping: Damping, salt: int) -> None:
-        self._problem = problem
+    def __init__(self, problem: Problem, plan: SpectralPlan, damping: Damping, salt: int) -> None:
+        self._problem, self._plan, self._salt, rank = problem, plan, salt, plan.rank
         device, resident, cells = problem.run.device, problem.resident, problem.cells
         shape, cell_count, total = Shape(rank), len(cells.clusters), problem.masses.sum() or 1.0
         self._vectors = device.empty(problem.n * rank, np.int16)
@@ -68,7 +94,6 @@ class Ascent:
         self._means = problem.member_parts.row_summer(
             shape, resident["members"], device.upload(within)
         )
-        self._links = problem.links.summer(shape)
         # B ends up near the density of edges over λ, so it moves slowly between sparse cells.
         volumes = np.bincount(cells.of_vertex, problem.strengths, cell_count)
         paces = volumes / cell_masses / np.sqrt(problem.lam * volumes.sum())
@@ -81,8 +106,8 @@ class Ascent:
         }
         self._row_count, self._lay, dense = cell_count, None, {}
         if (bands := bands_of(cells.pattern)) is not None:
-            self._panel_size = rank * (cell_count + -cell_count % constant("PANEL"))
-            panels = device.empty(self._panel_size, np.float32)
+            self._panel_size = cell_count + -cell_count % constant("PANEL")
+            panels = device.empty(rank * self._panel_size, np.float32)
             self._lay = device.kernel("lay_panels", rank=rank, cell_count=cell_count, panels=panels)
             self._row_count = len(bands) - 1
             dense = {"band_starts": device.upload(bands), "panels": panels}
@@ -97,48 +122,69 @@ class Ascent:
             felt=device.empty(len(self._averages), np.float32),
             shares=device.upload((cell_masses / total).astype(np.float32)),
             paces=device.upload(np.minimum(paces, 1e15).astype(np.float32)),
-            rate=_RATE,
+            rate=_RATE * plan.gentleness,
             lead=_LEAD,
         )
         self._step = device.kernel(
             "step_vectors",
             **shared,
-            **problem.links.arguments,
+            **NO_PULLS,
             **damping._asdict(),
             cells=resident["cells"],
-            strengths=device.upload(problem.strengths),
             repulsions=device.upload(problem.lam * total * problem.masses),
-            momentum=_MOMENTUM,
             diagonal=self._diagonal,
         )
+        self._use(problem.new_links())
+
+    def _use(self, links: Links) -> None:
+        self._links, self._link_sums = links, links.summer(Shape(self._plan.rank))
+        self._step.set(**links.arguments, strengths=self._problem.run.device.upload(links.sizes))
 
     def _move(self, **of_blocks: Any) -> None:
         vectors, means = self._vectors, self._means(self._vectors)
         if self._lay is not None and of_blocks:
             self._lay(self._panel_size, means=means)
         self._repel(self._row_count, means=means, moves_blocks=bool(of_blocks), **of_blocks)
-        self._step.set(vectors=vectors, previous=self._previous, part_sums=self._links(vectors))
-        launch_on_tiles(self._step, self._problem.links)
+        self._step.set(vectors=vectors, previous=self._previous, part_sums=self._link_sums(vectors))
+        launch_on_tiles(self._step, self._links)
         self._vectors, self._previous = self._previous, vectors
 
-    def climb(self, steps: int) -> tuple[Any, np.ndarray]:
-        """B and the diagonal after some steps, or when time is up."""
+    def _progress(self) -> Iterator[float]:
+        """From 0 to 1, by the steps or by the clock."""
         run = self._problem.run
         started, allowed = run.now(), max(run.time_left(), 1e-9)
-        averaged, is_frozen = 0, False
         for step in itertools.count():
-            progress = max(step / steps, (run.now() - started) / allowed)
-            if progress >= _MOVING_SHARE and not is_frozen:
-                self._move(blocks=self._averages, rate=0, lead=0, averaging=0)
-                is_frozen = True
-            elif is_frozen:
-                self._move()
-            else:
-                averaged = averaged + 1 if 2 * progress > _MOVING_SHARE else 1
-                self._move(averaging=1 / averaged)
+            yield (progress := max(step / self._plan.steps, (run.now() - started) / allowed))
             run.progress(0.7 * progress)
-            if progress >= 1:
+
+    def _raise_multipliers(self, clock: Iterator[float]) -> Paths | None:
+        problem, plan = self._problem, self._plan
+        pool = WedgePool(problem.run.device, problem.n, problem.slot_count, plan)
+        of_blocks, of_shares, next_refill = 1, 1, _FIRST_REFILL
+        for step, progress in enumerate(clock):
+            if (progress := progress / _MOVING_SHARE) >= 1:
                 break
+            if plan.wedges and step >= next_refill and progress < _CHOOSING:
+                self._step.set(**NO_PULLS)  # which frees the old corners
+                pool.refill(self._links, self._vectors, salt_of(self._salt, step))
+                next_refill = step + max(_STEPS_PER_REFILL, plan.steps // (2 * _MOST_REFILLS))
+            of_blocks = of_blocks + 1 if progress > _AVERAGING_BLOCKS else 1
+            of_shares = of_shares + 1 if progress > _AVERAGING_SHARES else 1
+            self._step.set(**pool.pulls(self._vectors, 1 / of_shares))
+            self._move(averaging=1 / of_blocks)
+        paths, wedges = pool.paths(), pool.words
+        self._step.set(**NO_PULLS, indices=None, weights=None)
+        del pool, self._link_sums
+        self._use(self._links if paths is None else self._links.reweighted(wedges))
+        return paths
+
+    def climb(self) -> Proposal:
+        """After the plan's steps, or when time is up."""
+        clock, download = self._progress(), self._problem.run.device.download
+        paths = self._raise_multipliers(clock)
+        self._move(blocks=self._averages, rate=0, lead=0, averaging=0)
+        while next(clock) <= 1:
+            self._move()
         blocks = self._problem.cells.pattern.astype(np.float64)
-        blocks.data = np.minimum(run.device.download(self._averages), 1, dtype=np.float64)
-        return blocks, np.array(run.device.download(self._diagonal))
+        blocks.data = np.minimum(download(self._averages), 1, dtype=np.float64)
+        return Proposal(self._links, blocks, np.array(download(self._diagonal)), paths)

@@ -81,7 +81,8 @@ def _gathered(
 def choose_cells(
     network: Network, objective: Objective, clusters: np.ndarray, count: int
 ) -> np.ndarray:
-    """Each vertex's cell. No cell spans two components, but one holds all isolated vertices."""
+    """Each vertex's cell, numbered by component and then by cluster. No cell spans two components,
+    but one holds all isolated vertices."""
     components, alone = network.components, np.arange(network.n, dtype=np.int32)
     sizes = np.bincount(components)[components]
     is_large, numbers = sizes > _SMALL_COMPONENT, alone
@@ -89,4 +90,6 @@ def choose_cells(
         groups = _fitting_groups(network, objective, clusters, is_large, count)
         gathered = _gathered(network, groups, clusters, is_large, count)
         numbers = np.where(is_large, gathered[groups], alone)
-    return _distinct((components + 1) * (sizes > 1), numbers * (sizes > 1))
+    cells = _distinct(parts := (components + 1) * (sizes > 1), numbers * (sizes > 1))
+    order = np.lexsort((of_groups(cells, clusters), of_groups(cells, parts)))
+    return np.argsort(order).astype(np.int32)[cells]

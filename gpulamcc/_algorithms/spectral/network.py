@@ -9,7 +9,8 @@ from gpulamcc._algorithms.clusterings import connected_parts, fixed_point_scale
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search.lambda_louvain import Search
 from gpulamcc._algorithms.search.level import Level
-from gpulamcc._algorithms.spectral.row_sums import Links, OwnLinks
+from gpulamcc._algorithms.spectral.links import Links, OwnLinks
+from gpulamcc._core.arrays import pair_keys
 from gpulamcc._core.objective import Objective
 
 NO_OFFER = 2**64 - 1
@@ -26,8 +27,13 @@ class Network(Protocol):
     @property
     def m(self) -> int: ...
 
-    @property
-    def links(self) -> Links: ...
+    def order_for(self, cells: np.ndarray) -> np.ndarray:
+        """The vertices in the order that suits its products."""
+
+    def links(self, order: np.ndarray) -> Links: ...
+
+    def copy_bytes(self, *, is_reweighted: bool) -> int:
+        """Of those, beside the graph."""
 
     @property
     def strengths(self) -> np.ndarray: ...
@@ -48,9 +54,16 @@ class OwnNetwork:
     def __init__(self, run: Run) -> None:
         self.run, self.n, self.m = run, run.graph.n, run.graph.m
 
-    @cached_property
-    def links(self) -> Links:
-        return OwnLinks(self.run)
+    def order_for(self, cells: np.ndarray) -> np.ndarray:
+        keys = pair_keys(cells, np.arange(self.n, dtype=np.int32))
+        keys.sort()
+        return keys.astype(np.int32)
+
+    def links(self, order: np.ndarray) -> Links:
+        return OwnLinks(self.run, order)
+
+    def copy_bytes(self, *, is_reweighted: bool) -> int:
+        return (16 if is_reweighted or self.run.graph.weights is not None else 8) * self.m
 
     @property
     def strengths(self) -> np.ndarray:
@@ -61,7 +74,8 @@ class OwnNetwork:
         return connected_parts(self.run, np.zeros(self.n, np.int32))
 
     def quick_clusters(self, objective: Objective) -> np.ndarray:
-        return Search(self.run, objective).cycle(np.arange(self.n, dtype=np.int32), levels=2)
+        alone = np.arange(self.n, dtype=np.int32)
+        return Search(self.run, objective).cycle(alone, levels=1, sweeps=3)
 
     def offers(self, cells: np.ndarray, anchors: np.ndarray, clusters: np.ndarray) -> np.ndarray:
         run, device = self.run, self.run.device

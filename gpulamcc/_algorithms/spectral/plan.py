@@ -12,36 +12,31 @@ from gpulamcc._core.limits import available_memory
 from gpulamcc._core.objective import Objective
 
 BYTES_PER_VERTEX = 240
-_BYTES_PER_ENTRY = 80
-SINGLE_VERTICES = 1600  # up to this many, each is a cell even at default effort
+_BYTES_PER_ENTRY, _BYTES_PER_WEDGE = 80, 150
+SINGLE_VERTICES = 1600  # up to this many, each may be a cell even at default effort
 
-# A dense B has about as many entries as the graph has slots, within these limits.
-_ANCHORS_PER_ROOT_OF_EDGES = 0.65
-_FEWEST_ANCHORS, _MOST_ANCHORS = 420, 1500
-_STEPS, _STEPS_IF_SMALL, _SMALL = 90, 150, 150_000  # edges
-_STEPS_IF_BRISK, _LARGE = 60, 4_000_000
-_CROWDED = 0.004  # from this density on clusters are many, and more cells pay
-_FEW_CLUSTERS = 16  # their directions fit a lower rank
+# A step's work on the edges, on a dense B and on the wedges is each about as much as the others.
+_ANCHORS_PER_ROOT_OF_EDGES, _FEWEST_ANCHORS, _MOST_ANCHORS = 0.6, 390, 1500
+_SLOTS_PER_VERTEX, _SLOTS_PER_WEDGE, _WEDGES_PER_SLOT = 8, 6, 0.075
+_MOST_WEDGES = 1 << 21  # or one for each vertex, so that memory follows n on large graphs
+_STEPS, _RANK = 75, 32
+# A small graph can afford more for each edge. One that outgrows a CPU's cache gets less.
+_SMALL, _MOST_EXTRA, _LARGE, _LEAST_EXTRA = 200_000, 2, 2_000_000, 0.6
 
-# A sparse B wins where few edges leave a cluster, or a few more if clusters are very many.
-_SPARSE_CASES = (
-    (0.05, 5),
-    (0.105, 12),
-    (0.3, 100),
-)  # the share of the weight that is cut, and clusters
+# A sparse B wins where few edges leave a cluster, or a few more if clusters are very many. These
+# are the share of the weight that is cut, and the number of clusters.
+_SPARSE_CASES = ((0.05, 5), (0.105, 12), (0.3, 100))
 _SPARSE_ANCHORS, _ANCHORS_PER_CLUSTER, _EDGES_PER_ANCHOR = 1200, 4, 40
 _FEWEST_NEAREST, _MOST_NEAREST = 24, 112
 
-# The margin costs the bound about three times itself in shares of the weight, and the test
-# takes 6/√margin products.
-_USUAL_SHARE, _SHARE_PER_MARGIN = 0.35, 25  # of the weight, that a clustering costs
-_LEAST_MARGIN, _MOST_MARGIN = 2e-5, 2e-3
+# The margin costs the bound a few times itself in shares of the weight, and the test takes
+# 6/√margin products. A ratio needs a margin that is small beside the cost.
+_LEAST_MARGIN, _MOST_MARGIN, _SHARE_PER_MARGIN = 2e-5, 2.4e-3, 100
 
-# Given time, more cells gain the most, until B has this many entries. Then steps take the rest.
-_MOST_ENTRIES = 25_000_000
-_MOST_RUNGS, _RUNG_OF_HIGHER_RANK = 40, 6
-_MORE_CELLS, _MORE_STEPS_BESIDE_CELLS, _MORE_STEPS = 1.1, 1.04, 1.12  # on each rung
-_MOST_STEPS = 900  # more gain nothing
+# Given time, a plan climbs by rungs. B stops at this many entries, and the others at theirs.
+_MOST_ENTRIES, _MOST_STEPS, _MOST_WEDGES_PER_SLOT = 25_000_000, 900, 1
+_MOST_RUNGS, _RUNG_OF_HIGHER_RANK = 60, 6
+_MORE_CELLS, _MORE_WEDGES, _MORE_STEPS, _LESS_MARGIN = 1.09, 1.1, 1.06, 1.1
 _FEW_STEPS = 220  # fewer do not settle a dense B of single vertices
 
 
@@ -57,6 +52,10 @@ def suits_a_sparse_b(network: Network, objective: Objective, clustering: Cluster
     return any(_cluster_count(network, clustering) >= fewest for fewest in cases)
 
 
+def _step_slots(network: Network) -> int:
+    return 2 * network.m + _SLOTS_PER_VERTEX * network.n
+
+
 @dataclass(frozen=True)
 class SpectralPlan:
     anchor_count: int  # there are up to twice as many cells, beside those of small components
@@ -64,39 +63,44 @@ class SpectralPlan:
     rank: int
     steps: int
     margin: float
+    wedges: int = 0  # at most
 
     @classmethod
     def default(
         cls, network: Network, objective: Objective, clustering: Clustering
     ) -> "SpectralPlan":
         n, m, is_brisk = network.n, network.m, network.run.pace.is_brisk
-        weight = float(total_weight(network, objective))
-        cluster_count = _cluster_count(network, clustering)
-        share, is_small = float(clustering.cost(objective)) / weight, m < _SMALL and not is_brisk
-        margin = min(_MOST_MARGIN * (share / _USUAL_SHARE) ** (1 / 3), share / _SHARE_PER_MARGIN)
-        anchors, steps = round(_ANCHORS_PER_ROOT_OF_EDGES * math.sqrt(m)), _STEPS
-        anchors = clamp(anchors, 16 if is_brisk else _FEWEST_ANCHORS, _MOST_ANCHORS)
-        is_crowded = objective.resolution is None and objective.density >= _CROWDED
-        if is_crowded:
-            anchors, margin = round(1.2 * anchors), margin / 1.6
-        if is_small:
-            steps, margin = _STEPS_IF_SMALL, margin / 2
-            anchors = SINGLE_VERTICES // 2 if is_crowded and n <= SINGLE_VERTICES else anchors
-        if objective.resolution is not None:  # whose gap is a difference, and not a ratio
-            margin = max(margin, _MOST_MARGIN / (4 if is_small else 2))
-        rank = 16 if cluster_count < _FEW_CLUSTERS and not is_small else 32
-        margin = min(max(margin, _LEAST_MARGIN), _MOST_MARGIN)
-        if is_brisk or m > _LARGE:  # then a test that fails costs more than a wider margin does
-            steps, margin = _STEPS_IF_BRISK if is_brisk else steps, 2 * margin
-        plan = cls(anchors, None, rank, steps, margin)
-        if n <= 2 * anchors or not suits_a_sparse_b(network, objective, clustering):
-            return plan
-        fewest = 2 * anchors if is_brisk else max(_SPARSE_ANCHORS, anchors)
-        anchors = clamp(round(_ANCHORS_PER_CLUSTER * cluster_count), fewest, m // _EDGES_PER_ANCHOR)
-        nearest = clamp(
-            max(m, plan.entries(network)) // (3 * anchors), _FEWEST_NEAREST, _MOST_NEAREST
+        extra = 1 if is_brisk else min(max(math.sqrt(_SMALL / m), 1), _MOST_EXTRA)
+        extra = max(min(extra, math.sqrt(_LARGE / m)), _LEAST_EXTRA)
+        margin = _MOST_MARGIN / min(extra, 1)
+        if objective.resolution is None:
+            share = clustering.cost(objective) / total_weight(network, objective)
+            margin = min(margin, float(share) / _SHARE_PER_MARGIN)
+        anchors = round(_ANCHORS_PER_ROOT_OF_EDGES * math.sqrt(m))
+        anchors = round(clamp(anchors, 16 if is_brisk else _FEWEST_ANCHORS, _MOST_ANCHORS))
+        wedges = round(_WEDGES_PER_SLOT * extra * max(extra, 1) * _step_slots(network))
+        plan = cls(
+            anchors,
+            None,
+            _RANK,
+            round(extra * _STEPS),
+            max(margin / extra, _LEAST_MARGIN),
+            min(wedges, max(_MOST_WEDGES, n)),
         )
-        return replace(plan, anchor_count=anchors, nearest=nearest, rank=32)
+        if n > 2 * anchors and suits_a_sparse_b(network, objective, clustering):
+            fewest = 2 * anchors if is_brisk else max(_SPARSE_ANCHORS, anchors)
+            wanted = round(_ANCHORS_PER_CLUSTER * _cluster_count(network, clustering))
+            anchors = clamp(wanted, fewest, m // _EDGES_PER_ANCHOR)
+            nearest = max(m, plan.entries(network)) // (3 * anchors)
+            plan = replace(
+                plan, anchor_count=anchors, nearest=clamp(nearest, _FEWEST_NEAREST, _MOST_NEAREST)
+            )
+        return plan
+
+    @property
+    def gentleness(self) -> float:
+        """Multipliers that move fast get far in a short climb, but keep swinging in a long one."""
+        return min(math.sqrt(_STEPS / self.steps), 1)
 
     def entries(self, network: Network) -> int:
         """Of B, about."""
@@ -109,15 +113,18 @@ class SpectralPlan:
 
     def byte_count(self, network: Network) -> int:
         per_vertex = BYTES_PER_VERTEX + 4 * max(self.rank - 32, 0)
-        return per_vertex * network.n + _BYTES_PER_ENTRY * self.entries(network)
+        of_wedges = _BYTES_PER_WEDGE * self.wedges + network.copy_bytes(
+            is_reweighted=self.wedges > 0
+        )
+        return per_vertex * network.n + _BYTES_PER_ENTRY * self.entries(network) + of_wedges
 
     def work(self, network: Network, entries: int | None = None) -> tuple[float, float]:
         """Of the ascent and of the test, in about one unit. `entries` are B's, once known."""
-        entries, slots = entries or self.entries(network), 2 * network.m + 6 * network.n + 20_000
+        entries, slots = entries or self.entries(network), _step_slots(network) + 20_000
         to_set_up, to_step, to_test = (60, 0.65, 0.16) if self.nearest is None else (225, 1, 0.5)
-        ascent = self.steps * (self.rank + 16) / 48 * (slots + to_step * entries)
-        ascent += 25 * slots + to_set_up * entries
-        return ascent, 6 / math.sqrt(self.margin) * (slots + to_test * entries)
+        per_step = slots + to_step * entries + _SLOTS_PER_WEDGE * self.wedges
+        ascent = self.steps * (self.rank + 16) / 48 * per_step + 25 * slots + to_set_up * entries
+        return ascent, 6 / math.sqrt(self.margin) * (slots + to_test * entries + 2 * self.wedges)
 
     def _with_more_cells(self) -> "SpectralPlan":
         return replace(
@@ -125,34 +132,38 @@ class SpectralPlan:
             anchor_count=math.ceil(_MORE_CELLS * self.anchor_count),
             # The pattern must reach as far, so it takes more of the smaller cells.
             nearest=self.nearest and math.ceil(_MORE_CELLS * self.nearest),
-            steps=round(_MORE_STEPS_BESIDE_CELLS * self.steps),
         )
 
     def grown(self, network: Network, factor: float) -> "SpectralPlan":
-        """With up to this many times the work, spread over cells, steps, rank and margin."""
-        most_entries = min(
-            max(_MOST_ENTRIES, 2 * network.m), available_memory() // (2 * _BYTES_PER_ENTRY)
-        )
-        most_work = factor * sum(self.work(network))
+        """With up to this many times the work, spread over cells, wedges, steps, rank and margin."""
+        most_work, most_bytes = factor * sum(self.work(network)), available_memory() // 2
+        most_entries = max(_MOST_ENTRIES, 2 * network.m, self.entries(network))
+        most_wedges = _MOST_WEDGES_PER_SLOT * _step_slots(network)
 
         def fits(plan: SpectralPlan) -> bool:
-            is_small = plan.entries(network) <= max(most_entries, self.entries(network))
+            is_small = (
+                plan.entries(network) <= most_entries and plan.byte_count(network) <= most_bytes
+            )
             return is_small and sum(plan.work(network)) <= most_work
 
         plan, rank = self, 2 * self.rank
         # No pattern can beat single vertices that all repel each other.
         whole = replace(self, anchor_count=network.n, nearest=None, rank=rank, steps=_FEW_STEPS)
-        if fits(whole):
+        if fits(replace(whole, steps=2 * _FEW_STEPS)):
             plan = whole
         for rung in range(_MOST_RUNGS):
             base = replace(
                 plan,
                 rank=rank if rung == _RUNG_OF_HIGHER_RANK else plan.rank,
-                margin=max(plan.margin / 1.08, _LEAST_MARGIN),
+                steps=min(round(_MORE_STEPS * plan.steps), _MOST_STEPS),
+                margin=max(plan.margin / _LESS_MARGIN, _LEAST_MARGIN),
             )
-            choices = [replace(base, steps=min(round(_MORE_STEPS * plan.steps), _MOST_STEPS))]
+            choices = [
+                replace(base, wedges=min(round(_MORE_WEDGES * plan.wedges), most_wedges)),
+                base,
+            ]
             if plan.nearest is not None or 2 * plan.anchor_count < network.n:
-                choices.insert(0, base._with_more_cells())
+                choices.insert(0, choices[0]._with_more_cells())
             if (larger := next(filter(fits, choices), None)) is None:
                 break
             plan = larger

@@ -1,5 +1,6 @@
 """What the ascent and the test share: the graph, the masses and the cells, on the device."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -7,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpulamcc._algorithms.run import Run
-from gpulamcc._algorithms.spectral.row_sums import Links, Parts
+from gpulamcc._algorithms.spectral.links import Links
+from gpulamcc._algorithms.spectral.row_sums import Parts
 from gpulamcc._core.arrays import pair_keys, running_sums
 from gpulamcc._devices.base import DeviceArray
 
@@ -23,8 +25,12 @@ class Cells(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
+    """Its vertex v is the graph's vertex order[v]."""
+
     run: Run
-    links: Links
+    order: np.ndarray
+    new_links: Callable[[], Links]
+    slot_count: int
     lam: float
     masses: np.ndarray
     strengths: np.ndarray

@@ -1,16 +1,15 @@
 """Sparse rows times vectors, in parts of bounded length: see kernels/row_sums.cuh."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulamcc._algorithms.run import SLOTS_PER_LAUNCH, Run
-from gpulamcc._core.arrays import running_sums, runs, slices
+from gpulamcc._core.arrays import running_sums, runs
 from gpulamcc._devices.base import Device, DeviceArray, Kernel
 from gpulamcc._devices.source import constant
 
-_TILE_WORK = 512  # in slots
+TILE_WORK = 512  # in slots
 _WORK_PER_ROW = 8
 
 # From vectors on the device to their sums over some parts.
@@ -39,18 +38,18 @@ class Parts:
         first_parts = running_sums(counts)
         row = np.arange(len(starts)).repeat(counts)
         begins = starts[row] + (np.arange(len(row)) - first_parts[row]) * longest
-        self._count, self._row_count = len(row), len(starts)
+        self.count, self._row_count, self._rows = len(row), len(starts), row
         self.longest_sum = longest + int(counts.max(initial=0))
         self.first_parts = device.upload(first_parts)
-        self._bounds = {
+        self.bounds = {
             "begins": device.upload(begins),
             "ends": device.upload(np.minimum(begins + longest, ends[row])),
         }
 
     def summer(self, shape: Shape, indices: DeviceArray, weights: DeviceArray | None) -> Summer:
         """To the sum of each part."""
-        sums = shape.new_sums(self._device, self._count)
-        terms = {**self._bounds, "indices": indices, "slot_count": len(indices), "part_sums": sums}
+        sums = shape.new_sums(self._device, self.count)
+        terms = {**self.bounds, "indices": indices, "slot_count": len(indices), "part_sums": sums}
         if shape.rank:
             kernel = self._device.kernel(
                 "sum_vector_parts", **terms, rank=shape.rank, weights=weights
@@ -63,7 +62,15 @@ class Parts:
                 "masses" if are_masses else "weights": weights,
             }
             kernel = self._device.kernel("sum_trial_parts", **terms)
-        return lambda vectors: _launched(kernel, self._count, sums, vectors=vectors)
+        return lambda vectors: _launched(kernel, self.count, sums, vectors=vectors)
+
+    def sizes(self, weights: DeviceArray) -> np.ndarray:
+        """Each row's sum of its weights' sizes."""
+        sums = self._device.empty(self.count, np.float64)
+        self._device.launch(
+            "sum_weight_sizes", self.count, **self.bounds, weights=weights, sums=sums
+        )
+        return np.bincount(self._rows, self._device.download(sums), self._row_count)
 
     def row_summer(self, shape: Shape, indices: DeviceArray, weights: DeviceArray | None) -> Summer:
         """To the sum of each row."""
@@ -123,45 +130,6 @@ def _launched(kernel: Kernel, count: int, output: DeviceArray, **arguments: Any)
 def tiles_of(degrees: np.ndarray) -> np.ndarray:
     """The first row of each tile, and the end of the last."""
     work = running_sums(np.where(degrees > constant("LONGEST_SUM"), 0, degrees) + _WORK_PER_ROW)
-    return np.searchsorted(work, np.append(np.arange(0, work[-1], _TILE_WORK), work[-1])).astype(
+    return np.searchsorted(work, np.append(np.arange(0, work[-1], TILE_WORK), work[-1])).astype(
         np.int32
     )
-
-
-class Links(Protocol):
-    """The graph's edges, as the ascent and the test use them. They may be on other machines."""
-
-    arguments: dict[str, Any]  # LINK_PARAMETERS, but for the first tile
-    longest_sum: int
-
-    def summer(self, shape: Shape) -> Summer:
-        """To the kernels' `part_sums`."""
-
-
-class OwnLinks:
-    def __init__(self, run: Run) -> None:
-        self._run = run
-        device, offsets, longest = run.device, run.graph.offsets, constant("LONGEST_SUM")
-        degrees = np.diff(offsets)
-        long_rows = np.flatnonzero(degrees > longest)
-        self._parts = Parts(device, offsets[long_rows], offsets[long_rows + 1], longest)
-        self.longest_sum = int(degrees.max(initial=0))  # which a strength's rounding follows
-        self.arguments = {
-            **run.rows,
-            "weights": run.weights,
-            "slot_count": len(run.graph.indices),
-            "long_rows": device.upload(long_rows.astype(np.int32)),
-            "long_count": len(long_rows),
-            "first_parts": self._parts.first_parts,
-            "tile_rows": device.upload(tiles_of(degrees)),
-        }
-
-    def summer(self, shape: Shape) -> Summer:
-        return self._parts.summer(shape, self._run.rows["indices"], self._run.weights)
-
-
-def launch_on_tiles(kernel: Kernel, links: Links) -> None:
-    for first, end in slices(
-        len(links.arguments["tile_rows"]) - 1, 4 * SLOTS_PER_LAUNCH // _TILE_WORK
-    ):
-        kernel(end - first, first_tile=first)

@@ -1,7 +1,7 @@
 """The spectral bound: the dual of the semidefinite relaxation with non-negative entries.
 
     choose cells, and where B may have entries
-    ascend, which proposes B and a diagonal
+    ascend, which proposes B, wedges with shares, and a diagonal
     raise the diagonal until the test passes
 
 Only the test is trusted. docs/certificates.md has the proof.
@@ -9,39 +9,43 @@ Only the test is trusted. docs/certificates.md has the proof.
 
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from gpulamcc._algorithms.clusterings import Clustering, numbered, singletons, total_weight
 from gpulamcc._algorithms.outcome import Bound
-from gpulamcc._algorithms.spectral.ascent import BOLD, CAREFUL, Ascent
+from gpulamcc._algorithms.spectral.ascent import BOLD, CAREFUL, STEADY, Ascent, Proposal
 from gpulamcc._algorithms.spectral.cells import choose_cells, of_groups
 from gpulamcc._algorithms.spectral.network import Network
 from gpulamcc._algorithms.spectral.plan import SpectralPlan
 from gpulamcc._algorithms.spectral.problem import Cells, Problem
 from gpulamcc._algorithms.spectral.trials import Trials
+from gpulamcc._core.errors import TooLargeError, warn
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing
 from gpulamcc._core.spectral import SpectralClaim, least_size
 
 TRIVIAL = Bound(Fraction(0), "spectral", Packing(0, 1))
 
-_FIRST_LIFT = 1.4  # margins: an ascent that has settled lacks less than the excess
+_FIRST_LIFT = 1.7  # margins: an ascent that has settled lacks less than the excess
 _LANCZOS_STEPS = 24
 _ATTEMPTS = 6
 _MOST_SHARE_OF_ASCENT = 0.75  # of the time: a hurried test costs more than a few steps gain
 _SPARE_STEPS = 1.5  # for when steps are quicker than foreseen; else the clock sets the pace
+_SEARCHES_FOR_WEDGES = 3  # with less time than these take, their shares would not settle
 _DIVERGED = 0.04  # a larger lift than this shows that the ascent did not settle
 
 
 def _certified(
-    problem: Problem, blocks: Any, diagonal: np.ndarray, margin: float, most_lift: float
+    problem: Problem, proposal: Proposal, margin: float, most_lift: float, *, is_narrow: bool
 ) -> SpectralClaim | None:
-    if (claim := SpectralClaim(problem.cells.of_vertex, blocks, diagonal, margin)).flaw():
+    """In the problem's numbering of the vertices."""
+    links, blocks, diagonal, paths = proposal
+    if (claim := SpectralClaim(problem.cells.of_vertex, blocks, diagonal, margin, paths)).flaw():
         return None
     diagonal = diagonal + least_size(float(problem.strengths.sum()) / 2, problem.n)
-    run, trials = problem.run, Trials(problem, blocks, diagonal)
+    run, trials = problem.run, Trials(problem, links, blocks, diagonal, is_narrow=is_narrow)
     margin = trials.affordable_margin(margin)
     lift = _FIRST_LIFT * margin
     for attempt in range(1, _ATTEMPTS + 1):
@@ -49,10 +53,20 @@ def _certified(
         if passed := trials.passed_margin(margin, run.salt("spectral test", attempt, margin)):
             return claim._replace(diagonal=trials.diagonal, margin=passed)
         # The vectors are now near the eigenvectors that failed.
-        lift = max(margin - trials.estimate_least(_LANCZOS_STEPS), margin / 4) * 1.2**attempt
+        least, greatest = trials.estimate_extremes(_LANCZOS_STEPS)
+        lift = max(margin - least, margin / 4) * 1.2**attempt
+        if trials.is_narrow and greatest > 1:
+            trials.is_narrow, lift = False, max(margin - least, 0)
         if run.out_of_time() or not lift <= most_lift:
             break
     return None
+
+
+def _in_graphs_order(claim: SpectralClaim, order: np.ndarray) -> SpectralClaim:
+    cells, diagonal = np.empty_like(claim.cells), np.empty_like(claim.diagonal)
+    cells[order], diagonal[order] = claim.cells, claim.diagonal
+    paths = claim.paths and claim.paths._replace(vertices=order[claim.paths.vertices])
+    return claim._replace(cells=cells, diagonal=diagonal, paths=paths)
 
 
 class SpectralBound:
@@ -60,7 +74,9 @@ class SpectralBound:
         self._network, self._objective = network, objective
         self._masses = np.ones(network.n) if objective.masses is None else objective.masses
         self._seconds_per_work = 0.0
-        self._dampings = [BOLD, CAREFUL]
+        # Where a vertex's repulsion follows its strength, none is pushed far harder than pulled.
+        self._is_balanced = objective.resolution is not None
+        self._dampings = [BOLD] * self._is_balanced + [STEADY, CAREFUL]
 
     def _is_pointless(self, clustering: Clustering) -> bool:
         return (
@@ -72,7 +88,12 @@ class SpectralBound:
     def default(self, clustering: Clustering) -> Bound:
         if self._is_pointless(clustering):
             return TRIVIAL
-        plan = SpectralPlan.default(self._network, self._objective, clustering)
+        run, plan = (
+            self._network.run,
+            SpectralPlan.default(self._network, self._objective, clustering),
+        )
+        if run.time_left() < _SEARCHES_FOR_WEDGES * run.seconds.get("search", 0):
+            plan = replace(plan, wedges=0)
         return self.following(plan, clustering)
 
     def improve(self, clustering: Clustering) -> Bound:
@@ -100,14 +121,16 @@ class SpectralBound:
             pattern = patterns.nearest(
                 weights, np.bincount(of_vertex, network.strengths), plan.nearest
             )
-        cells = Cells(of_vertex, of_groups(of_vertex, clusters), pattern, weights)
+        order = network.order_for(of_vertex)
         return Problem(
             network.run,
-            network.links,
+            order,
+            partial(network.links, order),
+            2 * network.m,
             float(self._objective.lam),
-            self._masses,
-            network.strengths,
-            cells,
+            self._masses[order],
+            network.strengths[order],
+            Cells(of_vertex[order], of_groups(of_vertex, clusters), pattern, weights),
         )
 
     def _claim(self, problem: Problem, plan: SpectralPlan) -> SpectralClaim | None:
@@ -115,19 +138,33 @@ class SpectralBound:
         share = min(of_ascent / (of_ascent + 3 * of_test), _MOST_SHARE_OF_ASCENT)
         while not run.out_of_time():
             with run.time_share(share):
-                ascent = Ascent(problem, plan.rank, self._dampings[0], run.salt("spectral ascent"))
-                proposal = ascent.climb(plan.steps)
-            del ascent
+                proposal = Ascent(
+                    problem, plan, self._dampings[0], run.salt("spectral ascent")
+                ).climb()
             can_retry = len(self._dampings) > 1
-            claim = _certified(problem, *proposal, plan.margin, _DIVERGED if can_retry else np.inf)
+            most_lift = _DIVERGED if can_retry else np.inf
+            claim = _certified(
+                problem, proposal, plan.margin, most_lift, is_narrow=self._is_balanced
+            )
+            del proposal
             if claim is not None or not can_retry or run.out_of_time():
-                return claim
+                return claim and _in_graphs_order(claim, problem.order)
             self._dampings.pop(0)
         return None
 
+    def _reserved(self, plan: SpectralPlan) -> SpectralPlan:
+        try:
+            self._network.run.device.reserve(plan.byte_count(self._network), "the spectral bound")
+        except TooLargeError as shortage:
+            if not plan.wedges:
+                raise
+            plan = self._reserved(replace(plan, wedges=0))
+            warn(f"{shortage}: going on without wedges, which gives a looser bound")
+        return plan
+
     def following(self, plan: SpectralPlan, clustering: Clustering) -> Bound:
         network, objective, run = self._network, self._objective, self._network.run
-        run.device.reserve(plan.byte_count(network), "the spectral bound")
+        plan = self._reserved(plan)
         started = run.now()
         with run.time_share(0.5):
             problem = self.problem(clustering.labels, plan)

@@ -7,21 +7,22 @@ from typing import Any
 
 import numpy as np
 
+from gpulamcc._algorithms.spectral.links import Links, launch_on_tiles
 from gpulamcc._algorithms.spectral.problem import Problem
-from gpulamcc._algorithms.spectral.row_sums import Shape, block_summer, launch_on_tiles
-from gpulamcc._core.spectral import LONGEST_GROWTH, ChebyshevTest
+from gpulamcc._algorithms.spectral.row_sums import Shape, block_summer
+from gpulamcc._core.graph import row_sums
+from gpulamcc._core.spectral import ChebyshevTest, row_sizes
 from gpulamcc._devices.base import DeviceArray
 from gpulamcc._devices.source import constant
 
-_STEPS_BETWEEN_LOOKS = 12
-_BISECTIONS = 24
+_BISECTIONS, _SLIGHTLY = 25, 1e-6
 _TIMED_PRODUCTS, _TESTS_IN_HAND, _WIDEST_MARGIN = 3, 2.5, 0.03
 _EXHAUSTED = 1e-7  # a Lanczos vector this short has nothing left but rounding errors
 
 
 def least_eigenvalue(diagonal: list[float], beside: list[float]) -> float:
     """Of a tridiagonal matrix, from below. Plain floats round alike everywhere, unlike LAPACK."""
-    low, high = -1.0, 1.0
+    low, high = -2.0, 2.0
     for _ in range(_BISECTIONS):
         middle, pivot = (low + high) / 2, 1.0
         for own, link in zip(diagonal, [0.0, *beside], strict=False):
@@ -32,28 +33,31 @@ def least_eigenvalue(diagonal: list[float], beside: list[float]) -> float:
 
 
 class Trials:
-    def __init__(self, problem: Problem, blocks: Any, diagonal: np.ndarray) -> None:
-        self._problem, self._device = problem, problem.run.device
+    def __init__(
+        self,
+        problem: Problem,
+        links: Links,
+        blocks: Any,
+        diagonal: np.ndarray,
+        *,
+        is_narrow: bool = False,
+    ) -> None:
+        self._problem, self._links, self._device = problem, links, problem.run.device
         device, resident, shape, n = self._device, problem.resident, Shape(None), problem.n
         self._width = shape.width
         self._vectors, self._previous = shape.new_sums(device, n), shape.new_sums(device, n)
         masses = device.upload(problem.masses[problem.members])
         self._cell_sums = problem.member_parts.row_summer(shape, resident["members"], masses)
         self._pushes, longest_of_blocks = block_summer(device, blocks)
-        self._links = problem.links.summer(shape)
-        self._longest_sum = (
-            problem.links.longest_sum + problem.member_parts.longest_sum + longest_of_blocks
-        )
+        self._link_sums = links.summer(shape)
+        self._longest_sum = links.longest_sum + problem.member_parts.longest_sum + longest_of_blocks
         repulsions = problem.lam * problem.masses
-        loads = np.bincount(
-            np.arange(blocks.shape[0]).repeat(np.diff(blocks.indptr)),
-            abs(blocks.data) * problem.cell_masses[blocks.indices],
-            blocks.shape[0],
-        )
-        self._off_diagonal = problem.strengths + repulsions * loads[problem.cells.of_vertex]
+        loads = row_sums(blocks.indptr, abs(blocks.data) * problem.cell_masses[blocks.indices])
+        self._repelled = repulsions * loads[problem.cells.of_vertex]
+        self.is_narrow = is_narrow  # see row_sizes; a change counts from the next set_diagonal
         self._step = device.kernel(
             "step_trials",
-            **problem.links.arguments,
+            **links.arguments,
             cells=resident["cells"],
             repulsions=device.upload(repulsions),
         )
@@ -62,7 +66,11 @@ class Trials:
         self.set_diagonal(diagonal)
 
     def set_diagonal(self, diagonal: np.ndarray) -> None:
-        self.diagonal, self.sizes = diagonal, self._off_diagonal + abs(diagonal)
+        own = self._links.sizes + abs(diagonal)
+        self.diagonal, self.sizes = (
+            diagonal,
+            row_sizes(own, self._repelled, is_narrow=self.is_narrow),
+        )
         sizes = self._device.upload(self.sizes)
         self._step.set(diagonal=self._device.upload(diagonal), sizes=sizes)
         self._dot.set(sizes=sizes)
@@ -92,10 +100,10 @@ class Trials:
             vectors=vectors,
             previous=self._previous,
             factors=factors,
-            part_sums=self._links(vectors),
+            part_sums=self._link_sums(vectors),
             pushes=self._pushes(self._cell_sums(vectors)),
         )
-        launch_on_tiles(self._step, self._problem.links)
+        launch_on_tiles(self._step, self._links)
         self._vectors, self._previous = self._previous, vectors
 
     def _products(self, subtracted: np.ndarray | None = None) -> np.ndarray:
@@ -107,30 +115,17 @@ class Trials:
             return self._device.download(self._dots).reshape(spans, 2, -1).sum(axis=0)
 
     def _passing_degree(self, test: ChebyshevTest) -> int | None:
-        """Apply the Chebyshev polynomials until the vectors are short enough for one. It gives up
-        if they grow too fast for that, or if time is up."""
         slope, shift, at_first = test.slope, test.shift, self._products()[0]
         first, later = self._factors(slope, shift, 0), self._factors(2 * slope, 2 * shift, -1)
-        last_growth, last_look = LONGEST_GROWTH, 0
-        for step in range(1, test.most_degree + 1):
-            if self._problem.run.out_of_time():
-                break
-            self._advance(first if step == 1 else later)
-            if (step - test.degree) % _STEPS_BETWEEN_LOOKS:
-                continue
-            with np.errstate(all="ignore"):
-                growth = np.sqrt(np.max(self._products()[0] / at_first))
-                looks_left = (test.most_degree - step) / (step - last_look)
-                in_the_end = growth * max(growth / last_growth, 1) ** looks_left
-            if step >= test.degree and growth <= test.allowed_growth(step):
-                return step
-            if not in_the_end <= test.allowed_growth(test.most_degree):
-                break
-            last_growth, last_look = max(growth, LONGEST_GROWTH), step
-        return None
 
-    def estimate_least(self, steps: int) -> float:
-        """The least eigenvalue that Lanczos's method finds from the present vectors."""
+        def advance(degree: int) -> bool:
+            self._advance(first if degree == 1 else later)
+            return not self._problem.run.out_of_time()
+
+        return test.passing_degree(advance, lambda: np.sqrt(np.max(self._products()[0] / at_first)))
+
+    def estimate_extremes(self, steps: int) -> tuple[float, float]:
+        """The least and the greatest eigenvalue that Lanczos's method finds from the present vectors."""
         lengths, back = np.sqrt(self._products()[0]), 0.0
         diagonals: list[np.ndarray] = []
         links: list[np.ndarray] = []
@@ -141,8 +136,15 @@ class Trials:
             diagonals.append(self._products()[1] / lengths)
             links.append(np.sqrt(self._products(diagonals[-1] / lengths)[0]))
             lengths, back = links[-1], -links[-1] / lengths
-        columns = zip(np.transpose(diagonals).tolist(), np.transpose(links).tolist(), strict=True)
-        return min((least_eigenvalue(*column) for column in columns), default=0.0)
+        beside = np.transpose(links).tolist()
+        least, negated = (
+            min(
+                map(least_eigenvalue, (sign * np.transpose(diagonals)).tolist(), beside),
+                default=0.0,
+            )
+            for sign in (1, -1)
+        )
+        return least, -negated - _SLIGHTLY
 
     def affordable_margin(self, margin: float) -> float:
         """This margin, or a wider one if the time left is too short for it: a test that does not
