@@ -8,6 +8,7 @@ from pathlib import Path
 
 import gpulamcc as lcc
 from bench.figures import draw
+from bench.generators import GENERATORS
 from bench.harness import Harness
 from bench.peers import PEERS
 from bench.suites import SUITES
@@ -16,7 +17,7 @@ from gpulamcc._core.settings import BOUNDS, DEVICES, METHODS
 
 
 def _lam(text: str) -> float | None:
-    return None if text == "modularity" else float(text)
+    return None if text == "modularity" else 0.0 if text == "correlation" else float(text)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -32,12 +33,12 @@ def _parser() -> argparse.ArgumentParser:
         add("--threads", type=int)
         add("--time-limit", type=float)
         add("--bound", choices=BOUNDS)
-        if name in ("run", "modularity", "speed", "paper", "scale", "launches", "shards"):
-            graphs = "paths, power-law:EDGES[:SEED], grid:EDGES[:SEED], snap:NAME or data:NAME"
+        if name in ("run", "modularity", "speed", "signed", "paper", "scale", "launches", "shards"):
+            graphs = f"paths, snap:NAME, data:NAME, or KIND:EDGES[:SEED] of {', '.join(GENERATORS)}"
             add("graphs", nargs="+" if name == "run" else "*", help=graphs)
         if name in ("run", "quality", "bounds", "speed", "paper", "launches", "shards"):
-            add("--lams", type=_lam, nargs="+", help="numbers, or the word modularity")
-        if name in ("run", "speed", "cells", "lp", "reading", "scale"):
+            add("--lams", type=_lam, nargs="+", help="numbers, modularity or correlation")
+        if name in ("run", "speed", "signed", "cells", "lp", "reading", "scale"):
             add("--repeats", type=int, default=1 if name == "run" else 3, help="the median counts")
         if name in ("run", "speed"):
             add(

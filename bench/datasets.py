@@ -70,7 +70,7 @@ def download(address: str) -> Path:
 
 
 def locate(name: str, snap_address: str = SNAP_ADDRESS) -> Path:
-    """A path, "power-law:EDGES[:SEED]", "grid:EDGES[:SEED]", "snap:NAME" or "data:NAME"."""
+    """A path, "snap:NAME", "data:NAME", or a generator's "KIND:EDGES[:SEED]"."""
     kind, _, detail = name.partition(":")
     if kind == "data":
         for path in data_folder().glob(f"*/{detail}.*"):

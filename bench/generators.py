@@ -12,7 +12,7 @@ from gpulamcc import GraphWarning
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.output.convert import write_edges
 
-Chunks = Iterator[tuple[np.ndarray, np.ndarray]]
+Chunks = Iterator[tuple[np.ndarray, ...]]  # sources, targets, and perhaps weights
 
 MEAN_DEGREE = 30
 _CHUNK = 1 << 22
@@ -93,12 +93,61 @@ def neighbour_graph(cell_count: int, seed: int) -> Any:
     return one_way.maximum(one_way.T).tocsr().sorted_indices()
 
 
-GENERATORS = {"power-law": power_law, "grid": grid}
+def scored_pairs(edges: int, seed: int) -> tuple[int, Chunks]:
+    """Like record linkage: components of 2 to 30 records (size s with weight s^-2), with about
+    three records to an entity. Neighbours in a component's order are compared, and half of its
+    other pairs. A score is a match probability less ½, and 5% of them have the wrong sign."""
+    random, sizes = np.random.default_rng(seed), np.arange(2, 31)
+    chances = sizes**-2.0 / (sizes**-2.0).sum()
+    counts = np.ceil(chances * edges / (chances @ ((sizes - 1) * (sizes + 2) / 4))).astype(int)
+    n = int(counts @ sizes)
+
+    def chunks() -> Chunks:
+        shuffled, placed = random.permutation(np.arange(n, dtype=np.int32)), 0
+        for size, count in zip(sizes.tolist(), counts.tolist(), strict=True):
+            records = shuffled[placed : placed + size * count].reshape(count, size)
+            placed += size * count
+            entities = random.integers(0, -(-size // 3), records.shape)
+            low, high = np.triu_indices(size, 1)
+            is_listed = (random.random((count, len(low))) < 0.5) | (high == low + 1)
+            is_match = (entities[:, low] == entities[:, high])[is_listed]
+            odds = random.normal(np.where(is_match, 3.3, -3.3), 2)
+            yield records[:, low][is_listed], records[:, high][is_listed], np.tanh(odds / 2) / 2
+
+    return n, chunks()
+
+
+def signed_grid(edges: int, seed: int) -> tuple[int, Chunks]:
+    """Like an image: a lattice of wavy tiles, 40 pixels wide. A link weighs 1 within a tile and −1
+    between two, plus normal noise that gives 8% of them the wrong sign."""
+    side = math.isqrt(edges // 2) + 1
+
+    def tiles(vertices: np.ndarray) -> np.ndarray:
+        row, column = np.divmod(vertices, side)
+        return (row + 9 * np.sin(column / 17)) // 40 * side + (column + 9 * np.sin(row / 23)) // 40
+
+    def chunks() -> Chunks:
+        random = np.random.default_rng(seed)
+        for first in range(0, side * side, _CHUNK):
+            pixels = np.arange(first, min(first + _CHUNK, side * side))
+            for step, fits in ((1, pixels % side < side - 1), (side, pixels < side * (side - 1))):
+                sources, targets = pixels[fits], pixels[fits] + step
+                signs = np.where(tiles(sources) == tiles(targets), 1, -1)
+                yield sources, targets, random.normal(signs, 0.7)
+
+    return side * side, chunks()
+
+
+_SIGNED = {"scored-pairs": scored_pairs, "signed-grid": signed_grid}
+GENERATORS = {"power-law": power_law, "grid": grid} | _SIGNED
 
 
 def generate(kind: str, edges: int, seed: int, path: Path) -> None:
     n, chunks = GENERATORS[kind](edges, seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", GraphWarning)
-        without_loops = ((u[u != v], v[u != v], None) for u, v in chunks)
-        write_edges(path, range(n), without_loops, ReadOptions())
+        if kind in _SIGNED:
+            write_edges(path, range(n), ((u, v, w) for u, v, w in chunks), ReadOptions(signed=True))
+        else:
+            without_loops = ((u[u != v], v[u != v], None) for u, v in chunks)
+            write_edges(path, range(n), without_loops, ReadOptions())

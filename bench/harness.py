@@ -33,6 +33,8 @@ _PACKAGES = (
     "networkit",
     "sc-cluster-libreville",
     "scanpy",
+    "bioimage-cpp",
+    "chszlablib",
 )
 _GPU_PACKAGES = ("cupy-cuda12x", "cupy-cuda13x", "cugraph-cu12", "cugraph-cu13")
 

@@ -1,6 +1,6 @@
 """What we compare with. Each peer loads the graph its own way, and returns the call to be timed.
 
-Without λ, the objective is modularity.
+Without λ, the objective is modularity. At λ = 0 the graph is signed.
 """
 
 import ctypes
@@ -40,7 +40,7 @@ def _igraph(graph: Graph) -> Any:
     return loaded
 
 
-def _edge_weights(graph: Graph) -> np.ndarray | None:
+def edge_weights(graph: Graph) -> np.ndarray | None:
     """In the order of edge_ends."""
     return (
         None
@@ -75,7 +75,7 @@ def libreville(graph: Graph, lam: float | None, seed: int, threads: int) -> Call
 
 def networkit(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
     _refuse_lam("networkit", lam)
-    library, weights = import_extra("networkit", "bench", "this peer"), _edge_weights(graph)
+    library, weights = import_extra("networkit", "bench", "this peer"), edge_weights(graph)
     library.setNumberOfThreads(threads)
     library.setSeed(seed, False)
     ends = tuple(each.astype(np.uint64) for each in edge_ends(graph))
@@ -92,16 +92,16 @@ def networkit(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
 
 
 def igraph_leiden(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
-    loaded, weights = _igraph(graph), _edge_weights(graph)
+    loaded, weights = _igraph(graph), edge_weights(graph)
     options = {
         "weights": None if weights is None else weights.tolist(),
-        "resolution": lam or 1,
+        "resolution": 1 if lam is None else lam,
         "n_iterations": LEIDEN_ITERATIONS,
     }
 
     def call() -> tuple[Any, None]:
         random.seed(seed)
-        found = loaded.community_leiden("CPM" if lam else "modularity", **options)
+        found = loaded.community_leiden("modularity" if lam is None else "CPM", **options)
         return found.membership, None
 
     return call
@@ -110,12 +110,12 @@ def igraph_leiden(graph: Graph, lam: float | None, seed: int, threads: int) -> C
 def leidenalg(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
     library, loaded = import_extra("leidenalg", "bench", "this peer"), _igraph(graph)
     options = {
-        "resolution_parameter": lam or 1,
-        "weights": _edge_weights(graph),
+        "resolution_parameter": 1 if lam is None else lam,
+        "weights": edge_weights(graph),
         "n_iterations": LEIDEN_ITERATIONS,
         "seed": seed,
     }
-    kind = library.CPMVertexPartition if lam else library.RBConfigurationVertexPartition
+    kind = library.RBConfigurationVertexPartition if lam is None else library.CPMVertexPartition
     return lambda: (
         library.find_partition(loaded, kind, **options).membership,
         None,
@@ -127,7 +127,7 @@ def cugraph_leiden(graph: Graph, lam: float | None, seed: int, threads: int) -> 
     clustering is then scored by our objective like any other."""
     cugraph = import_extra("cugraph", "cugraph-cu12", "this peer")
     cudf = import_extra("cudf", "cugraph-cu12", "this peer")
-    (sources, targets), weights = edge_ends(graph), _edge_weights(graph)
+    (sources, targets), weights = edge_ends(graph), edge_weights(graph)
     loaded = cugraph.Graph()
     loaded.from_cudf_edgelist(
         cudf.DataFrame(
@@ -145,6 +145,32 @@ def cugraph_leiden(graph: Graph, lam: float | None, seed: int, threads: int) -> 
         return table.sort_values("vertex")["partition"].to_numpy(), None
 
     return call
+
+
+def _signed_weights(name: str, graph: Graph, lam: float | None) -> np.ndarray:
+    if lam != 0 or (weights := edge_weights(graph)) is None:
+        raise InputError(f"{name} has only signed graphs: say --lams correlation")
+    return weights
+
+
+def greedy_contraction(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
+    """bioimage-cpp's GAEC."""
+    library = import_extra("bioimage_cpp", "bench", "this peer").graph
+    ends = np.stack(edge_ends(graph), axis=1).astype(np.uint64)
+    objective = library.multicut.MulticutObjective(
+        library.UndirectedGraph.from_edges(graph.n, ends), _signed_weights("gaec", graph, lam)
+    )
+    return lambda: (library.multicut.GreedyAdditiveMulticut().optimize(objective), None)
+
+
+def scalable_correlation(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
+    """chszlablib's SCC. It takes integers, so other weights are scaled to a mean size of 100."""
+    library = import_extra("chszlablib", "bench", "this peer")
+    weights, matrix = _signed_weights("scc", graph, lam), matrix_of(graph)
+    scale = 1 if np.array_equal(weights, weights.round()) else 100 / abs(weights).mean()
+    whole = (matrix.data * scale).round().astype(np.int64)
+    loaded = library.Graph.from_csr(matrix.indptr, matrix.indices, edge_weights=whole)
+    return lambda: (library.Decomposition.correlation_clustering(loaded, seed).assignment, None)
 
 
 def sequential_cfp(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
@@ -203,6 +229,8 @@ PEERS = {
     "libreville": libreville,
     "networkit": networkit,
     "cugraph": cugraph_leiden,
+    "gaec": greedy_contraction,
+    "scc": scalable_correlation,
     "sequential": sequential_cfp,
     "spmv": matrix_vector_product,
 }

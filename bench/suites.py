@@ -130,6 +130,16 @@ def speed(harness: Harness, given: Namespace) -> None:
             _with_release(harness, graph, tool, lam, **shared, **weights, **_ours(given, **fixed))
 
 
+def signed(harness: Harness, given: Namespace) -> None:
+    """Correlation clustering beside igraph, GAEC and SCC, every certificate verified."""
+    rows = {f"data:{row['graph']}": row for row in _table("signed/reference.csv")}
+    for graph in given.graphs or [*rows, "scored-pairs:1e6"]:
+        shared: Record = {"reference": rows.get(graph), "repeats": given.repeats}
+        for peer in ("igraph", "gaec", "scc") if given.time_limit is None else ():
+            harness.run(graph, peer, 0, **shared)
+        harness.run(graph, "auto", 0, certificate=True, **shared, **_ours(given))
+
+
 def launches(harness: Harness, given: Namespace) -> None:
     """How well runs would fill a GPU: launches, read-backs, walks and host-only time."""
     for graph in given.graphs or ["power-law:1e7"]:
@@ -218,7 +228,7 @@ def shards(harness: Harness, given: Namespace) -> None:
 SUITES: dict[str, Callable[[Harness, Namespace], None]] = {
     suite.__name__: suite
     for suite in (
-        *(run, quality, modularity, classics, bounds, pace, speed, cells),
+        *(run, quality, modularity, classics, bounds, pace, speed, signed, cells),
         *(lp, paper, reading, scale, launches, shards),
     )
 }

@@ -52,7 +52,7 @@ def _runs(records: list[Record]) -> list[Record]:
         {
             "graph": record["graph"],
             "tool": label(record),
-            "λ": record["lam"] or "modularity",
+            "λ": "modularity" if record["lam"] is None else record["lam"],
             "seconds": round(record["seconds"], 2),
             "ns per edge": round(1e9 * record["seconds"] / record["m"])
             if record.get("m")
@@ -184,6 +184,28 @@ def _speed(records: list[Record]) -> list[Record]:
     return rows
 
 
+def _signed(records: list[Record]) -> list[Record]:
+    greedy = {r["graph"]: r["seconds"] for r in records if r["tool"] == "gaec"}
+
+    def row(record: Record) -> Record:
+        best, theirs = record["reference"].get("best_known"), greedy.get(record["graph"])
+        search = record.get("phases", {}).get("search")
+        return {
+            "graph": _name(record),
+            "tool": label(record),
+            "cost": record["cost"],
+            "cost / best known": best and record["cost"] / best,
+            "ratio": ratio(record),
+            "seconds": round(record["seconds"], 3),
+            "time / GAEC's": theirs and round(record["seconds"] / theirs, 2),
+            "the search's": theirs and search and round(search / theirs, 2),
+            "components proven": record.get("proven_components"),
+            "verified": record.get("verified"),
+        }
+
+    return list(map(row, records))
+
+
 def _launches(records: list[Record]) -> list[Record]:
     def row(record: Record) -> Record:
         by_warps, walks = record["seconds_by_warps"], record["longest_walks"]
@@ -312,6 +334,7 @@ _TABLES: dict[str, Callable[[list[Record]], list[Record]]] = {
     "classics": _modularity,
     "bounds": _bounds,
     "speed": _speed,
+    "signed": _signed,
     "cells": _cells,
     "launches": _launches,
     "pace": _pace,

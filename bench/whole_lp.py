@@ -20,7 +20,7 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
     """Only the solve is timed. It is the same interior point method that the lazy rows use."""
     graph, objective = lcc.read_graph(job["path"]), Objective.of(job["lam"])
     rows = np.concatenate(list(list_paths(Run(graph, device="cpu"))))
-    solver = Solver(Program(graph, objective, rows), bounded=False)
+    solver = Solver.of(Program(graph, objective, rows), bounded=False)
     started = time.perf_counter()
     solution = solver.solve_linear(Run(graph, device="cpu", time_limit=job["options"]["cap"]))
     seconds = time.perf_counter() - started

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 import gpulamcc as lcc
-from bench.peers import PEERS, matrix_of
+from bench.peers import PEERS, edge_weights, matrix_of
+from gpulamcc._core.graph import edge_ends
 from gpulamcc._core.limits import allowed_cores
 
 
@@ -27,12 +28,31 @@ def peak_memory() -> int:
 
 
 def load(job: dict[str, Any]) -> lcc.Graph:
-    return lcc.read_graph(job["path"], weights=job.get("weights"))
+    signs: dict[str, Any] = {"signed": True} if job["lam"] == 0 else {}
+    return lcc.read_graph(job["path"], weights=job.get("weights"), **signs)
 
 
 def aim_of(job: dict[str, Any]) -> dict[str, Any]:
-    """A job without λ is for modularity."""
+    """A job without λ is for modularity, and one with λ = 0 for a signed graph."""
+    if job["lam"] == 0:
+        return {"objective": "correlation"}
     return {"objective": "modularity"} if job["lam"] is None else {"lam": job["lam"]}
+
+
+def _proven_components(graph: lcc.Graph, result: lcc.Result) -> float:
+    """The share of components whose cycles add up to their cost, up to float32's rounding."""
+    from scipy.sparse.csgraph import connected_components
+
+    proof, labels, weights = result.certificate, result.labels, edge_weights(graph)
+    assert proof is not None and weights is not None
+    (count, components), (low, high) = connected_components(matrix_of(graph)), edge_ends(graph)
+    mistakes = (labels[low] == labels[high]) != (weights > 0)
+    costs, packed = np.bincount(components[low], abs(weights) * mistakes, count), np.zeros(count)
+    if proof.path_vertices is not None and proof.path_offsets is not None:
+        owners = components[proof.path_vertices[proof.path_offsets[:-1]]]
+        packed = np.bincount(owners, proof.path_shares, count)
+    has_edges = np.bincount(components[low], minlength=count) > 0
+    return float(np.mean((costs <= packed * (1 + 1e-6))[has_edges]))
 
 
 def _ours(given: Any, graph: lcc.Graph, job: dict[str, Any]) -> dict[str, Any]:
@@ -46,6 +66,8 @@ def _ours(given: Any, graph: lcc.Graph, job: dict[str, Any]) -> dict[str, Any]:
         record["verified"] = math.isclose(
             lcc.verify(graph, result.certificate), result.lower_bound, rel_tol=1e-8
         )
+        if job["graph"].startswith("scored-pairs"):
+            record["proven_components"] = _proven_components(graph, result)
         record["verify_seconds"] = time.perf_counter() - started
     return record
 

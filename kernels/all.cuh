@@ -25,3 +25,5 @@
 #include "spectral_ascent.cuh"
 #include "spectral_blocks.cuh"
 #include "spectral_check.cuh"
+#include "cycle_search.cuh"
+#include "cycle_shares.cuh"

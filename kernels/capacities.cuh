@@ -21,7 +21,8 @@ struct Capacities {
   DEVICE f64 repulsion(i32 a, i32 b) const { return masses ? lam * (masses[a] * masses[b]) : lam; }
 
   DEVICE i64 excess(f64 larger, f64 smaller) const {
-    f64 units = (larger * (1 - CAPACITY_MARGIN) - smaller * (1 + CAPACITY_MARGIN)) * scale;
+    const f64 margin = smaller < 0 ? -CAPACITY_MARGIN : CAPACITY_MARGIN;
+    const f64 units = (larger * (1 - CAPACITY_MARGIN) - smaller * (1 + margin)) * scale;
     return (i64)greater(0.0, lesser(units, LARGEST_CAPACITY));
   }
 

@@ -42,8 +42,9 @@ DEVICE i32 unite(i32* parents, i32 a, i32 b) {
   }
 }
 
-// Unites each vertex with its earlier neighbours in the same cluster.
-WARP_KERNEL(unite_inner_edges, SPAN_PARAMETERS, const i32* labels, i32* parents) {
+// Unites each vertex with its earlier neighbours in the same cluster. With `signs`, only along
+// positive edges.
+WARP_KERNEL(unite_inner_edges, SPAN_PARAMETERS, const f32* signs, const i32* labels, i32* parents) {
   Spans spans{SPAN_FIELDS};
   EACH_WARP(item)
     spans.each_piece(item, [&](i32 row, i64 begin, i64 end) {
@@ -54,6 +55,7 @@ WARP_KERNEL(unite_inner_edges, SPAN_PARAMETERS, const i32* labels, i32* parents)
           prefetch(labels + indices[slot]);
       EACH_LANE(i64, slot, begin, end) {
         i32 other = indices[slot];
+        if (signs && signs[slot] < 0) continue;
         if (labels[other] == label && atomic_load(parents + other) != root)
           root = unite(parents, root, other);
       }
@@ -62,6 +64,10 @@ WARP_KERNEL(unite_inner_edges, SPAN_PARAMETERS, const i32* labels, i32* parents)
 
 THREAD_KERNEL(unite_pairs, const i32* partners, i32* parents) {
   EACH_THREAD(node) unite(parents, (i32)node, partners[node]);
+}
+
+THREAD_KERNEL(unite_ends, const i32* ends, i32* parents) {
+  EACH_THREAD(edge) unite(parents, ends[2 * edge], ends[2 * edge + 1]);
 }
 
 THREAD_KERNEL(flatten_sets, i32* parents) {

@@ -146,13 +146,14 @@ DEVICE i64 offer_from_links(Choice& choice, const Level& level, Tally& tally) {
   const HubPart links = level.whole(choice.node);
   // Most nodes of a large cluster have too few links out of it to leave, which is quick to see.
   if (choice.rules.are_clusters_large && choice.companions()) {
-    i64 at_home = 0, all = 0;
+    i64 at_home = 0, away = 0;
     level.each_link(links, [&](i32 other, i64 weight) {
-      at_home += weight & -(i64)(choice.rules.labels[other] == choice.current);
-      all += weight;
+      const i64 is_home = -(i64)(choice.rules.labels[other] == choice.current);
+      at_home += weight & is_home;
+      away += weight & ~(is_home | weight >> 63);  // no cluster has more than all positive links
     });
     const i64 staying = choice.staying(warp_sum(at_home));
-    if (warp_sum(all - at_home) < choice.links_needed(staying)) return staying;
+    if (warp_sum(away) < choice.links_needed(staying)) return staying;
   }
   const int found = tally.count(level, links, choice.rules.labels);
   const i64 staying = choice.staying(tally.sum_of(choice.current));
@@ -192,7 +193,7 @@ struct Queues {
 // One warp finds the best cluster for one node and writes it to choices[item], or -1 to stay.
 // leeways[item] is how much other mass may join too before the move stops paying.
 WARP_KERNEL(choose_moves, LEVEL_PARAMETERS, HUB_PARAMETERS, RULE_PARAMETERS, CHOICE_PARAMETERS,
-            u8* awake, const i64* part_choices) {
+            u8* awake, const i64* part_choices, i64 least_gain) {
   const Level level = Level{LEVEL_FIELDS}.reading(labels);
   const Hubs hubs{HUB_FIELDS};
   const MoveRules rules{RULE_FIELDS};
@@ -220,7 +221,7 @@ WARP_KERNEL(choose_moves, LEVEL_PARAMETERS, HUB_PARAMETERS, RULE_PARAMETERS, CHO
     if (awake) atomic_store(awake + node, (u8)(temperature && !choice.is_firm));
     if (choice.companions() && choice.jolt(-1) > greater(staying, choice.score))
       choice.offer_to_be_alone(node_count);
-    if (choice.score <= staying) continue;
+    if (choice.score <= staying + least_gain) continue;
     choices[item] = (i32)choice.label;
     leeways[item] =
         (i64)lesser((f64)(choice.score - staying) / choice.loss_rate(), (f64)LARGEST_LOSS);
@@ -250,7 +251,7 @@ THREAD_KERNEL(apply_moves, LEVEL_PARAMETERS, CHOICE_PARAMETERS, const i64* mass,
 }
 
 // Wakes each node that chose to move, since others may have moved at the same time, and its
-// neighbours. In a large cluster, one more member drives nobody out. The items are the runs, and
+// neighbours. In a large cluster, one more member drives out only those that it repels. The items are the runs, and
 // then the hubs' parts.
 WARP_KERNEL(wake_neighbours, LEVEL_PARAMETERS, HUB_PARAMETERS, i64 run_count, const i32* choices,
             const i32* labels, u8* awake, i64 are_clusters_large) {
@@ -265,8 +266,8 @@ WARP_KERNEL(wake_neighbours, LEVEL_PARAMETERS, HUB_PARAMETERS, i64 run_count, co
     atomic_store(awake + links.node, (u8)1);
     if (labels[links.node] != target || links.length > longest_walk) continue;
     const i32 content = are_clusters_large ? target : -1;
-    level.each_link(links, [&](i32 other, i64) {
-      if ((labels[other] != content) & !atomic_load(awake + other))
+    level.each_link(links, [&](i32 other, i64 weight) {
+      if (((labels[other] != content) | (weight < 0)) & !atomic_load(awake + other))
         atomic_store(awake + other, (u8)1);
     });
   }

@@ -85,7 +85,7 @@ WARP_KERNEL(offer_anchors, SPAN_PARAMETERS, const f32* weights, const i32* cells
         const i32 other = cells[indices[slot]];
         if (anchors[other] < 0) continue;
         u32 bits = 0;
-        if (weights) bits = float_bits(weights[slot]);
+        if (weights) bits = float_bits(positive_part(weights[slot]));
         bits |= (u32)(clusters[other] == clusters[cells[row]]) << 31;
         atomic_min(offers + cells[row], ~((u64)bits << 32 | (u32)anchors[other]));
       }

@@ -74,7 +74,7 @@ SIMD_KERNEL(offer_wedges, i64 rank, const i64* offsets, const i32* indices, cons
             i64 vertex_count, i64 group_length, i64 tries, u64 salt, const i16* vectors,
             u64* known_words, i64 known_count, i32* offer_words) {
   const KnownWedges known{known_words, known_count};
-  auto lighter = [&](i64 a, i64 b) { return weights ? lesser(weights[a], weights[b]) : 1; };
+  auto lighter = [&](i64 a, i64 b) { return weights ? positive_part(lesser(weights[a], weights[b])) : 1; };
   with_rank(rank, [&](auto zero) INLINED {
     constexpr int RANK = decltype(zero)::LENGTH, NEAR = 16;
     i32 centre = 0;

@@ -110,6 +110,15 @@ def random_weights(random, n, density=0.5, kind="real"):
     return upper + upper.T
 
 
+def signed_grid(side, noise=0.9):
+    """A matrix of whole weights, for an image of tiles that are 5 wide."""
+    random, matrix = np.random.default_rng(side), np.zeros((side**2, side**2))
+    for row, column in itertools.product(range(side), range(side - 1)):
+        for u, step in ((row * side + column, 1), (column * side + row, side)):
+            matrix[u, u + step] = round(random.normal(-1 if column % 5 == 4 else 1, noise) * 8)
+    return matrix + matrix.T
+
+
 def net_weights(matrix, lam=None, node_weights=None, objective="lambdacc", resolution=1):
     if objective == "modularity":
         node_weights, lam = matrix.sum(axis=1), resolution / (matrix.sum() or 1)

@@ -11,8 +11,15 @@ import numpy as np
 import pandas
 import pytest
 from distributed import Client, LocalCluster, SchedulerPlugin
-from helpers import edges_of, fingerprint_of, graph_of, plain_certificate_bound, planted
-from scipy.sparse import csr_array
+from helpers import (
+    edges_of,
+    fingerprint_of,
+    graph_of,
+    plain_certificate_bound,
+    planted,
+    signed_grid,
+)
+from scipy.sparse import block_diag, csr_array
 
 import gpulamcc as lcc
 from gpulamcc import distributed
@@ -51,6 +58,31 @@ def binary(tmp_path_factory):
 @pytest.fixture(scope="module")
 def result(client, binary):
     return distributed.cluster(binary, client=client, **OPTIONS)
+
+
+@pytest.mark.parametrize(
+    ("aim", "form", "is_cut"),
+    [
+        ({"objective": "correlation"}, "frame", False),
+        ({"objective": "correlation"}, "binary", True),
+        ({"lam": 0.05, "signed": True, "bound": "cycles"}, "binary", False),
+    ],
+)
+def test_signed_graphs(aim, form, is_cut, client, tmp_path, monkeypatch):
+    if is_cut:
+        monkeypatch.setattr("gpulamcc._dask.pieces._FITS_ANY_WORKER", 0)
+    upper = block_diag([csr_array(np.triu(signed_grid(side))) for side in (6, 7, 18)], "coo")
+    upper.eliminate_zeros()
+    table = pandas.DataFrame({"source": upper.row, "target": upper.col, "weight": upper.data})
+    graph = lcc.read_graph(table, signed=True)
+    lcc.convert(graph, path := tmp_path / "signed.lcc")
+    given = path if form == "binary" else dask.dataframe.from_pandas(table, npartitions=2)
+    spread = distributed.cluster(given, client=client, shards=3, certificate=True, **aim)
+    alone = lcc.cluster(graph, **aim)
+    graded = lcc.certify(graph, spread.labels, **aim)
+    assert spread.cost == graded.cost <= (1.1 if is_cut else 1.02) * alone.cost
+    assert lcc.verify(graph, spread.certificate) == pytest.approx(spread.lower_bound, rel=1e-8)
+    assert 0.7 * alone.lower_bound <= spread.lower_bound <= alone.cost
 
 
 def test_close_to_one_machine_and_verified(result):

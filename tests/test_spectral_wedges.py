@@ -106,10 +106,10 @@ def test_longer_paths_are_checked_too():
 
 
 def test_every_instruction_set_and_thread_count_gives_the_same_bytes(monkeypatch):
-    graph, found = planted(400), set()
+    graph, found, plain = planted(400), set(), cpu._library()
     for threads, library in enumerate(cpu._libraries(), 1):
 
-        def entry(name, libraries=(library, cpu._library())):
+        def entry(name, libraries=(library, plain)):
             function = next(
                 filter(None, (getattr(each, f"run_{name}", None) for each in libraries))
             )

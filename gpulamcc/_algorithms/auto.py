@@ -68,7 +68,7 @@ def _connected(run: Run, objective: Objective, clustering: Clustering) -> Cluste
 def components(run: Run, objective: Objective, bound_kind: str | None) -> Outcome:
     """The optimum where nothing repels."""
     labels = connected_parts(run, np.zeros(run.graph.n, np.int32))
-    return Outcome(evaluate(run, objective, labels), zero_bound(bound_kind))
+    return Outcome(evaluate(run, objective, labels), zero_bound(bound_kind, objective))
 
 
 def _with_factor(
@@ -129,11 +129,11 @@ def prove(
 ) -> Bound:
     """A bound for a clustering that stays as it is."""
     if not objective.repels:
-        return zero_bound(bound_kind)
+        return zero_bound(bound_kind, objective)
     prover = Prover(run, objective, bound_kind, record)
     with run.phase("bound"):
         guide = clustering
-        if prover.is_spectral:  # whose cells need good clusters
+        if prover.needs_good_clusters:
             guide = cheapest(objective, clustering, Search(run, objective).default())
         bound = prover.default(guide)
     return _use_the_time(run, objective, guide, bound, prover, None)[1]

@@ -12,6 +12,7 @@ import numpy as np
 
 from gpulamcc._algorithms.exact_sums import exact_dot, new_totals, sums_by_label, values_of
 from gpulamcc._algorithms.run import Run
+from gpulamcc._core.arrays import pair_keys
 from gpulamcc._core.graph import Graph
 from gpulamcc._core.objective import Objective, WeightedObjective
 from gpulamcc._devices.base import DeviceArray
@@ -45,10 +46,15 @@ def total_weight(graph: Sized, objective: Objective) -> Fraction | int:
     return objective.total_weight if isinstance(objective, WeightedObjective) else graph.m
 
 
+def total_size(graph: Sized, objective: Objective) -> float:
+    """The sum of the weights' sizes."""
+    return graph.m if objective.is_plain else objective.total_size
+
+
 def like_resolution(graph: Sized, objective: Objective) -> float:
     """The resolution at which modularity repels as much in all."""
     mass = graph.n if objective.masses is None else float(objective.masses.sum())
-    return float(objective.lam) * mass**2 / max(2 * float(total_weight(graph, objective)), 1e-100)
+    return float(objective.lam) * mass**2 / max(2 * total_size(graph, objective), 1e-100)
 
 
 def singletons(graph: Sized, objective: Objective) -> Clustering:
@@ -127,12 +133,15 @@ def as_reported(run: Run, objective: Objective, clustering: Clustering) -> Clust
     return evaluate(run.on_host(), objective.given, clustering.labels, run.graph._given_weights)
 
 
-def connected_parts(run: Run, labels: np.ndarray) -> np.ndarray:
-    """Split each cluster into connected parts, which never costs more. Each part is labelled
-    with its least vertex."""
+def connected_parts(run: Run, labels: np.ndarray, *, any_sign: bool = False) -> np.ndarray:
+    """Split each cluster into the parts that positive edges connect, which never costs more. Each
+    part is labelled with its least vertex."""
     device = run.device
     parents = device.upload(np.arange(len(labels), dtype=np.int32))
-    run.launch_on_spans("unite_inner_edges", labels=device.upload(labels), parents=parents)
+    signs = run.weights if run.graph._is_signed and not any_sign else None
+    run.launch_on_spans(
+        "unite_inner_edges", signs=signs, labels=device.upload(labels), parents=parents
+    )
     device.launch("flatten_sets", len(labels), parents=parents)
     return device.download(parents)
 
@@ -163,6 +172,13 @@ def united(run: Run, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     device.launch("unite_pairs", len(first), partners=device.upload(second), parents=parents)
     device.launch("flatten_sets", len(first), parents=parents)
     return device.download(parents)
+
+
+def agreeing_groups(first: Clustering, second: Clustering) -> np.ndarray:
+    """The vertices that both put together, numbered from 0 on."""
+    return np.unique(pair_keys(first.labels, second.labels), return_inverse=True)[1].astype(
+        np.int32
+    )
 
 
 def _savings(run: Run, objective: Objective, labels: np.ndarray) -> np.ndarray:

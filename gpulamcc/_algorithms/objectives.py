@@ -101,6 +101,14 @@ def objective_from(aim: Aim, node_weights: np.ndarray | None, edges: Edges) -> O
     summary = edges.summary
     if aim.name == "modularity" and node_weights is not None:
         raise InputError("modularity sets the node weights itself: leave out node_weights")
+    if aim.name == "modularity" and summary is not None and summary.is_signed:
+        raise InputError(
+            "modularity takes no negative weights: use objective 'correlation', or 'lambdacc'"
+        )
+    if aim.name == "correlation" and node_weights is not None:
+        raise InputError(
+            "objective 'correlation' takes no node_weights: pairs that are not listed are free"
+        )
     if aim.name == "lambdacc" and summary is None and node_weights is None:
         return Objective.of(aim.value)
     terms = _terms(aim, node_weights, edges, summary := summary or _UNWEIGHTED)
@@ -115,6 +123,8 @@ def objective_from(aim: Aim, node_weights: np.ndarray | None, edges: Edges) -> O
         **terms,
         name=aim.name,
         typical_weight=summary.median,
+        total_size=float(edges.strengths.sum() / 2 if summary.is_signed else terms["total_weight"]),
+        is_signed=summary.is_signed,
         scale=scale,
         edge_capacity=edge_capacity,
         pair_capacity=pair_capacity,
@@ -166,6 +176,9 @@ def _common_divisor(a: Fraction, b: Fraction) -> Fraction:
 
 def _typical_capacities(weight: float, repulsion: float) -> tuple[Fraction, int, int]:
     """A scale that is a power of two, and in its units a typical edge's and non-edge's capacity."""
+    if repulsion == 0:  # then units that suit the edges serve the negative ones too
+        scale = Fraction(2) ** math.frexp(_TYPICAL_UNITS / weight)[1]
+        return scale, int(weight * scale), 1
     repulsion = max(repulsion, 1e-100)
     attraction = max(weight - repulsion, min(weight, repulsion) / 4)
     wanted = max(

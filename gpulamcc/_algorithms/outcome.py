@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from gpulamcc._algorithms.clusterings import Clustering
+from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing
+from gpulamcc._core.paths import Paths
 from gpulamcc._core.spectral import SpectralClaim
 
 
@@ -13,9 +15,10 @@ class Bound:
     """A lower bound, with its proof unless only a solver vouches for it."""
 
     value: Fraction
-    source: str  # "stars", "wedges", "spectral", "lp", "solver" or "none"
+    source: str  # "stars", "wedges", "spectral", "cycles", "lp", "solver" or "none"
     packing: Packing | None
     claim: SpectralClaim | None = None
+    paths: Paths | None = None  # a packing of cycles
 
     @classmethod
     def of(cls, packing: Packing, source: str) -> "Bound":
@@ -25,9 +28,10 @@ class Bound:
 NO_BOUND = Bound(Fraction(0), "none", None)
 
 
-def zero_bound(kind: str | None) -> Bound:
+def zero_bound(kind: str | None, objective: Objective) -> Bound:
     """With a proof that is empty, unless the user wants no bound."""
-    return NO_BOUND if kind == "none" else Bound.of(Packing(0, 1), kind or "stars")
+    usual = "cycles" if objective.name == "correlation" else "stars"
+    return NO_BOUND if kind == "none" else Bound.of(Packing(0, 1), kind or usual)
 
 
 def strongest(*bounds: Bound) -> Bound:

@@ -56,6 +56,8 @@ def _add_graph(command: argparse.ArgumentParser) -> None:
     )
     add("--no-weights", dest="weights", action="store_const", const=False, help="ignore them")
     add("--combine", choices=COMBINES, help="how to merge the rows of one pair (default max)")
+    add("--signed", action="store_const", const=True, help="read negative weights too")
+    add("--threshold", type=_number, metavar="X", help="take this off each listed weight")
     add("--format", help=", ".join(FORMATS))
     add("--source", metavar="COLUMN", help="the column of one end, by name or counted from 1")
     add("--target", metavar="COLUMN", help="the column of the other end")

@@ -24,6 +24,7 @@ from gpulamcc._core.settings import Settings
 from gpulamcc._io.by_vertex import column_of_cells
 from gpulamcc._io.detection import binary_format
 from gpulamcc._io.formats.binary import BinaryFile
+from gpulamcc._io.graphs import load_graph
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.output.atomic import STANDARD_OUTPUT, check_writable
 from gpulamcc._io.output.tables import id_values, write_table
@@ -76,9 +77,10 @@ class Command:
         names = (field.name for field in dataclasses.fields(kind))
         return {name: self._given[name] for name in names if name in self._given}
 
-    def _read(self) -> Graph:
-        started = time.monotonic()
-        graph = calls.read_graph(self._given["graph"], **self._picked(ReadOptions))
+    def _read(self, objective: object = None) -> Graph:
+        started, objective = time.monotonic(), objective or self._given.get("objective")
+        reading = ReadOptions.for_objective(objective, **self._picked(ReadOptions))
+        graph = load_graph(self._given["graph"], reading)
         self._read_seconds = {"read": time.monotonic() - started}
         self._messages.say_held()
         return graph
@@ -115,7 +117,8 @@ class Command:
     def _may_have_weights(self) -> bool:
         """Without reading the graph. A binary one, which may be piped in, brings its own."""
         path = self._given["graph"]
-        if any(map(self._given.get, ("weights", "node_weights", "combine"))) or path == "-":
+        flags = ("weights", "node_weights", "combine", "signed")
+        if any(map(self._given.get, flags)) or self._given["threshold"] is not None or path == "-":
             return True
         if not os.path.isfile(path := os.path.expanduser(path)):
             return os.path.exists(path)
@@ -151,7 +154,15 @@ class Command:
             if options.pop(name, _DEFAULTS.get(name)) != _DEFAULTS.get(name):
                 raise InputError(f"--{name.replace('_', '-')} does not go with --scheduler")
         for name, value in self._picked(ReadOptions).items():
-            if name in ("source", "target", "weights", "combine", "bipartite"):
+            if name in (
+                "source",
+                "target",
+                "weights",
+                "combine",
+                "bipartite",
+                "signed",
+                "threshold",
+            ):
                 options[name] = value
             elif value is not None:
                 raise InputError(f"--{name} does not go with --scheduler: convert the graph first")
@@ -197,10 +208,12 @@ class Command:
 
     def _verify(self) -> None:
         proof = Certificate.load(self._given["certificate"])
-        proven = proven_bounds(self._read(), proof)
+        proven = proven_bounds(self._read(proof.objective), proof)
         fields: dict[str, Any] = {"valid": True, "lam": proof.lam, "stars": len(proof.centers)}
         if proof.blocks is not None:
             fields["cells"] = proof.blocks.shape[0]
+        if proof.path_shares is not None:
+            fields["paths"] = len(proof.path_shares)
         fields |= {"lower_bound": float(proven.cost), "objective": proof.objective}
         if proof.node_weights is not None:
             fields["node_weights"] = True
@@ -240,6 +253,7 @@ class Command:
             "first_ids": np.asarray(graph._ids[:5]).tolist(),
             "first_edges": _first_edges(graph),
             "weighted": graph.weights is not None,
+            "signed": graph._is_signed,
             "read_as": self._messages.notes or None,
         }
         show(

@@ -38,7 +38,8 @@ _SPARSE_PLAN = SpectralPlan(anchor_count=12, nearest=2, rank=16, steps=3, margin
 
 def _digest(run: Run, objective: Objective, bound: Bound, *arrays: np.ndarray) -> str:
     assert bound.packing is not None
-    proof = certificate_of(bound.packing, bound.claim, run.graph._fingerprint, objective)
+    fingerprint = run.graph._fingerprint
+    proof = certificate_of(bound.packing, bound.claim, fingerprint, objective, bound.paths)
     if not math.isclose(proven_bounds(run.graph, proof).cost, bound.value, rel_tol=1e-8):
         raise DeviceError("a bound differs from what its certificate proves")
     parts = [proof.centers, proof.leaves, proof.edge_share, *arrays]
@@ -83,13 +84,19 @@ def _of_the_search(run: Run, weighted: Run) -> Iterator[tuple[str, str]]:
     yield "sparse blocks", _digest(weighted, objective, TRIVIAL, blocks.data, diagonal)
 
 
+def _of_signs(signed: Run) -> tuple[str, str]:
+    objective, found = _searched(signed, Aim("correlation", 0.0), "cycles")
+    return "signs and cycles", _digest(signed, objective, found.bound, found.clustering.labels)
+
+
 def exercise(run: Run) -> dict[str, str]:
     """A digest of each kind of work, which together launch every shared kernel."""
     graph = run.graph
     run.pace = Pace(is_brisk=True)
     run.device.longest_walk = _LONGEST_WALK
     weights = 0.3 + (slot_rows(graph) + graph.indices) % 7 / 5
-    return dict([*_of_the_paper(run), *_of_the_search(run, run.on(with_weights(graph, weights)))])
+    weighted, signed = (run.on(with_weights(graph, each)) for each in (weights, weights - 0.8))
+    return dict([*_of_the_paper(run), *_of_the_search(run, weighted), _of_signs(signed)])
 
 
 def examine_devices() -> tuple[dict[str, Any], bool]:

@@ -58,6 +58,12 @@ def show(fields: Fields, as_json: bool) -> None:
         return print(json.dumps(fields))
     if fields.get("objective") == "lambdacc":
         fields = {name: value for name, value in fields.items() if name not in _OF_MODULARITY}
+    if fields.get("objective") == "correlation":
+        fields = {
+            name: value
+            for name, value in fields.items()
+            if name not in ("lam", *_OF_MODULARITY[1:])
+        }
     width = max(map(len, fields))
     for name, value in fields.items():
         print(f"{name.replace('_', ' '):{width}}  {_text(name, value)}")

@@ -60,6 +60,13 @@ def runs(ordered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return starts, np.diff(starts, append=len(ordered))
 
 
+def grouped(keys: np.ndarray, values: np.ndarray) -> dict[int, np.ndarray]:
+    """The values of each key, in their order."""
+    order = np.argsort(keys, kind="stable")
+    distinct, starts = np.unique(keys[order], return_index=True)
+    return dict(zip(distinct.tolist(), np.split(values[order], starts[1:]), strict=False))
+
+
 def sorted_distinct(values: np.ndarray) -> np.ndarray:
     """np.unique, but by an in-place sort, which is several times faster on integers."""
     values.sort()

@@ -64,8 +64,12 @@ class Graph:
 
     @cached_property
     def _strengths(self) -> np.ndarray:
-        """Each vertex's weighted degree, without its loop."""
+        """The sum of the sizes of each vertex's weights, without its loop."""
         return row_sums(self._offsets, self._weights)
+
+    @property
+    def _is_signed(self) -> bool:
+        return self._weights is not None and self._weight_summary.is_signed
 
     @cached_property
     def _weight_summary(self) -> WeightSummary:
@@ -86,13 +90,14 @@ class Graph:
 
 
 def row_sums(offsets: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
+    """Of the weights' sizes."""
     degrees = np.diff(offsets)
     if weights is None:
         return degrees.astype(np.float64)
     sums = np.zeros(len(degrees))
     for first, end in blocks(offsets, 1 << 22):
         rows = first + np.flatnonzero(degrees[first:end])
-        terms = weights[offsets[first] : offsets[end]].astype(np.float64, copy=False)
+        terms = np.abs(weights[offsets[first] : offsets[end]], dtype=np.float64)
         sums[rows] = np.add.reduceat(terms, offsets[rows] - offsets[first])
     return sums
 
@@ -115,7 +120,7 @@ def from_csr(
 
 
 def with_weights(graph: Graph, weights: np.ndarray | None, is_rounded: bool = False) -> Graph:
-    """The same rows with other weights, which must be positive and symmetric, or with none.
+    """The same rows with other weights, which must be symmetric and not 0, or with none.
     Float32 weights are taken as they are."""
     other = from_csr(graph.offsets, graph.indices, graph._ids)
     other._is_mapped, other._loops = graph._is_mapped, graph._loops

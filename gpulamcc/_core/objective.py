@@ -52,6 +52,8 @@ class Objective:
     rounding: float = 0.0  # how far, relatively, a stored weight can be from the user's
     floor_allowance: Fraction = Fraction(0)  # to take off a bound, for weights below the floor
     doubt: Fraction = Fraction(0)  # what edges may cost whose net weight is too near 0 to tell
+    total_size: float = 0.0  # of the weights, if there are any
+    is_signed: bool = False  # whether some weight is negative
     loops: np.ndarray | None = field(default=None, repr=False)  # if they count
     # The same for the weights as the user gave them, if those are known and differ.
     given: "Objective | None" = field(default=None, repr=False)
@@ -85,7 +87,7 @@ class Objective:
 
     @property
     def repels(self) -> bool:
-        return self.lam > 0
+        return self.lam > 0 or self.is_signed
 
     @property
     def at_least_half(self) -> bool:
@@ -161,6 +163,14 @@ class Aim:
 
     @classmethod
     def of(cls, name: object, lam: object, resolution: object) -> "Aim":
+        if isinstance(name, str) and name == "correlation":
+            for option, value in (("lam", lam), ("resolution", resolution)):
+                if value is not None:
+                    raise InputError(
+                        f"objective 'correlation' takes no {option}: move the weights with "
+                        "threshold, or use objective 'lambdacc' with signed=True"
+                    )
+            return cls(name, 0.0)
         option, value = cls.option_for(name, lam=lam, resolution=resolution)
         if value is None:
             value = 0.5 if option == "lam" else 1.0
@@ -186,6 +196,8 @@ class Aim:
     def option_for(name: object, **options: object) -> tuple[str, object]:
         """Of the options for "lambdacc" and for "modularity", the one that goes with `name`."""
         check_choice("objective", name, OBJECTIVES)
+        if name == "correlation":
+            raise InputError("objective 'correlation' has no lam or resolution to sweep over")
         own, other = list(options.items())[:: 1 if name == "lambdacc" else -1]
         if other[1] is not None:
             raise InputError(

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gpulamcc._core.arrays import running_sums
+
 
 class Paths(NamedTuple):
     """Path p visits `vertices[offsets[p]:offsets[p + 1]]`."""
@@ -16,6 +18,14 @@ class Paths(NamedTuple):
     def of_wedges(cls, wedges: np.ndarray, shares: np.ndarray) -> "Paths":
         """From rows (end, centre, end)."""
         return cls(3 * np.arange(len(wedges) + 1), wedges.ravel(), shares.astype(np.float64))
+
+    @classmethod
+    def joined(cls, parts: "list[Paths]") -> "Paths":
+        sizes, vertices, shares = map(
+            np.concatenate,
+            zip(*((np.diff(p.offsets), p.vertices, p.shares) for p in parts), strict=True),
+        )
+        return cls(running_sums(sizes), vertices, shares)
 
     def slack(self) -> float:
         """By how much the agreement can pass that under the new weights."""

@@ -10,7 +10,7 @@ METHODS = ("auto", "cfp", "louvain", "lp", "lp-triangle", "lp-full", "exact")
 WEIGHTED_METHODS = ("auto", "louvain", "exact")
 LABELING_METHODS = ("cover", "exact")
 DEVICES = ("auto", "cuda", "cpu")
-OBJECTIVES = ("lambdacc", "modularity")
+OBJECTIVES = ("lambdacc", "modularity", "correlation")
 FORMATS = (
     *("edges", "matrix", "adjacency", "edge-index", "parquet", "feather", "binary", "pace", "mtx"),
     *(
@@ -26,10 +26,11 @@ FORMATS = (
         "gdf",
         "neo4j",
         "mitab",
+        "multicut",
     ),
 )
 COMBINES = ("max", "sum", "mean", "count")
-BOUNDS = ("stars", "wedges", "spectral", "none")
+BOUNDS = ("stars", "wedges", "spectral", "cycles", "none")
 PIVOTS = ("random", "deterministic")
 SMALLEST_EPS = 1e-4
 

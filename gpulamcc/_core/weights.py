@@ -18,28 +18,31 @@ _SAMPLE = 1 << 14
 
 
 class WeightSummary(NamedTuple):
-    median: float  # of a sample
+    median: float  # of a sample's sizes
     grain: Fraction | None  # every weight is a multiple of it
     is_rounded: bool
     floored: int  # slots
+    is_signed: bool = False  # whether some weight is negative
 
     @classmethod
     def of(cls, weights: np.ndarray, is_rounded: bool) -> "WeightSummary":
         sample = weights[:: len(weights) // _SAMPLE + 1]
-        median = float(np.median(sample)) if len(sample) else 1.0
+        median = float(np.median(abs(sample))) if len(sample) else 1.0
+        is_signed = bool(weights.min(initial=0) < 0)
         if not is_rounded:
-            return cls(median, grain_of(weights), False, 0)
-        return cls(median, None, True, floored_count(weights))
+            return cls(median, grain_of(weights), False, 0, is_signed)
+        floored = np.count_nonzero(weights == FLOOR) + is_signed * np.count_nonzero(
+            weights == -FLOOR
+        )
+        return cls(median, None, True, int(floored), is_signed)
 
 
 def stored_weights(weights: np.ndarray) -> np.ndarray:
-    """As float32. They must be positive."""
-    stored = np.ascontiguousarray(weights, np.float32)
-    return np.maximum(stored, np.float32(FLOOR)) if stored.min(initial=1) < FLOOR else stored
-
-
-def floored_count(stored: np.ndarray) -> int:
-    return int(np.count_nonzero(stored == FLOOR)) if stored.min(initial=1) <= FLOOR else 0
+    """As float32. None may be 0."""
+    stored = weights.astype(np.float32)
+    if stored.min(initial=1) < FLOOR:
+        np.copysign(np.maximum(abs(stored), np.float32(FLOOR)), stored, out=stored)
+    return stored
 
 
 def floor_allowance(floored: int, loops: np.ndarray | None, resolution: float | None) -> Fraction:
@@ -65,14 +68,14 @@ def grain_of(values: np.ndarray) -> Fraction | None:
     return Fraction(bits & -bits, _FINEST_GRAIN)
 
 
-def first_bad_weight(values: np.ndarray) -> tuple[int, str] | None:
+def first_bad_weight(values: np.ndarray, *, is_signed: bool = False) -> tuple[int, str] | None:
     """Its place, and what is wrong with it. Zero is allowed."""
-    is_sound = (values >= 0) & (values <= HEAVIEST)
+    is_sound = (values >= -HEAVIEST * is_signed) & (values <= HEAVIEST)
     if is_sound.all():
         return None
     value = float(values[at := int(np.argmin(is_sound))])
     if value != value:
         return at, "is missing or NaN"
-    if value < 0 or value == np.inf:
-        return at, f"is {'negative' if value < 0 else 'infinite'} ({value:g})"
-    return at, f"is {value:g}, above the limit of {HEAVIEST:g}: divide all weights by one number"
+    if abs(value) == np.inf or (value < 0 and not is_signed):
+        return at, f"is {'infinite' if abs(value) == np.inf else 'negative'} ({value:g})"
+    return at, f"is {value:g}, past the limit of {HEAVIEST:g}: divide all weights by one number"

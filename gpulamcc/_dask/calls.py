@@ -21,6 +21,8 @@ def cluster(
     weights: Weights = None,
     combine: str | None = None,
     node_weights: Any = None,
+    signed: bool | None = None,
+    threshold: float | None = None,
     client: Any = None,
     shards: int | None = None,
     seed: int = 0,
@@ -35,8 +37,15 @@ def cluster(
     """Cluster a graph by local search over shards, with a bound and no a-priori factor."""
     aim = Aim.of(objective, lam, resolution)
     settings = Settings("louvain", seed, device, threads, None, bound, certificate)
-    options = ReadOptions(
-        source=source, target=target, weights=weights, combine=combine, bipartite=bipartite
+    options = ReadOptions.for_objective(
+        objective,
+        source=source,
+        target=target,
+        weights=weights,
+        combine=combine,
+        bipartite=bipartite,
+        signed=signed,
+        threshold=threshold,
     )
     job = Job(graph, client, shards, settings, options)
     result = job.cluster(job.objectives([aim], node_weights)[0])
@@ -54,6 +63,8 @@ def certify(
     weights: Weights = None,
     combine: str | None = None,
     node_weights: Any = None,
+    signed: bool | None = None,
+    threshold: float | None = None,
     client: Any = None,
     shards: int | None = None,
     seed: int = 0,
@@ -68,8 +79,15 @@ def certify(
     """The cost, a lower bound and their ratio for a clustering from any tool."""
     aim = Aim.of(objective, lam, resolution)
     settings = Settings("auto", seed, device, threads, None, bound, certificate)
-    options = ReadOptions(
-        source=source, target=target, weights=weights, combine=combine, bipartite=bipartite
+    options = ReadOptions.for_objective(
+        objective,
+        source=source,
+        target=target,
+        weights=weights,
+        combine=combine,
+        bipartite=bipartite,
+        signed=signed,
+        threshold=threshold,
     )
     job = Job(graph, client, shards, settings, options)
     return job.certify(job.objectives([aim], node_weights)[0], labels)
@@ -84,6 +102,8 @@ def sweep(
     weights: Weights = None,
     combine: str | None = None,
     node_weights: Any = None,
+    signed: bool | None = None,
+    threshold: float | None = None,
     client: Any = None,
     shards: int | None = None,
     seed: int = 0,
@@ -99,8 +119,15 @@ def sweep(
     goes to a worker, and the results are those of `gpulamcc.sweep`."""
     aims = Aim.each_of(objective, lams, resolutions)
     settings = Settings("auto", seed, device, threads, None, bound, certificate)
-    options = ReadOptions(
-        source=source, target=target, weights=weights, combine=combine, bipartite=bipartite
+    options = ReadOptions.for_objective(
+        objective,
+        source=source,
+        target=target,
+        weights=weights,
+        combine=combine,
+        bipartite=bipartite,
+        signed=signed,
+        threshold=threshold,
     )
     job = Job(graph, client, shards, settings, options)
     objectives = job.objectives(aims, node_weights)

@@ -1,6 +1,7 @@
 """A graph on the workers, and the client's side of the work: O(n) numbers and the clock."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from gpulamcc._dask.connection import gather, ready_client
 from gpulamcc._dask.loading import load_shards
 from gpulamcc._dask.network import ShardedNetwork
 from gpulamcc._dask.packing import sharded_packing
+from gpulamcc._dask.pieces import Pieces
 from gpulamcc._dask.search import ShardedSearch, connected, evaluated
 from gpulamcc._dask.shard import worker_run
 from gpulamcc._io.labels import load_labels, load_node_weights
@@ -47,18 +49,32 @@ class Job:
         masses = load_node_weights(node_weights, self.graph.ids)
         return [self.graph.objective(aim, masses, self.settings) for aim in aims]
 
+    @cached_property
+    def _pieces(self) -> Pieces:
+        return Pieces(self.graph, self.settings)
+
     def _search(self, objective: Objective) -> Clustering:
         with self.clock.phase("search"):
             if not objective.repels:
                 graph, settings = self.graph, self.settings
                 labels = connected(graph, graph.submit(np.zeros, graph.n, np.int32), settings)
                 return gather(graph.client, evaluated(graph, objective, labels, settings))
-            found, self.move_bytes = ShardedSearch(self.graph, objective, self.settings).run()
+            if objective.is_signed and self._pieces.cuts_nothing:
+                found = singletons(self.graph, objective)
+            else:
+                found, self.move_bytes = ShardedSearch(self.graph, objective, self.settings).run()
+            if objective.is_signed:
+                graph, settings = self.graph, self.settings
+                labels = graph.send(self._pieces.searched(objective, found.labels))
+                by_pieces = gather(graph.client, evaluated(graph, objective, labels, settings))
+                found = cheapest(objective, found, by_pieces)
         return cheapest(objective, found, singletons(self.graph, objective))
 
     def _bound(self, objective: Objective, clustering: Clustering, kind: str) -> Bound:
         if not objective.repels:
-            return zero_bound(kind)
+            return zero_bound(kind, objective)
+        if kind == "cycles":
+            return self._pieces.bound(objective, clustering.labels)
         if kind != "spectral":
             return sharded_packing(self.graph, objective, self.settings, kind)
         network = ShardedNetwork(self.graph, self.clock, self.settings)
@@ -90,7 +106,7 @@ class Job:
         guide = clustering = gather(
             graph.client, evaluated(graph, objective, positions, self.settings)
         )
-        if "spectral" in bound_kinds(self.settings.bound, graph, objective):
+        if {"spectral", "cycles"} & set(bound_kinds(self.settings.bound, graph, objective)):
             guide = cheapest(objective, clustering, self._search(objective))
         return self._result(objective, clustering, guide, "certify")
 

@@ -60,7 +60,10 @@ def _read_shard(path: str, rows: range, options: ReadOptions) -> Shard:
 
 
 def _from_binary(client: Any, path: str, count: int | None, options: ReadOptions) -> ShardedGraph:
+    if options.threshold:
+        raise InputError("on a cluster, a binary graph takes no threshold: convert it with one")
     file = BinaryFile.open(path)
+    is_signed = file.is_signed
     shards = [
         client.submit(_read_shard, path, rows, options, pure=False)
         for rows in _row_ranges(file.offsets, count)
@@ -69,7 +72,9 @@ def _from_binary(client: Any, path: str, count: int | None, options: ReadOptions
     is_dropped = file.loops is not None and file.has_weights and not is_weighted
     loops = np.sign(file.loops) if is_dropped else file.loops  # type: ignore[arg-type]
     graph = ShardedGraph(client, file.ids, int(file.offsets[-1]) // 2, shards, is_weighted, loops)
-    check_symmetry(sum(graph.ask(lambda shard: checked_balance(shard.graph()))))
+    check_symmetry(
+        sum(graph.ask(lambda shard: checked_balance(shard.graph(), is_signed=is_signed)))
+    )
     return graph
 
 
@@ -122,7 +127,7 @@ def _build_shard(
     keys, weights, differing = np.concatenate([piece.keys for piece in pieces]), None, 0
     if options.gives_weights:
         weights = np.concatenate([piece.weights for piece in pieces if piece.weights is not None])
-        keys, weights, differing = merged(keys, weights, options.combine)
+        keys, weights, differing = merged(keys, weights, options.merging)
     else:
         keys = sorted_distinct(keys)
     offsets = np.searchsorted(keys, np.arange(rows.start, rows.stop + 1) << 32)

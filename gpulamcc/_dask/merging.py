@@ -41,7 +41,8 @@ def added_up(parts: list[GroupLinks]) -> GroupLinks:
     keys, weights = (np.concatenate(each) for each in zip(nothing, *parts, strict=True))
     keys = keys[order := np.argsort(keys)]
     heads = np.flatnonzero(run_starts(keys))
-    return GroupLinks(keys[heads], np.add.reduceat(weights[order], heads))
+    sums = np.add.reduceat(weights[order], heads)
+    return GroupLinks(keys[heads][sums != 0], sums[sums != 0])
 
 
 def links_in_units(
@@ -66,7 +67,7 @@ def strongest_links(
     if len(keys) <= most:
         return GroupLinks(keys, weights)
     smaller = np.minimum(*group_masses(groups, objective)[list(split_keys(keys))])
-    kept = np.argsort(smaller / weights, kind="stable")[:most]
+    kept = np.argsort(smaller / abs(weights), kind="stable")[:most]
     return GroupLinks(keys[kept], weights[kept])
 
 

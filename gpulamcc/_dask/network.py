@@ -79,7 +79,7 @@ class ShardedLinks:
         }
 
     def summer(self, shape: Shape) -> Summer:
-        graph, changes = self._graph, self._changes and self._changes.summer(shape)
+        graph, changes = self._graph, self._changes.summer(shape) if self._changes else None
 
         def multiply(vectors: np.ndarray) -> np.ndarray:
             sent = graph.send(vectors.copy())  # a worker in this process would see it change
@@ -123,7 +123,9 @@ class ShardedNetwork:
     def components(self) -> np.ndarray:
         graph = self._graph
         together = graph.submit(np.zeros, graph.n, np.int32)
-        return np.array(gather(graph.client, connected(graph, together, self._settings)))
+        return np.array(
+            gather(graph.client, connected(graph, together, self._settings, any_sign=True))
+        )
 
     def quick_clusters(self, objective: Objective) -> np.ndarray:
         search = ShardedSearch(self._graph, objective, self._settings)

@@ -18,6 +18,7 @@ from gpulamcc._algorithms.clusterings import (
     Clustering,
     connected_parts,
     count_inside,
+    total_size,
     total_weight,
     united,
 )
@@ -109,7 +110,7 @@ class ShardedSearch:
             graph.send(Gains.of(graph, objective)),
         )
         self._effort = Effort.default(graph.m, objective, Pace())
-        self._unit = weight_unit(float(total_weight(graph, objective)))
+        self._unit = weight_unit(total_size(graph, objective))
         # One worker never gets more links than a shard has edges, and far fewer if that is a lot.
         count = max(len(graph.shards), 2)
         self._most_links = max(graph.m // count**2, min(graph.m // count, _FEW_LINKS)) + 1
@@ -206,14 +207,19 @@ class ShardedSearch:
         return gather(graph.client, (clustering, self._round_bytes))
 
 
-def connected(graph: ShardedGraph, labels: Any, settings: Settings) -> Any:
+def connected(
+    graph: ShardedGraph, labels: Any, settings: Settings, *, any_sign: bool = False
+) -> Any:
     """The future of the clusters' connected parts, for the labels' future."""
 
     def unite(parts: list[np.ndarray]) -> np.ndarray:
         run = worker_run(from_slot_keys(np.empty(0, np.int64), 0), settings)
         return functools.reduce(functools.partial(united, run), parts)
 
-    parts = graph.each(lambda shard, labels: connected_parts(shard.run(settings), labels), labels)
+    parts = graph.each(
+        lambda shard, labels: connected_parts(shard.run(settings), labels, any_sign=any_sign),
+        labels,
+    )
     return reduced(functools.partial(graph.submit, unite), parts)
 
 

@@ -40,6 +40,7 @@ class Shard:
         )
         if own.weights is not None:
             graph._strengths = np.pad(own._strengths, padding)
+            graph._weight_summary = own._weight_summary
         return graph
 
     def slot_blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray | None]]:

@@ -70,6 +70,7 @@ class ShardedGraph:
             min(grains) if all(grains) else None,
             any(part.is_rounded for part in parts),
             sum(part.floored for part in parts),
+            any(part.is_signed for part in parts),
         )
 
     def objective(self, aim: Aim, node_weights: np.ndarray | None, settings: Settings) -> Objective:

@@ -1,6 +1,5 @@
 """From a user's edges to a Graph, with a warning for each thing that is dropped or changed."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
@@ -9,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpulamcc._core.arrays import blocks, pair_keys, sorted_distinct, unordered_keys
-from gpulamcc._core.errors import InputError
+from gpulamcc._core.errors import InputError, warn
 from gpulamcc._core.graph import (
     Graph,
     both_directions,
     from_csr,
     from_pairs,
     from_slot_keys,
+    slot_rows,
     with_given_weights,
     with_weights,
 )
@@ -54,6 +54,19 @@ def with_weights_as_asked(graph: Graph, options: ReadOptions) -> Graph:
         raise InputError(
             f"weights were asked for, and this graph has none: read or convert it with {how}"
         )
+    if graph._is_signed and (options.signed is False or options.weights is False):
+        raise InputError(
+            "this graph has negative weights: read it with --signed, and with its weights"
+        )
+    if options.threshold and graph.weights is not None:
+        weights = graph.weights if graph._given_weights is None else graph._given_weights
+        upper = np.flatnonzero((rows := slot_rows(graph)) < graph.indices)
+        moved = from_positions(
+            rows[upper], graph.indices[upper], weights[upper], graph._ids, options
+        )
+        if graph._is_rounded and graph._given_weights is None:
+            warn("the threshold comes off weights that were rounded to float32: convert with it")
+        return moved
     is_dropped = (
         options.weights is False and not options.gives_weights and graph.weights is not None
     )
@@ -69,9 +82,16 @@ class Listing(NamedTuple):
     parallel: str | None = None
     edge_share: float = 1.0  # of a row in a sum or a count: a half where each edge is listed twice
     loop_share: float = 1.0
+    is_matrix: bool = False
 
 
-PLAIN, MATRIX = Listing(), Listing(is_directed=True)
+PLAIN, MATRIX = Listing(), Listing(is_directed=True, is_matrix=True)
+
+
+def _is_symmetric(sources: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> bool:
+    """For a matrix's entries, each of which is given once."""
+    keys, _, differing = merged(unordered_keys(sources, targets), weights, "max")
+    return differing == 0 and 2 * len(keys) == np.count_nonzero(weights)
 
 
 def _has_parallel_edges(sources: np.ndarray, targets: np.ndarray, listing: Listing) -> bool:
@@ -95,7 +115,7 @@ def from_positions(
     ):
         if values is None and options.weights is True:  # their number is a weight
             values = np.ones(len(sources))
-        if options.combine is None:
+        if options.merging is None:
             heaviest = replace(options, combine="max")
             former_reading = partial(from_positions, sources, targets, values, ids, heaviest)
             options = replace(options, combine="sum")
@@ -107,20 +127,23 @@ def from_positions(
         return f"the pair ({ends[0]!r}, {ends[1]!r})"
 
     if values is not None:
-        values = as_numbers(values, place, is_strict=options.wants_weights)
+        values = as_numbers(values, place, options.strictness)
     elif options.wants_weights:
         raise no_weights("this graph")
     screen = Screen(options)
     sources, targets, weights = screen.edges(sources, targets, values)
-    adds_up = options.combine in ("sum", "count")
+    adds_up = options.merging in ("sum", "count")
+    may_be_doubled = options.signed and options.combine is None and listing.is_matrix
+    if may_be_doubled and weights is not None and _is_symmetric(sources, targets, weights):
+        listing = listing._replace(edge_share=0.5)
     if weights is None:
         graph = from_pairs(sources, targets, n, ids)
     else:
         keys, weights, screen.differing_slots = merged(
-            both_directions(sources, targets), np.tile(weights, 2), options.combine
+            both_directions(sources, targets), np.tile(weights, 2), options.merging
         )
         if adds_up and listing.edge_share != 1:
-            weights = np.maximum(weights * listing.edge_share, math.ulp(0))
+            weights = np.where(abs(weights) > 1e-300, weights * listing.edge_share, weights)
         graph = with_given_weights(from_slot_keys(keys, n, ids), weights)
     graph._loops, graph._former_reading = screen.loops(n, listing.loop_share), former_reading
     arcs = len(sorted_distinct(pair_keys(sources, targets))) if listing.is_directed else None
@@ -164,13 +187,13 @@ def from_entries(
     options: ReadOptions,
     listing: Listing = MATRIX,
 ) -> Graph:
-    """From a matrix's stored entries, of which the zeros are no edges."""
+    """From a matrix's stored entries, whose zeros are no edges unless there is a threshold."""
     if values is not None:
         if values.dtype.kind not in ("biuf" if options.wants_weights else "biufc"):
             raise InputError(f"the matrix must hold real numbers, not {values.dtype}")
         if not options.wants_weights and np.isnan(values).any():
             raise InputError("the matrix holds NaN, which is neither an edge nor none")
-        if not (is_stored := values != 0).all():
+        if options.threshold is None and not (is_stored := values != 0).all():
             rows, columns, values = rows[is_stored], columns[is_stored], values[is_stored]
         values = abs(values) if values.dtype.kind == "c" else values
     return from_positions(rows, columns, values, ids, options, listing)
@@ -182,7 +205,7 @@ def check_square(shape: tuple[int, ...]) -> None:
     check_size(shape[0])
 
 
-def row_faults_and_balance(graph: Graph) -> tuple[int, int]:
+def row_faults_and_balance(graph: Graph, *, is_signed: bool = False) -> tuple[int, int]:
     """Both are 0 for sound and symmetric rows: see kernels/host/check_rows.hpp."""
     totals = np.zeros(2, np.uint64)
     check = CpuDevice().kernel(
@@ -190,6 +213,7 @@ def row_faults_and_balance(graph: Graph) -> tuple[int, int]:
         offsets=graph.offsets,
         indices=graph.indices,
         weights=graph.weights,
+        is_signed=is_signed,
         vertex_count=graph.n,
         totals=totals,
     )
@@ -204,10 +228,12 @@ def adopted(matrix: Any, ids: np.ndarray | range, options: ReadOptions) -> Graph
     is_whole = len(offsets) == len(ids) + 1 and offsets[-1] == len(indices) == len(values) > 0
     if not is_whole or offsets[0] or (offsets[1:] < offsets[:-1]).any():
         return None
-    if values.dtype.kind not in "biuf" or options.combine in ("sum", "count"):
+    if values.dtype.kind not in "biuf" or options.combine in ("sum", "count") or options.threshold:
         return None
     extremes = np.array([values.min(), values.max()], float)
-    if first_bad_weight(extremes) or extremes[0] <= FLOOR * options.wants_weights:
+    is_signed = bool(options.signed)
+    lightest = abs(values).min() if is_signed else extremes[0]
+    if first_bad_weight(extremes, is_signed=is_signed) or lightest <= FLOOR * options.wants_weights:
         return None
     if indices.dtype != np.int32 and not 0 <= indices.min() <= indices.max() < len(ids):
         return None
@@ -215,7 +241,7 @@ def adopted(matrix: Any, ids: np.ndarray | range, options: ReadOptions) -> Graph
     graph = from_csr(offsets.astype(np.int64), indices.astype(np.int32), ids)
     if options.wants_weights:
         graph = with_given_weights(graph, values.copy())
-    if any(row_faults_and_balance(graph)):
+    if any(row_faults_and_balance(graph, is_signed=is_signed)):
         return None
     Screen(options, has_ignored_weights=bool((extremes != 1).any())).report(0)
     return graph
@@ -231,7 +257,8 @@ def from_matrix(
     check_square(matrix.shape)
     ids = range(matrix.shape[0]) if ids is None else ids
     if isinstance(matrix, np.ndarray):
-        rows, columns = np.nonzero(matrix)
+        is_listed = matrix if options.threshold is None else np.ones(matrix.shape, bool)
+        rows, columns = np.nonzero(is_listed)
         return from_entries(rows, columns, matrix[rows, columns], ids, options, listing)
     if matrix.format in ("csr", "csc") and (graph := adopted(matrix, ids, options)) is not None:
         return graph

@@ -42,6 +42,7 @@ _BY_OPENING = {
     r"(?:(?:[%#]|//)[^\n]*+\s*+)*+\*(network|vertices)\s": "pajek",
     r"(?:(?:#|creator\s|version\s)[^\n]*+\s*+)*+graph\s*\[": "gml",
     r"(node|edge)def>": "gdf",
+    r"(?:[%#][^\n]*+\s*+)*+multicut[ \t]*(\n|$)": "multicut",
 }
 # These are tables too, so a user who names two columns gets those.
 _TABLES_BY_OPENING = {

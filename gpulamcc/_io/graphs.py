@@ -21,6 +21,7 @@ from gpulamcc._io.formats.matlab import read_mat
 from gpulamcc._io.formats.matrix_market import read_matrix_market
 from gpulamcc._io.formats.metis import read_metis
 from gpulamcc._io.formats.mitab import mitab_edges
+from gpulamcc._io.formats.multicut import read_multicut
 from gpulamcc._io.formats.neo4j import read_neo4j
 from gpulamcc._io.formats.numpy_files import read_numpy
 from gpulamcc._io.formats.pace import read_pace
@@ -62,6 +63,7 @@ READERS: dict[str, Callable[[Source, ReadOptions], Graph]] = {
     "tgf": read_tgf,
     "gdf": read_gdf,
     "neo4j": read_neo4j,
+    "multicut": read_multicut,
 }
 
 

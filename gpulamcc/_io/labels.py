@@ -144,7 +144,7 @@ def load_node_weights(given: Any, ids: np.ndarray | range) -> np.ndarray | None:
         return as_numbers(
             values.tolist() if is_wordy else values,
             lambda row: listed.place(row, ids),
-            is_strict=True,
+            "mass",
             separator=listed.separator,
         )
 

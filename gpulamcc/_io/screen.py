@@ -5,19 +5,29 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from gpulamcc._core.arrays import run_starts, unordered_keys
-from gpulamcc._core.errors import warn
+from gpulamcc._core.errors import note, warn
 from gpulamcc._core.hashing import mix
 from gpulamcc._core.weights import FLOOR, ROUNDING
 from gpulamcc._io.options import ReadOptions
 
-_ALIKE = 1 - 4 * ROUNDING  # as the two halves of a computed matrix are
+_ALIKE = 4 * ROUNDING  # as the two halves of a computed matrix are
 _COUNTS = ("zeros", "negatives", "rows", "differing_slots", "floored", "total_weight", "balance")
 
 
 def merged(
     keys: np.ndarray, weights: np.ndarray, combine: str | None
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    """The distinct keys in order, a weight for each, and how many had weights that differ."""
+    """The distinct keys in order, a weight for each, and how many had weights that differ. Those
+    whose weight comes out as 0 are left out."""
+    keys, weights, differing = _merged(keys, weights, combine)
+    if not (is_edge := weights != 0).all():
+        keys, weights = keys[is_edge], weights[is_edge]
+    return keys, weights, differing
+
+
+def _merged(
+    keys: np.ndarray, weights: np.ndarray, combine: str | None
+) -> tuple[np.ndarray, np.ndarray, int]:
     order = np.argsort(keys)
     keys, weights = keys[order], weights[order]
     if (is_first := run_starts(keys)).all():
@@ -25,7 +35,11 @@ def merged(
     heads = np.flatnonzero(is_first)
     if combine in (None, "max"):
         heaviest, lightest = (each.reduceat(weights, heads) for each in (np.maximum, np.minimum))
-        return keys[heads], heaviest, int(np.count_nonzero(_ALIKE * heaviest > lightest))
+        return (
+            keys[heads],
+            heaviest,
+            int(np.count_nonzero(heaviest - lightest > _ALIKE * abs(heaviest))),
+        )
     # In one order, so that both ends of an edge, and any order of the rows, round alike.
     sums = np.add.reduceat(weights[np.lexsort((weights, keys))], heads)
     return keys[heads], sums / (np.diff(heads, append=len(keys)) if combine == "mean" else 1), 0
@@ -53,14 +67,19 @@ class Screen:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
         """Without loops, and with weights only if they are asked for."""
         options, is_loop, is_edge = self.options, sources == targets, np.ones(1, bool)
-        if values is not None:
+        if values is not None and options.signed:
+            values = values - options.threshold if options.threshold else values
+            is_edge = ~is_loop if options.threshold is not None else ~is_loop & (values != 0)
+            is_edge |= is_loop & (values > 0)
+        elif values is not None:
             self.zeros += int(np.count_nonzero(values == 0))
             self.negatives += int(np.count_nonzero(values < 0))
             self.has_ignored_weights |= bool(((values > 0) & (values != 1)).any())
             is_edge = ~(values <= 0)
         if values is not None and options.wants_weights:
-            self.floored += int(np.count_nonzero(is_edge & (values < FLOOR)))
-            self.total_weight += float(values.sum())
+            sizes = abs(values) if options.signed else values
+            self.floored += int(np.count_nonzero((sizes > 0) & (sizes < FLOOR)))
+            self.total_weight += float(sizes.sum())
         else:
             values = np.ones(len(sources)) if options.gives_weights else None
         if len(loops := np.flatnonzero(is_loop & is_edge)):
@@ -85,7 +104,7 @@ class Screen:
         if not self._loops:
             return None
         listed, weights = (np.concatenate(each) for each in zip(*self._loops, strict=True))
-        vertices, weights, differing = merged(listed, weights, self.options.combine)
+        vertices, weights, differing = merged(listed, weights, self.options.merging)
         self.differing_slots += 2 * differing
         self._loop_rows = np.bincount(listed)[vertices]
         return np.bincount(vertices, np.maximum(share * weights, FLOOR), n)
@@ -112,6 +131,13 @@ class Screen:
         way_out = "choose with --combine max, sum, mean or count"
         if not options.wants_weights:
             way_out = "to weigh a pair by its number of rows, set --combine count"
+        if options.signed:  # whose rows are meant to add up, in either direction
+            is_mirrored = arcs is None and self.rows == 2 * m > 0 and self.balance % 2**64 == 0
+            if is_mirrored and options.combine is None:
+                note(
+                    "each pair is listed both ways, and weighs the sum: --combine mean halves that"
+                )
+            return
         if options.combine is None and self.differing_slots:
             pairs = _counted((self.differing_slots // 2, "pair"))
             warn(f"kept the largest weight of {pairs} with several: {way_out}")

@@ -28,7 +28,7 @@ def _without_decimal_commas(texts: pa.Array, place: Place, separator: str | None
     if not has_comma.true_count:
         return texts
     has_point = pc.match_substring(texts, ".")
-    may_group = pc.match_substring_regex(texts, r"^[1-9]\d{0,2},\d{3}$")
+    may_group = pc.match_substring_regex(texts, r"^-?[1-9]\d{0,2},\d{3}$")
     if has_point.true_count or (separator != ";" and may_group.true_count == has_comma.true_count):
         row = pc.index(has_comma, True).as_py()
         raise InputError(
@@ -76,9 +76,11 @@ def _from_text(texts: pa.Array, place: Place, is_strict: bool, separator: str | 
 
 
 def as_numbers(
-    values: Any, place: Place, *, is_strict: bool, separator: str | None = None
+    values: Any, place: Place, strictness: str | None, separator: str | None = None
 ) -> np.ndarray:
-    """Floats from an array or a list. Where they need not be weights, all else becomes NaN."""
+    """Floats from an array or a list. Where they need not be weights, all else becomes NaN.
+    `strictness` is as in ReadOptions, or "mass" for node weights."""
+    is_strict = strictness is not None
     if isinstance(values, list) or getattr(values, "dtype", None) == np.dtype(object):
         try:
             values = pa.array(values, pa.float64())
@@ -97,6 +99,8 @@ def as_numbers(
                     raise InputError(f"the weights must be numbers, not {values.type}") from None
                 return np.full(len(values), np.nan)
     values = values.astype(np.float64, copy=False)
-    if is_strict and (bad := first_bad_weight(values)):
-        raise InputError(f"{place(bad[0])}: the weight {bad[1]}")
+    if is_strict and (bad := first_bad_weight(values, is_signed=strictness == "signed")):
+        may_be_signed = strictness == "positive" and -np.inf < values[bad[0]] < 0
+        way_out = ": for negative weights, set --signed (signed=True) or --objective correlation"
+        raise InputError(f"{place(bad[0])}: the weight {bad[1]}{way_out * bool(may_be_signed)}")
     return values

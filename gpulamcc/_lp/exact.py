@@ -18,7 +18,7 @@ from gpulamcc._algorithms.cover.cover_flip_pivot import LabelingOutcome, StcLabe
 from gpulamcc._algorithms.outcome import Bound, Outcome
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.wedges import list_paths
-from gpulamcc._core.arrays import find, pair_keys, running_sums, split_keys, unordered_keys
+from gpulamcc._core.arrays import find, grouped, pair_keys, running_sums, split_keys, unordered_keys
 from gpulamcc._core.errors import TooLargeError
 from gpulamcc._core.graph import from_pairs
 from gpulamcc._core.objective import Objective
@@ -43,19 +43,13 @@ def _components(run: Run) -> np.ndarray:
     return components
 
 
-def _grouped(keys: np.ndarray, values: np.ndarray) -> dict[int, np.ndarray]:
-    order = np.argsort(keys, kind="stable")
-    distinct, starts = np.unique(keys[order], return_index=True)
-    return dict(zip(distinct.tolist(), np.split(values[order], starts[1:]), strict=False))
-
-
 def _pairs_among(vertices: np.ndarray) -> np.ndarray:
     return unordered_keys(*vertices[np.stack(np.triu_indices(len(vertices), 1))])
 
 
 def _mistakes_of(labels: np.ndarray, edges: np.ndarray) -> np.ndarray:
     together = [np.empty(0, np.int64)]
-    for members in _grouped(labels, np.arange(len(labels))).values():
+    for members in grouped(labels, np.arange(len(labels))).values():
         together.append(_pairs_among(members))
     return np.setxor1d(edges, np.concatenate(together))
 
@@ -87,7 +81,7 @@ class _Component:
         for round_ in itertools.count():
             start = self._local(best)
             program = Program(run.graph, prices.objective, rows, np.concatenate([start, cut_pairs]))
-            solver = Solver(program, costs=costs.of(self._global(program.pairs)))
+            solver = Solver.of(program, costs=costs.of(self._global(program.pairs)))
             solver.add_rows(
                 running_sums(np.array([len(cut) for cut in cuts], np.int64))[:-1],
                 np.searchsorted(program.pairs, cut_pairs),
@@ -155,9 +149,9 @@ def _fewest_mistakes(
     assert start.bound.packing is not None
     values, stars = _stars_by_component(start.bound.packing, components)
     mistakes = _mistakes_of(pair_keys(components, start.clustering.labels), edges)
-    vertices_of = _grouped(components, np.arange(run.graph.n, dtype=np.int32))
-    edges_of = _grouped(components[edges >> 32], edges)
-    mistakes_of = _grouped(components[mistakes >> 32], mistakes)
+    vertices_of = grouped(components, np.arange(run.graph.n, dtype=np.int32))
+    edges_of = grouped(components[edges >> 32], edges)
+    mistakes_of = grouped(components[mistakes >> 32], mistakes)
     total, found = Fraction(0), [np.empty(0, np.int64)]
     with run.phase("exact"):
         for component in sorted(mistakes_of, key=lambda component: len(edges_of[component])):

@@ -33,22 +33,29 @@ def _check(status: Any, step: str) -> None:
 class Solver:
     """One instance solves once, because HiGHS adds up its time limit over runs."""
 
-    def __init__(
-        self, program: Program, *, bounded: bool = True, costs: np.ndarray | None = None
-    ) -> None:
-        """Without `bounded`, z may pass 1, and the duals of open wedges are a packing.
-        `costs` take the place of the capacities, and are not scaled."""
+    def __init__(self, costs: np.ndarray, *, bounded: bool = True, unit: float = 1.0) -> None:
+        """With a column for each cost, and no rows yet."""
         self._highs = highs = highspy.Highs()
-        self._count = count = len(program.pairs)
-        self._unit = float(program.capacities.min()) if costs is None else 1.0
-        costs = program.capacities / self._unit if costs is None else costs
+        self._count, self._unit = len(costs), unit
         self._set(output_flag=False, threads=1)
-        upper = np.full(count, 1.0 if bounded else highspy.kHighsInf)
+        upper = np.full(count := len(costs), 1.0 if bounded else highspy.kHighsInf)
         _check(highs.addVars(count, np.zeros(count), upper), "add columns")
         everything = np.arange(count, dtype=np.int32)
         _check(highs.changeColsCost(count, everything, costs), "set costs")
+
+    @classmethod
+    def of(
+        cls, program: Program, *, bounded: bool = True, costs: np.ndarray | None = None
+    ) -> "Solver":
+        """Without `bounded`, z may pass 1, and the duals of open wedges are a packing.
+        `costs` take the place of the capacities, and are not scaled."""
+        unit = float(program.capacities.min()) if costs is None else 1.0
+        solver = cls(
+            program.capacities / unit if costs is None else costs, bounded=bounded, unit=unit
+        )
         starts = np.arange(0, program.columns.size, 3)
-        self.add_rows(starts, program.columns.ravel(), program.signs.ravel(), program.least)
+        solver.add_rows(starts, program.columns.ravel(), program.signs.ravel(), program.least)
+        return solver
 
     def _set(self, **options: object) -> None:
         for name, value in options.items():

@@ -56,7 +56,7 @@ def solve_lp(run: Run, objective: Objective, family: Family) -> Relaxed:
         if run.out_of_time():
             break
         program = Program(run.graph, objective, rows)
-        solution = Solver(program, bounded=not is_covering).solve_linear(run)
+        solution = Solver.of(program, bounded=not is_covering).solve_linear(run)
         if solution.y is not None and is_covering:
             bound = strongest(Bound.of(packing_from(program, objective, solution.y), "lp"), bound)
         elif solution.y is not None:

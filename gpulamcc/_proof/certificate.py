@@ -13,6 +13,7 @@ from gpulamcc._core.errors import CertificateError, Error, first_line
 from gpulamcc._core.limits import require_memory
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing
+from gpulamcc._core.paths import Paths
 from gpulamcc._core.spectral import CSR_PARTS, SpectralClaim
 from gpulamcc._io.output.atomic import PathLike, replacing
 from gpulamcc._io.source import opened
@@ -123,7 +124,11 @@ def with_hashes(fingerprint: str, **by_vertex: np.ndarray | None) -> str:
 
 
 def certificate_of(
-    packing: Packing, claim: SpectralClaim | None, fingerprint: str, objective: Objective
+    packing: Packing,
+    claim: SpectralClaim | None,
+    fingerprint: str,
+    objective: Objective,
+    cycles: Paths | None = None,
 ) -> Certificate:
     """In the first version that holds it."""
 
@@ -141,9 +146,10 @@ def certificate_of(
     ]
     version = 1 if objective.is_plain and claim is None else 2
     spectral = claim._asdict() if claim else {}
-    paths = spectral.pop("paths", None)
+    paths = spectral.pop("paths", cycles)
+    is_new = objective.loops is not None or objective.is_signed or objective.lam == 0
     return Certificate(
-        3 if objective.loops is not None or paths else version,
+        3 if is_new or paths else version,
         with_hashes(fingerprint, nodes=node_weights, loops=objective.loops),
         float(objective.lam),
         int(packing.scale) if objective.is_plain else float(packing.scale),

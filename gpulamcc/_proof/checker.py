@@ -7,7 +7,7 @@ import numpy as np
 
 from gpulamcc._core.graph import Graph
 from gpulamcc._proof.certificate import Certificate, check_version, require
-from gpulamcc._proof.paths import checked_paths
+from gpulamcc._proof.paths import checked_paths, packing_bound
 from gpulamcc._proof.prices import Prices
 from gpulamcc._proof.stars import star_bound
 
@@ -26,7 +26,12 @@ def proven_bounds(graph: Graph, proof: Certificate) -> Proven:
     bound = star_bound(prices, proof)
     with np.errstate(all="ignore"):
         paths = checked_paths(proof, graph.n)
-    require(paths is None or is_spectral, "the paths have no claim")
+    if paths is not None and not is_spectral:
+        require(
+            len(proof.centers) == 0, "paths without a spectral claim cannot have stars beside them"
+        )
+        with np.errstate(all="ignore"):
+            bound = packing_bound(prices, paths)
     if is_spectral:
         from gpulamcc._proof.spectrum import spectral_bound
 

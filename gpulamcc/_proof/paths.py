@@ -1,14 +1,20 @@
 """Checks a certificate's paths, and works out the weights that they leave."""
 
+import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from gpulamcc._core.arrays import blocks, find, pair_keys, run_starts, split_keys, unordered_keys
+from gpulamcc._core.graph import slot_rows
+from gpulamcc._core.limits import require_memory
 from gpulamcc._core.paths import Paths
 from gpulamcc._proof.certificate import Certificate, require
-from gpulamcc._proof.prices import check_flat
+from gpulamcc._proof.prices import Prices, check_flat
 
 _LARGEST_SHARE = 1e100
+_NOISE = 2.0**-39  # of a net weight, unless λ is 0
 
 
 def checked_paths(proof: Certificate, n: int) -> Paths | None:
@@ -42,6 +48,47 @@ def changes(paths: Paths) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     following, added = np.roll(paths.vertices, -1), (-paths.shares).repeat(np.diff(paths.offsets))
     following[lasts], added[lasts] = paths.vertices[paths.offsets[:-1]], paths.shares
     return paths.vertices, following, added
+
+
+def _weights_of(prices: Prices, pairs: np.ndarray) -> np.ndarray:
+    """For sorted pair keys."""
+    graph, weights = prices.graph, np.zeros(len(pairs))
+    for first, end in blocks(graph.offsets, 1 << 20):
+        slots, own = (
+            slice(*graph.offsets[[first, end]]),
+            slice(*np.searchsorted(pairs, [first << 32, end << 32])),
+        )
+        places, is_edge = find(
+            pair_keys(slot_rows(graph, first, end), graph.indices[slots]), pairs[own]
+        )
+        weights[own][is_edge] = prices.weights(slots)[places[is_edge]]
+    return weights
+
+
+def packing_bound(prices: Prices, paths: Paths) -> Fraction:
+    """By how much the paths lower the sum of the positive net weights, less their slack. All is
+    in whole units. Any shares will do, so they are rounded down to those."""
+    require_memory(60 * len(paths.vertices), "checking the certificate")
+    if not paths.moved():
+        return Fraction(0)
+    exponent = max(math.frexp(paths.moved())[1], -900) - 60
+    units = paths._replace(shares=np.floor(np.ldexp(paths.shares, -exponent)).astype(np.int64))
+    first, second, added = changes(units)
+    pairs = unordered_keys(first, second)
+    order = np.argsort(pairs)
+    heads = np.flatnonzero(run_starts(pairs := pairs[order]))
+    pairs, added = pairs[heads], np.add.reduceat(added[order], heads)
+    weights, repulsions = _weights_of(prices, pairs), prices.repulsions(*split_keys(pairs))
+    share = 5 * prices.rounding + _NOISE if prices.lam else 1.5 * prices.rounding
+    net, errors = weights - repulsions, share * (abs(weights) + repulsions)
+    # The safe side is light for a pair that loses weight, and heavy for one that gets some.
+    net = np.clip(
+        np.ldexp(np.where(added < 0, net - errors, net + errors), -exponent), -(2.0**61), 2.0**61
+    )
+    net = np.where(added < 0, np.floor(net), np.ceil(net)).astype(np.int64)
+    lowered = int((np.maximum(net, 0) - np.maximum(net + added, 0)).sum())
+    slack = int((units.shares * (np.diff(paths.offsets) - 2)).sum())
+    return max(lowered - slack, 0) * Fraction(2) ** exponent
 
 
 def change_matrix(paths: Paths, n: int) -> Any:

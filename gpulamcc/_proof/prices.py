@@ -75,7 +75,7 @@ def _subject(graph: Graph, proof: Certificate) -> Graph:
     elif proof.node_weights is None and proof.fingerprint.startswith(graph._fingerprint):
         hint = ", with other self-loops"
     elif has_size and (was_weighted or proof.node_weights is not None):
-        hint = ", or for other weights"
+        hint = ", or for other weights" + " or another --threshold" * graph._is_signed
     raise CertificateError(f"the certificate is for a different graph{hint}")
 
 
@@ -94,6 +94,11 @@ class Prices:
             "the objective is not a known one",
         )
         graph = _subject(graph, proof)
+        if proof.objective == "correlation":
+            require(proof.version >= 3, "objective 'correlation' needs version 3")
+            is_bare = is_number(proof.lam, 0, 0) and proof.resolution is proof.node_weights is None
+            require(is_bare, "objective 'correlation' has no lam, resolution or node weights")
+            return cls(graph, Fraction(0), None, None)
         if proof.objective == "lambdacc":
             require(proof.resolution is None, "only modularity has a resolution")
             masses = None if proof.node_weights is None else proof.node_weights.astype(np.float64)
@@ -104,6 +109,7 @@ class Prices:
                 )
             require(is_number(proof.lam, 1e-30, 1e30), "lam is not between 1e-30 and 1e+30")
             return cls(graph, exact_value(float(proof.lam)), masses, None)
+        require(not graph._is_signed, "modularity takes no negative weights")
         require(proof.node_weights is None, "modularity sets the node weights itself")
         is_in_range = is_number(proof.resolution, 1e-30, 1e30) or is_number(proof.resolution, 0, 0)
         require(is_in_range, "the resolution is not a positive number or 0")
@@ -117,7 +123,7 @@ class Prices:
 
     @property
     def is_plain(self) -> bool:
-        return self.masses is None and self.graph.weights is None
+        return self.masses is None and self.graph.weights is None and self.lam > 0
 
     @property
     def rounding(self) -> float:
@@ -148,6 +154,7 @@ class Prices:
 
     @property
     def total_weight(self) -> float:
+        """Of the weights' sizes."""
         return float(self.graph._strengths.sum()) / 2
 
     @cached_property

@@ -143,7 +143,8 @@ class _Checker:
         if prices.is_plain:
             return min(int((1 - prices.lam if to_cut else prices.lam) * int(scale)), 2**62)
         larger, smaller = (weights, prices.repulsions(low, high))[:: 1 if to_cut else -1]
-        return np.maximum(larger * (1 - _MARGIN) - smaller * (1 + _MARGIN), 0) * float(scale)
+        margins = np.copysign(_MARGIN, smaller)
+        return np.maximum(larger * (1 - _MARGIN) - smaller * (1 + margins), 0) * float(scale)
 
     def _check_edges(self, first: int, end: int, keys: np.ndarray) -> None:
         graph, low, entries = self._graph, keys >> _ENTRY_BITS, keys & (1 << _ENTRY_BITS) - 1

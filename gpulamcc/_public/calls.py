@@ -60,6 +60,8 @@ def read_graph(
     weights: Weights = None,
     combine: str | None = None,
     bipartite: bool | None = None,
+    signed: bool | None = None,
+    threshold: float | None = None,
 ) -> Graph:
     """Read a file ("-" is standard input), or take another library's graph, matrix or table.
 
@@ -72,7 +74,7 @@ def read_graph(
     [0.5, 0.5]
     """
     layout = (format, source, target, header, separator, comments, encoding, variable)
-    return load_graph(graph, ReadOptions(*layout, weights, combine, bipartite))
+    return load_graph(graph, ReadOptions(*layout, weights, combine, bipartite, signed, threshold))
 
 
 def convert(graph: Any, path: PathLike, **options: Any) -> None:
@@ -83,10 +85,10 @@ def convert(graph: Any, path: PathLike, **options: Any) -> None:
     convert_graph(graph, path, ReadOptions(**options))
 
 
-def _loaded(graph: Any, weights: Weights, combine: str | None, *by_vertex: Any) -> tuple[Any, ...]:
+def _loaded(graph: Any, reading: ReadOptions, *by_vertex: Any) -> tuple[Any, ...]:
     """The graph, and then the node weights and any labels, by position."""
     node_weights, *labels = (column_of_cells(graph, each) for each in by_vertex)
-    graph = read_graph(graph, weights=weights, combine=combine)
+    graph = load_graph(graph, reading)
     return (
         graph,
         load_node_weights(node_weights, graph._ids),
@@ -108,6 +110,8 @@ def cluster(
     weights: Weights = None,
     combine: str | None = None,
     node_weights: Any = None,
+    signed: bool | None = None,
+    threshold: float | None = None,
     bound: str | None = None,
     certificate: bool = False,
     initial: Any = None,
@@ -118,7 +122,8 @@ def cluster(
 
     By default it minimises (1 − lam) · (edges between clusters) + lam · (non-adjacent pairs inside
     them), the LambdaCC objective of Veldt, Gleich and Wirth (2018), at lam = 0.5. With
-    objective="modularity" it maximises that, at `resolution`. docs/api.md describes the options.
+    objective="modularity" it maximises that, at `resolution`, and with objective="correlation" it
+    clusters a signed graph. docs/api.md describes the options.
 
     >>> edges = [(1, 2), (2, 3), (1, 3), (3, 4), (4, 5), (5, 6), (4, 6)]
     >>> result = cluster(edges)
@@ -131,8 +136,11 @@ def cluster(
     settings = Settings(method, seed, device, threads, time_limit, bound, certificate, pivot, eps)
     if initial is not None and method not in WEIGHTED_METHODS:
         raise InputError("initial goes only with the methods auto, louvain and exact")
+    reading = ReadOptions.for_objective(
+        objective, weights=weights, combine=combine, signed=signed, threshold=threshold
+    )
     graph, masses, *starts = _loaded(
-        graph, weights, combine, node_weights, *[initial] * (initial is not None)
+        graph, reading, node_weights, *[initial] * (initial is not None)
     )
     check_method(settings, graph, aim, masses)
     run = start_run(graph, settings)
@@ -152,6 +160,8 @@ def sweep(
     weights: Weights = None,
     combine: str | None = None,
     node_weights: Any = None,
+    signed: bool | None = None,
+    threshold: float | None = None,
     method: str = "auto",
     seed: int = 0,
     device: str = "auto",
@@ -168,7 +178,10 @@ def sweep(
     """
     aims = Aim.each_of(objective, lams, resolutions)
     settings = Settings(method, seed, device, threads, time_limit, bound, certificate, pivot, eps)
-    graph, masses = _loaded(graph, weights, combine, node_weights)
+    reading = ReadOptions.for_objective(
+        objective, weights=weights, combine=combine, signed=signed, threshold=threshold
+    )
+    graph, masses = _loaded(graph, reading, node_weights)
     for aim in aims:
         check_method(settings, graph, aim, masses)
     run = start_run(graph, settings)
@@ -185,6 +198,8 @@ def certify(
     weights: Weights = None,
     combine: str | None = None,
     node_weights: Any = None,
+    signed: bool | None = None,
+    threshold: float | None = None,
     seed: int = 0,
     device: str = "auto",
     threads: int | None = None,
@@ -199,7 +214,10 @@ def certify(
     """
     aim = Aim.of(objective, lam, resolution)
     settings = Settings("auto", seed, device, threads, time_limit, bound, certificate)
-    graph, masses, labels = _loaded(graph, weights, combine, node_weights, labels)
+    reading = ReadOptions.for_objective(
+        objective, weights=weights, combine=combine, signed=signed, threshold=threshold
+    )
+    graph, masses, labels = _loaded(graph, reading, node_weights, labels)
     run = start_run(graph, settings)
     goal = objective_for(run, aim, masses)
     clustering = evaluate(run, goal, labels)
@@ -217,6 +235,8 @@ def cost(
     weights: Weights = None,
     combine: str | None = None,
     node_weights: Any = None,
+    signed: bool | None = None,
+    threshold: float | None = None,
 ) -> float:
     """The LambdaCC cost of a clustering.
 
@@ -224,7 +244,10 @@ def cost(
     0.25
     """
     aim = Aim.of(objective, lam, resolution)
-    graph, masses, labels = _loaded(graph, weights, combine, node_weights, labels)
+    reading = ReadOptions.for_objective(
+        objective, weights=weights, combine=combine, signed=signed, threshold=threshold
+    )
+    graph, masses, labels = _loaded(graph, reading, node_weights, labels)
     run = start_run(graph, Settings(device="cpu"))
     goal = objective_for(run, aim, masses)
     return float(as_reported(run, goal, evaluate(run, goal, labels)).cost(goal.reported))
@@ -236,6 +259,8 @@ def verify(
     *,
     weights: Weights = None,
     combine: str | None = None,
+    signed: bool | None = None,
+    threshold: float | None = None,
 ) -> float:
     """The lower bound on the cost that a certificate proves. A flaw raises CertificateError."""
     if is_file_like(certificate):
@@ -245,8 +270,10 @@ def verify(
             f"expected a Certificate or a path, not {type(certificate).__name__}; "
             "a result has one when the call says certificate=True"
         )
-    graph = read_graph(graph, weights=weights, combine=combine)
-    return float(proven_bounds(graph, certificate).cost)
+    reading = ReadOptions.for_objective(
+        certificate.objective, weights=weights, combine=combine, signed=signed, threshold=threshold
+    )
+    return float(proven_bounds(load_graph(graph, reading), certificate).cost)
 
 
 def label_edges(

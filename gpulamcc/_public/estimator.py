@@ -34,6 +34,8 @@ class LambdaCC(_base.ClusterMixin, _base.BaseEstimator):
         weights: bool | None = None,
         combine: str | None = None,
         node_weights: Any = None,
+        signed: bool | None = None,
+        threshold: float | None = None,
     ) -> None:
         self.lam = lam
         self.method = method
@@ -47,12 +49,17 @@ class LambdaCC(_base.ClusterMixin, _base.BaseEstimator):
         self.weights = weights
         self.combine = combine
         self.node_weights = node_weights
+        self.signed = signed
+        self.threshold = threshold
 
     def fit(self, X: Any, y: object = None) -> Self:
         matrix = _validation.validate_data(self, X, accept_sparse=True)
         options = self.get_params()
-        reading = ReadOptions(weights=options.pop("weights"), combine=options.pop("combine"))
-        if self.objective == "modularity" and self.lam == _DEFAULT_LAM:
+        of_reading = {
+            name: options.pop(name) for name in ("weights", "combine", "signed", "threshold")
+        }
+        reading = ReadOptions.for_objective(self.objective, **of_reading)
+        if self.objective != "lambdacc" and self.lam == _DEFAULT_LAM:
             del options["lam"]
         self.result_ = cluster(from_matrix(matrix, reading), **options)
         self.labels_ = self.result_.labels

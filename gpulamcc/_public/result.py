@@ -62,6 +62,12 @@ class Result(Bounded):
     _ids: np.ndarray | range
     _mistakes: tuple[Fraction | int, Fraction | int]  # as Objective.cost takes them
     _total_weight: float
+    _positive_weight: float
+
+    @property
+    def _inner_share(self) -> float:
+        """The weight inside clusters, over that of all positive edges."""
+        return (self._total_weight - float(self._mistakes[0])) / (self._positive_weight or 1)
 
     @cached_property
     def ids(self) -> np.ndarray:
@@ -93,6 +99,8 @@ class Result(Bounded):
 
     def __repr__(self) -> str:
         counts = f"{self.n_clusters:,} clusters of {len(self.labels):,} vertices"
+        if self.objective == "correlation":
+            return f"Result({counts}, {self._figures().partition(', ')[2]})"
         if self.modularity is None:
             return f"Result({counts}, {self._figures()})"
         return (

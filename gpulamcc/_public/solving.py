@@ -41,9 +41,9 @@ def refuse_weights(
     what: str, graph: Graph | None, aim: Aim | None = None, node_weights: object = None
 ) -> None:
     """For the paper's algorithms."""
-    if aim is not None and aim.name == "modularity":
+    if aim is not None and aim.name != "lambdacc":
         raise InputError(
-            f"{what} has no theory for modularity: use method 'auto', 'louvain' or 'exact'"
+            f"{what} has no theory for {aim.name}: use method 'auto', 'louvain' or 'exact'"
         )
     if node_weights is not None or (graph is not None and graph.weights is not None):
         raise InputError(
@@ -77,6 +77,10 @@ def solve(
     if settings.method == "cfp":
         cfp = cover_flip_pivot(run, objective, deterministic=deterministic, record=record)
         outcome = Outcome(cfp.clustering, Bound.of(cfp.packing, "wedges"), cfp.guarantee)
+    elif settings.method == "exact" and objective.lam == 0:
+        from gpulamcc._lp.multicut import exact_multicut
+
+        outcome = exact_multicut(run, objective, initial)
     elif settings.method == "exact":
         from gpulamcc._lp.exact import exact_clustering
 
@@ -87,7 +91,7 @@ def solve(
         outcome = solve_and_round(run, objective, settings.method, settings.eps, deterministic)
     if settings.bound == "none":
         return replace(outcome, bound=NO_BOUND)
-    if settings.bound in ("stars", "spectral") and settings.method != "exact":
+    if settings.bound in ("stars", "spectral", "cycles") and settings.method != "exact":
         asked = prove(run, objective, outcome.clustering, bound_kind=settings.bound, record=record)
         return replace(outcome, bound=strongest(outcome.bound, asked))
     return outcome
@@ -126,7 +130,7 @@ def shared_fields(
     elif settings.certificate and bound.packing is not None:
         with run.phase("certificate"):
             certificate = certificate_of(
-                bound.packing, bound.claim, subject.fingerprint(), objective
+                bound.packing, bound.claim, subject.fingerprint(), objective, bound.paths
             )
     value = bound.value if bound.source == "solver" else bound.value - objective.floor_allowance
     value = max(value, Fraction(0))
@@ -168,7 +172,8 @@ def result_of(
         resolution=objective.resolution,
         modularity=reported.modularity(cost),
         modularity_bound=objective.modularity(fields["_exact_bound"], is_bound=True),
-        _total_weight=float(total_weight(subject, reported)),
+        _total_weight=(weight := float(total_weight(subject, reported))),
+        _positive_weight=(weight + objective.total_size) / 2 if objective.is_signed else weight,
         _ids=subject.ids,
         _mistakes=clustering[1:],
     )
@@ -206,6 +211,8 @@ def solve_each(run: Run, objectives: list[Objective], settings: Settings) -> lis
 def warn_if_trivial(result: Result) -> None:
     n, knob = len(result.labels), "lam" if result.resolution is None else "resolution"
     at = f"at {knob}={getattr(result, knob):g}"
+    if result.objective == "correlation":
+        knob, at = "threshold", "with these weights"
     if result._edge_count and result.n_clusters == n:
         other = "" if result.method in WEIGHTED_METHODS else ", or method 'auto'"
         warn(f"every vertex is alone {at}: try a smaller {knob}{other}")

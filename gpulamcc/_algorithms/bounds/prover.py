@@ -5,11 +5,13 @@ from functools import cached_property
 from gpulamcc._algorithms.bounds.packing_bound import PackingBound
 from gpulamcc._algorithms.bounds.split_bound import SplitBound, core_of
 from gpulamcc._algorithms.clusterings import Clustering, Sized, like_resolution
+from gpulamcc._algorithms.cycles.cycle_bound import CycleBound
 from gpulamcc._algorithms.outcome import NO_BOUND, Bound, strongest
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.spectral.network import OwnNetwork
 from gpulamcc._algorithms.spectral.plan import BYTES_PER_VERTEX, SINGLE_VERTICES, suits_a_sparse_b
 from gpulamcc._algorithms.spectral.spectral_bound import SpectralBound
+from gpulamcc._core.errors import InputError
 from gpulamcc._core.objective import Objective
 
 # Packings see only pairs at distance two. By the density, those are too few to pay for the edges,
@@ -25,7 +27,11 @@ def bound_kinds(
     asked: str | None, graph: Sized, objective: Objective, *, has_time: bool = False
 ) -> list[str]:
     if asked is not None:
+        if objective.lam == 0 and asked == "spectral" and objective.is_signed:
+            raise InputError("bound 'spectral' needs a lam above 0: use 'cycles', the default")
         return [] if asked == "none" else [asked]
+    if objective.lam == 0:
+        return ["cycles"]
     density, resolution = objective.density, like_resolution(graph, objective)
     stars = density >= _ENOUGH or resolution > (_COARSE if density >= _THIN else _TOO_FINE)
     is_small = graph.n <= (_SINGLE_VERTICES_GIVEN_TIME if has_time else SINGLE_VERTICES)
@@ -33,7 +39,7 @@ def bound_kinds(
     spectral = density < _THIN or (
         may_compete and (is_small or resolution <= (_MIDDLING if density < _ENOUGH else _COARSE))
     )
-    return ["stars"] * stars + ["spectral"] * spectral
+    return ["stars"] * stars + ["spectral"] * spectral + ["cycles"] * objective.is_signed
 
 
 class Prover:
@@ -48,7 +54,9 @@ class Prover:
         )
         kinds = bound_kinds(kind, run.graph, objective, has_time=run.has_time_limit)
         self.is_spectral = "spectral" in kinds
-        packed = [each for each in kinds if each != "spectral"]
+        self._has_cycles = "cycles" in kinds
+        self.needs_good_clusters = self.is_spectral or self._has_cycles
+        packed = [each for each in kinds if each in ("stars", "wedges")]
         self._packer = PackingBound(run, objective, packed[0], record) if packed else None
         self.recorded_bytes = self._packer.recorded_bytes if self._packer else 0
 
@@ -60,8 +68,14 @@ class Prover:
             return SpectralBound(OwnNetwork(run), objective)
         return SplitBound(run, objective, is_core, self._record)
 
+    @cached_property
+    def _cycles(self) -> CycleBound:
+        return CycleBound(self._run, self._objective, record=self._record)
+
     @property
     def can_improve(self) -> bool:
+        if self._has_cycles and ("_cycles" not in vars(self) or self._cycles.can_improve):
+            return True
         return self.is_spectral or (self._packer is not None and self._packer.can_improve)
 
     def byte_count(self) -> int:
@@ -75,10 +89,14 @@ class Prover:
             self.is_spectral = self.is_spectral and suits_a_sparse_b(
                 OwnNetwork(run), objective, clustering
             )
+        if self._has_cycles:
+            with run.time_share(0.4 if self.is_spectral or self._packer else 1):
+                found.append(self._cycles.default(clustering))
         if self._packer:
             with run.time_share(0.5 if self.is_spectral else 1):
                 found.append(self._packer.default())
-        is_settled = found and objective.proves_optimal(clustering.cost(objective), found[0].value)
+        cost = clustering.cost(objective)
+        is_settled = any(objective.proves_optimal(cost, bound.value) for bound in found)
         if self.is_spectral and not is_settled:
             found.append(self._spectral.default(clustering))
         return strongest(*found, NO_BOUND)
@@ -86,6 +104,8 @@ class Prover:
     def improve(self, clustering: Clustering, best: Bound, *, is_last: bool) -> Bound:
         """Both kinds share the short rounds, and the last goes to the one that leads."""
         packer, is_spectral = self._packer, self.is_spectral
+        if self._has_cycles and (best.source == "cycles" or not (packer or is_spectral)):
+            return strongest(best, self._cycles.improve(clustering))
         if packer and is_spectral and is_last:
             packer, is_spectral = (None, True) if best.source == "spectral" else (packer, False)
         if packer:

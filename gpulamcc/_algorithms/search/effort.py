@@ -2,11 +2,15 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from gpulamcc._algorithms.run import Pace
 from gpulamcc._core.arrays import clamp
+from gpulamcc._core.graph import Graph
 from gpulamcc._core.objective import Objective
 
 ALL_LEVELS = 24
+_SAMPLE, _HEAVIEST, _ROUNDS = 1 << 14, (0.99, 0.96, 0.9), 16
 # Below this, clusters are large: moves of groups matter more than noise on single vertices.
 BROAD = 0.03
 REFINING_TEMPERATURE = 0.01  # just enough to break ties at random
@@ -27,6 +31,16 @@ class Cooling:
 NO_COOLING = Cooling(1, 1, 0)
 
 
+def falling_gains(graph: Graph, objective: Objective) -> list[float]:
+    """In typical edges, what a merge must gain in each round of an agglomeration: first as much as
+    the few heaviest edges do, and then evenly less."""
+    assert graph.weights is not None
+    sample = graph.weights[:: len(graph.weights) // _SAMPLE + 1].astype(np.float64)
+    *heaviest, usual = np.quantile(np.append(sample[sample > 0], 0), _HEAVIEST, method="higher")
+    gains = [*heaviest, *np.linspace(usual, 0, _ROUNDS)]
+    return [float(gain) / objective.typical_weight for gain in dict.fromkeys(gains)]
+
+
 @dataclass(frozen=True)
 class Effort:
     cycles: int  # with noise
@@ -43,6 +57,9 @@ class Effort:
         density = objective.density
         # A small graph can afford more, and one unlucky cluster weighs more in it.
         extra = 1 if pace.is_brisk else clamp(150_000 // max(edge_count, 1), 1, 4)
+        if objective.is_signed:
+            starts = 1 if pace.is_brisk else clamp(60_000 // max(edge_count, 1), 1, 5)
+            return cls(starts, Cooling(0.5, 0.05, 6), ALL_LEVELS)
         if objective.resolution is not None or density < BROAD / 10:
             return cls(max(extra, pace.least_cycles), Cooling(0.3, 0.05, 2), ALL_LEVELS)
         if density < BROAD:

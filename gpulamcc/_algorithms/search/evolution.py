@@ -8,10 +8,9 @@ import math
 
 import numpy as np
 
-from gpulamcc._algorithms.clusterings import Clustering, crossover
+from gpulamcc._algorithms.clusterings import Clustering, agreeing_groups, crossover
 from gpulamcc._algorithms.search.effort import BROAD, Cooling
 from gpulamcc._algorithms.search.lambda_louvain import Search
-from gpulamcc._core.arrays import pair_keys
 
 _LARGEST_POPULATION = 16
 _FOUNDING_SHARE = 0.3  # of the time
@@ -38,7 +37,7 @@ def improve(search: Search, best: Clustering) -> Clustering:
 
 
 def _founder(search: Search, steepness: int) -> Clustering:
-    if steepness == 1:
+    if steepness == 1 or search.objective.is_signed:
         return search.default(cycles=1)
     finer = search.steeper(steepness).cycle(np.arange(search.run.graph.n, dtype=np.int32))
     return search.finished(search.cycle(search.cycle(finer), search.effort.cooling))
@@ -69,9 +68,7 @@ def _child(search: Search, first: Clustering, second: Clustering) -> Clustering:
     better = crossover(run, objective, first, second)
     if run.out_of_time():
         return better
-    groups = np.unique(pair_keys(first.labels, second.labels), return_inverse=True)[1].astype(
-        np.int32
-    )
+    groups = agreeing_groups(first, second)
     if first is second:
         labels = search.cycle(better.labels, _MUTATION)
     elif search.salt() & 1:

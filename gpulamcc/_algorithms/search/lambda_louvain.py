@@ -14,6 +14,7 @@ import numpy as np
 
 from gpulamcc._algorithms.clusterings import (
     Clustering,
+    agreeing_groups,
     connected_parts,
     crossover,
     evaluate,
@@ -21,7 +22,13 @@ from gpulamcc._algorithms.clusterings import (
     numbered,
 )
 from gpulamcc._algorithms.run import Run
-from gpulamcc._algorithms.search.effort import NO_COOLING, REFINING_TEMPERATURE, Cooling, Effort
+from gpulamcc._algorithms.search.effort import (
+    NO_COOLING,
+    REFINING_TEMPERATURE,
+    Cooling,
+    Effort,
+    falling_gains,
+)
 from gpulamcc._algorithms.search.level import Level
 from gpulamcc._algorithms.search.moves import Gains, Moves
 from gpulamcc._core.objective import Objective
@@ -115,10 +122,11 @@ class Search:
         levels: int | None = None,
         groups: np.ndarray | None = None,
         sweeps: int = _SWEEPS_GOING_UP,
+        bottom: Moves | None = None,
     ) -> np.ndarray:
         """Up through the levels and down again. With `groups`, those are the first level, and
-        the vertices do not move before."""
-        moves, room = self.vertices, _room_for_levels(self.run)
+        the vertices do not move before. With `bottom`, its nodes take the vertices' place."""
+        moves, room = bottom or self.vertices, _room_for_levels(self.run)
         if groups is None:
             with self.run.time_share(0.9):
                 labels = self._moved(moves, labels, sweeps, cooling)
@@ -153,6 +161,33 @@ class Search:
                 labels = self._moved(step.moves, labels, min(sweeps, _SWEEPS_GOING_DOWN))
         return labels
 
+    def agglomerated(self) -> np.ndarray:
+        """Merge along the heaviest links first, and on the way down move the nodes of each level.
+        It is greedy additive edge contraction (Keuper et al., 2015), in rounds."""
+        moves, room = self.vertices, _room_for_levels(self.run)
+        steps: list[tuple[Moves | None, np.ndarray]] = []
+        is_fresh = True
+        for least_gain in falling_gains(self.run.graph, self.objective):
+            if self.run.out_of_time():
+                break
+            count = moves.level.count
+            if is_fresh:
+                moves.start(np.arange(count, dtype=np.int32), fences=np.zeros(count, np.int32))
+            moves.sweep(self.salt(), least_gain=least_gain)
+            groups = numbered(self.run, moves.labels())
+            if is_fresh := groups.max() < _LEAST_SHRINKING * count:
+                is_kept = not steps or not moves.level.reads_members
+                steps.append((moves if is_kept else None, groups))
+                level, room = self._above(moves.level, groups, room)
+                moves = Moves(level, self.gains)
+        start = np.arange(moves.level.count, dtype=np.int32) if is_fresh else groups
+        labels = self.cycle(start, bottom=moves)
+        while steps:
+            below, groups = steps.pop()
+            labels = labels[groups]
+            labels = labels if below is None else self._moved(below, labels, _SWEEPS_GOING_DOWN)
+        return labels
+
     def _above(self, level: Level, groups: np.ndarray, room: int) -> tuple[Level, int]:
         """The next level, and the room that is left. Contracting pays if many levels follow."""
         level = level.grouped(groups)
@@ -160,9 +195,9 @@ class Search:
             return contracted, room - contracted.slot_count
         return level, room
 
-    def finished(self, labels: np.ndarray) -> Clustering:
-        if self.effort.levels > 1:
-            labels = self._moved(self.vertices, labels, _SWEEPS_GOING_DOWN)
+    def finished(self, labels: np.ndarray, sweeps: int = _SWEEPS_GOING_DOWN) -> Clustering:
+        if self.effort.levels > 1 and sweeps:
+            labels = self._moved(self.vertices, labels, sweeps)
         return evaluate(self.run, self.objective, connected_parts(self.run, labels))
 
     def steeper(self, factor: float) -> "Search":
@@ -171,10 +206,31 @@ class Search:
         other._counter = self._counter
         return other
 
+    def _of_signed(self, starts: int) -> Clustering:
+        """One early merge can decide much, so a small graph gets several starts. The vertices on
+        which two agree then move as groups."""
+        run, objective, best = self.run, self.objective, None
+        for _ in range(starts):
+            found = self.finished(self.agglomerated(), sweeps=0)
+            shaken = self.cycle(found.labels, self.effort.cooling, levels=2)
+            found = crossover(run, objective, found, self.finished(shaken, sweeps=0))
+            if best is not None:
+                groups = agreeing_groups(best, found)
+                found = crossover(run, objective, best, found)
+                joint = self.cycle(self.cycle(groups, groups=groups), self.effort.cooling)
+                found = crossover(run, objective, found, self.finished(joint))
+            best = found
+            if run.out_of_time():
+                break
+        assert best is not None
+        return best
+
     def default(self, start: Clustering | None = None, cycles: int | None = None) -> Clustering:
         """The default effort, from single vertices or from `start`. Never worse than `start`."""
         best = start
         labels = np.arange(self.run.graph.n, dtype=np.int32) if start is None else start.labels
+        if start is None and self.objective.is_signed:
+            return self._of_signed(cycles or self.effort.cycles)
         if start is None and self.effort.starts_cold:
             labels = self.cycle(labels)
         for _ in range(cycles or self.effort.cycles):

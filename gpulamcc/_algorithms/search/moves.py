@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulamcc._algorithms.clusterings import Sized, total_weight
+from gpulamcc._algorithms.clusterings import Sized, total_size
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search.level import RUN_LENGTH, Level
 from gpulamcc._core.objective import Objective
@@ -32,7 +32,7 @@ class Gains(NamedTuple):
         def scale_for(total: float) -> float:
             return 2.0 ** (_TOTAL_BITS - max(math.frexp(total)[1], _LEAST_EXPONENT))
 
-        scale, mass, mass_scale = scale_for(2 * float(total_weight(graph, objective))), None, 1.0
+        scale, mass, mass_scale = scale_for(2 * total_size(graph, objective)), None, 1.0
         if objective.masses is not None:
             mass_scale = scale_for(float(objective.masses.sum()))
             # A label is free when its size is 0, so every node needs some mass.
@@ -129,8 +129,10 @@ class Moves:
         phases: range = range(RUN_LENGTH),
         *,
         only_awake: bool = False,
+        least_gain: float = 0.0,
     ) -> None:
-        """Let every node move once. The temperature is in typical edges."""
+        """Let every node move once. The temperature and the gain are in typical edges."""
+        self._choose.set(least_gain=int(least_gain * self._gains.typical_edge))
         level, choose, apply, wake = self.level, self._choose, self._apply, self._wake
         self._set_rules(temperature=int(temperature * self._gains.typical_edge))
         for kernel in (choose, *self._for_hubs):

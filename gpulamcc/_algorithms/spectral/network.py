@@ -71,7 +71,7 @@ class OwnNetwork:
 
     @cached_property
     def components(self) -> np.ndarray:
-        return connected_parts(self.run, np.zeros(self.n, np.int32))
+        return connected_parts(self.run, np.zeros(self.n, np.int32), any_sign=True)
 
     def quick_clusters(self, objective: Objective) -> np.ndarray:
         alone = np.arange(self.n, dtype=np.int32)
@@ -91,5 +91,6 @@ class OwnNetwork:
         contracted = grouped.contracted(grouped.slot_count + 1)
         assert contracted is not None
         weights = contracted.matrix() / scale
-        weights.eliminate_zeros()  # of edges that are lighter than a unit
+        np.maximum(weights.data, 0, out=weights.data)
+        weights.eliminate_zeros()  # of edges that repel, or are lighter than a unit
         return weights

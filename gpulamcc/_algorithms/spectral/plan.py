@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gpulamcc._algorithms.clusterings import Clustering, total_weight
+from gpulamcc._algorithms.clusterings import Clustering, total_size
 from gpulamcc._algorithms.spectral.network import Network
 from gpulamcc._core.arrays import clamp
 from gpulamcc._core.limits import available_memory
@@ -47,7 +47,7 @@ def _cluster_count(network: Network, clustering: Clustering) -> float:
 
 
 def suits_a_sparse_b(network: Network, objective: Objective, clustering: Clustering) -> bool:
-    weight = total_weight(network, objective)
+    weight = total_size(network, objective)
     cases = (fewest for most, fewest in _SPARSE_CASES if clustering.cut < most * weight)
     return any(_cluster_count(network, clustering) >= fewest for fewest in cases)
 
@@ -74,7 +74,7 @@ class SpectralPlan:
         extra = max(min(extra, math.sqrt(_LARGE / m)), _LEAST_EXTRA)
         margin = _MOST_MARGIN / min(extra, 1)
         if objective.resolution is None:
-            share = clustering.cost(objective) / total_weight(network, objective)
+            share = clustering.cost(objective) / total_size(network, objective)
             margin = min(margin, float(share) / _SHARE_PER_MARGIN)
         anchors = round(_ANCHORS_PER_ROOT_OF_EDGES * math.sqrt(m))
         anchors = round(clamp(anchors, 16 if is_brisk else _FEWEST_ANCHORS, _MOST_ANCHORS))
@@ -135,7 +135,7 @@ class SpectralPlan:
         )
 
     def grown(self, network: Network, factor: float) -> "SpectralPlan":
-        """With up to this many times the work, spread over cells, wedges, steps, rank and margin."""
+        """With up to this many times the work, for cells, wedges, steps, rank and margin."""
         most_work, most_bytes = factor * sum(self.work(network)), available_memory() // 2
         most_entries = max(_MOST_ENTRIES, 2 * network.m, self.entries(network))
         most_wedges = _MOST_WEDGES_PER_SLOT * _step_slots(network)

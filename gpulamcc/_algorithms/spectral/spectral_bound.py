@@ -13,7 +13,7 @@ from functools import partial
 
 import numpy as np
 
-from gpulamcc._algorithms.clusterings import Clustering, numbered, singletons, total_weight
+from gpulamcc._algorithms.clusterings import Clustering, numbered, singletons, total_size
 from gpulamcc._algorithms.outcome import Bound
 from gpulamcc._algorithms.spectral.ascent import BOLD, CAREFUL, STEADY, Ascent, Proposal
 from gpulamcc._algorithms.spectral.cells import choose_cells, of_groups
@@ -174,7 +174,7 @@ class SpectralBound:
             return TRIVIAL
         positive, weight = (
             singletons(network, objective).cost(objective),
-            total_weight(network, objective),
+            total_size(network, objective),
         )
         value = claim.bound(
             float(objective.lam), self._masses, float(weight), float(positive), objective.rounding

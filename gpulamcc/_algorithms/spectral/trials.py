@@ -125,7 +125,7 @@ class Trials:
         return test.passing_degree(advance, lambda: np.sqrt(np.max(self._products()[0] / at_first)))
 
     def estimate_extremes(self, steps: int) -> tuple[float, float]:
-        """The least and the greatest eigenvalue that Lanczos's method finds from the present vectors."""
+        """The extreme eigenvalues that Lanczos's method finds from the present vectors."""
         lengths, back = np.sqrt(self._products()[0]), 0.0
         diagonals: list[np.ndarray] = []
         links: list[np.ndarray] = []

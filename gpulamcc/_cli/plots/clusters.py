@@ -62,10 +62,17 @@ def _draw_densities(panel: Any, grid: np.ndarray, shown: np.ndarray, unit: str) 
         panel.set(xticks=[], yticks=[])
         panel.text(0.5, 0.5, "no edges", ha="center", color=GREY, transform=panel.transAxes)
         return
-    least = min(grid[grid > 0].min() / 2, grid.max() / 10)
-    image = panel.imshow(
-        np.ma.masked_equal(grid, 0), cmap="Blues", norm="log", vmin=least, vmax=grid.max()
-    )
+    sizes = abs(grid[grid != 0])
+    least = min(sizes.min() / 2, sizes.max() / 10)
+    scale: dict[str, Any] = {"cmap": "Blues", "norm": "log", "vmin": least, "vmax": sizes.max()}
+    if grid.min() < 0:
+        from matplotlib.colors import SymLogNorm
+
+        scale = {
+            "cmap": "RdBu",
+            "norm": SymLogNorm(max(least, sizes.max() / 1e4), vmin=-sizes.max(), vmax=sizes.max()),
+        }
+    image = panel.imshow(np.ma.masked_equal(grid, 0), **scale)
     panel.set_xticks(range(len(shown)), shown, fontsize=7, rotation=90 * (shown.max() > 99))
     panel.set_yticks(range(len(shown)), shown, fontsize=7)
     panel.figure.colorbar(image, label=f"{unit} per pair; white is none", shrink=0.85)
@@ -87,6 +94,7 @@ def _draw_gap(panel: Any, result: Result) -> None:
             [f"{each:,.0f}" if each >= 1000 else f"{each:.4g}" for each in heights],
         )
         title, what = f"Within a factor {result.ratio:.3f}", f"cost at λ = {result.lam:g}"
+        what = "cost of the disagreements" if result.objective == "correlation" else what
         title = title if np.isfinite(result.ratio) else "No factor is proven"
     bars = panel.bar(names, heights, color=[BLUE, ORANGE], width=0.6)
     panel.bar_label(bars, texts, padding=2)

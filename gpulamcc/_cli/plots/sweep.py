@@ -46,6 +46,7 @@ def _draw_gaps(panel: Any, knobs: list[Any], results: list[Result]) -> None:
 
 def draw_sweep(results: list[Result], title: str, path: str) -> None:
     results = sorted(results, key=lambda result: result.lam)
+    is_modularity = results[0].resolution is not None
     knobs = [result.resolution or result.lam for result in results]
     figure, (gaps, counts, shares) = new_figure(3, 1, (7.5, 8.5), sharex=True)
     n, m = len(results[0].labels), results[0]._edge_count
@@ -60,16 +61,19 @@ def draw_sweep(results: list[Result], title: str, path: str) -> None:
     )
     counts.set(ylabel="clusters", ylim=(0, None))
 
-    inside = [100 * (1 - result._mistakes[0] / (result._total_weight or 1)) for result in results]
+    inside = [100 * result._inner_share for result in results]
     largest = [100 * s.max(initial=0) / max(n, 1) for s in sizes]
     what = "edges" if results[0]._total_weight == m else "weight"
+    what = (
+        "net weight (of all positive)"
+        if results[0]._positive_weight > results[0]._total_weight
+        else what
+    )
     shares.plot(knobs, inside, "o-", color=BLUE, label=f"{what} inside clusters")
     shares.plot(knobs, largest, "s--", **second, label="vertices in the largest cluster")
-    shares.set(
-        ylabel="percent", xlabel="resolution" if results[0].resolution else "λ", ylim=(-2, 102)
-    )
+    shares.set(ylabel="percent", xlabel="resolution" if is_modularity else "λ", ylim=(-2, 102))
 
-    if knobs[-1] > 10 * knobs[0]:
+    if knobs[-1] > 10 * knobs[0] > 0:
         # The logit scale spreads out both ends.
         shares.set_xscale("logit" if knobs[-1] < 1 and not results[0].resolution else "log")
         shares.minorticks_off()

@@ -21,8 +21,8 @@ from gpulamcc._io.source import Source
 
 MAGIC = b"\x89LCCG\r\n\x1a"
 UNWEIGHTED, WEIGHTED, FLAGGED = 1, 2, 3  # the versions
-_IS_ROUNDED, _HAS_WEIGHTS, _HAS_LOOPS = 1, 2, 4  # version 2 has the first flag alone
-_ALL_FLAGS = 7
+_IS_ROUNDED, _HAS_WEIGHTS, _HAS_LOOPS, _IS_SIGNED = 1, 2, 4, 8  # version 2 has the first alone
+_ALL_FLAGS = 15
 
 _HEADER = struct.Struct("<8sIIQQqQI8x")
 _CHECKSUM = struct.Struct("<I")
@@ -69,7 +69,7 @@ def write_binary(
 ) -> int:
     """Write rows, given in order, and return the number of edges. Weights follow all indices,
     so until then they wait in a scratch file."""
-    n, slots, row = len(ids), 0, 0
+    n, slots, row, is_signed = len(ids), 0, 0, False
     kind, first_id, id_bytes = _encode_ids(ids)
     indices_at = _OFFSETS_AT + 8 * (n + 1)
     file.seek(_OFFSETS_AT)
@@ -84,6 +84,7 @@ def write_binary(
                 (stored := stored_weights(weights).astype("<f4", copy=False)).data
             )
             is_rounded |= bool((stored != weights).any())
+            is_signed |= bool(stored.min(initial=0) < 0)
         row, slots = row + len(degrees), slots + len(indices)
     file.seek(indices_at + 4 * slots)
     if waiting_weights is not None:
@@ -92,8 +93,10 @@ def write_binary(
     version = UNWEIGHTED if waiting_weights is None else WEIGHTED
     flags, tail = int(is_rounded), id_bytes
     if loops is not None:
-        version, tail = FLAGGED, loops.astype("<f8").tobytes() + id_bytes
-        flags = is_rounded | _HAS_WEIGHTS * (waiting_weights is not None) | _HAS_LOOPS
+        tail, flags = loops.astype("<f8").tobytes() + id_bytes, flags | _HAS_LOOPS
+    if loops is not None or is_signed:
+        version = FLAGGED
+        flags |= _HAS_WEIGHTS * (waiting_weights is not None) | _IS_SIGNED * is_signed
     file.write(tail)
     header = _HEADER.pack(MAGIC, version, kind, n, slots // 2, first_id, len(id_bytes), flags)
     file.seek(0)
@@ -111,6 +114,7 @@ class BinaryFile:
     has_weights: bool
     is_rounded: bool
     loops: np.ndarray | None
+    is_signed: bool
 
     @classmethod
     def open(cls, path: str) -> "BinaryFile":
@@ -147,7 +151,15 @@ class BinaryFile:
         if offsets[0] != 0 or offsets[-1] != 2 * m or (offsets[1:] < offsets[:-1]).any():
             raise _damaged("its offsets are out of order")
         ids = _decode_ids(kind, n, first_id, tail[loop_size:])
-        return cls(path, offsets, ids, has_weights, bool(flags & _IS_ROUNDED), loops)
+        return cls(
+            path,
+            offsets,
+            ids,
+            has_weights,
+            bool(flags & _IS_ROUNDED),
+            loops,
+            bool(flags & _IS_SIGNED),
+        )
 
     def _per_slot(self, rows: range, dtype: str, skipped_slots: int) -> np.ndarray:
         first, end = int(self.offsets[rows.start]), int(self.offsets[rows.stop])
@@ -185,9 +197,9 @@ def _decode_ids(kind: int, n: int, first_id: int, data: bytes) -> np.ndarray | r
     raise _damaged("its ids do not match its header")
 
 
-def checked_balance(graph: Graph) -> int:
+def checked_balance(graph: Graph, *, is_signed: bool = False) -> int:
     """Check the rows' order and range. The balances of a whole graph's rows add up to 0."""
-    faults, balance = row_faults_and_balance(graph)
+    faults, balance = row_faults_and_balance(graph, is_signed=is_signed)
     if faults:
         raise _damaged("a row is out of order, or has a vertex or weight that cannot be")
     return balance
@@ -205,5 +217,5 @@ def read_binary(source: Source, options: ReadOptions) -> Graph:
         graph = from_csr(file.offsets, file.indices(rows), file.ids)
         graph = with_weights(graph, file.weights(rows), file.is_rounded)
     graph._is_mapped, graph._loops = True, file.loops
-    check_symmetry(checked_balance(graph))
+    check_symmetry(checked_balance(graph, is_signed=file.is_signed))
     return with_weights_as_asked(graph, options)

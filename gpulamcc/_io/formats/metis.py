@@ -44,9 +44,7 @@ def read_metis(source: Source, options: ReadOptions) -> Graph:
             after = np.minimum(wanted + 1, len(rows) - 1)
             if len(lone := np.flatnonzero(place[after] != place[wanted] + 1)):
                 raise neighbours.error(lone[0], "a neighbour has no weight")
-            weights.append(
-                as_numbers(fields.take(after), neighbours.place, is_strict=options.wants_weights)
-            )
+            weights.append(as_numbers(fields.take(after), neighbours.place, options.strictness))
         row_count += len(kept)
     ends = np.concatenate(sources), np.concatenate(targets)
     if len(ends[0]) != 2 * m:

@@ -131,7 +131,7 @@ def typed_edges(columns: list[Any], choice: Choice, options: ReadOptions) -> Edg
             values=as_numbers(
                 values,
                 lambda row: f"the pair ({ends[0][row].as_py()!r}, {ends[1][row].as_py()!r})",
-                is_strict=options.wants_weights,
+                options.strictness,
             )
         )
     return edges.as_chosen(choice)

@@ -72,7 +72,7 @@ class _SortedRuns:
             if width == 1:
                 keys, weights = sorted_distinct(words), None
             else:
-                combine = self._screen.options.combine
+                combine = self._screen.options.merging
                 keys, weights, differing = merged(words[::2], words.view(float)[1::2], combine)
                 self._screen.differing_slots += differing
             starts = np.searchsorted(keys, np.arange(self._rows[first], self._rows[end] + 1) << 32)

@@ -168,6 +168,11 @@ def _value_column(sample: Sample, ends: Ends, options: ReadOptions) -> int | Non
             )
         return at
     others = [at for at in range(sample.width) if at not in ends[:2]]
+    if options.threshold and len(matching("match(weight|probability)", names or [])) == 2:
+        raise InputError(
+            "the threshold may be for either of Splink's scores: say --weights match_probability "
+            "or --weights match_weight"
+        )
     for pattern in (usual.WEIGHT, usual.VALUE) if names else ():
         if len(found := [at for at in matching(pattern, names or []) if at in others]) == 1:
             return found[0]

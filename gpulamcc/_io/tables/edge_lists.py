@@ -107,9 +107,7 @@ def edges_of(rows: Rows, options: ReadOptions, separator: str | None = None) -> 
     sources, targets, *texts = rows.columns
     values = None
     if texts:
-        values = as_numbers(
-            texts[0], rows.place, is_strict=options.wants_weights, separator=separator
-        )
+        values = as_numbers(texts[0], rows.place, options.strictness, separator)
     return Edges(text_column(sources), text_column(targets), values)
 
 

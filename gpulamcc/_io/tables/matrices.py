@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from gpulamcc._core.errors import InputError, note
 from gpulamcc._core.graph import Graph
-from gpulamcc._io.building import Listing, check_square, from_entries
+from gpulamcc._io.building import MATRIX, PLAIN, check_square, from_entries
 from gpulamcc._io.ids import IdIndex, on_side, text_column
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source
@@ -161,6 +161,7 @@ def read_matrix(source: Source, options: ReadOptions) -> Graph:
         lines = ((number, fields if fields[-1] else fields[:-1]) for number, fields in lines)
     above = next(lines)[1][-size:] if margins.has_header else None
     beside, columns, values, gaps = [], [], [], []
+    unlisted = {"", *_GAPS} | ({"0"} if options.threshold is None else set())
     for number, fields in lines:
         if len(fields) != size + margins.has_row_names:
             raise InputError(
@@ -168,7 +169,7 @@ def read_matrix(source: Source, options: ReadOptions) -> Graph:
             )
         beside.append(fields[0])
         cells = list(enumerate(fields[margins.has_row_names :]))
-        stored = [(at, field) for at, field in cells if field not in ("", "0", *_GAPS)]
+        stored = [(at, field) for at, field in cells if field not in unlisted]
         gaps.append((number, np.array([at for at, field in cells if field in _GAPS], np.int32)))
         texts = pa.array([field for _, field in stored], pa.string())
         columns.append(np.array([at for at, _ in stored], np.int32))
@@ -176,7 +177,7 @@ def read_matrix(source: Source, options: ReadOptions) -> Graph:
             as_numbers(
                 texts,
                 Rows([], np.full(len(texts), number)).place,
-                is_strict=options.wants_weights,
+                options.strictness,
                 separator=head.separator,
             )
         )
@@ -199,7 +200,7 @@ def read_matrix(source: Source, options: ReadOptions) -> Graph:
         np.concatenate(values),
         ids,
         options,
-        Listing(is_directed=not options.bipartite and not is_triangle),
+        PLAIN if options.bipartite or is_triangle else MATRIX,
     )
 
 
