@@ -11,6 +11,7 @@ from bench.figures import draw
 from bench.generators import GENERATORS
 from bench.harness import Harness
 from bench.peers import PEERS
+from bench.shapes import TASKS
 from bench.suites import SUITES
 from bench.tables import report
 from gpulamcc._core.settings import BOUNDS, DEVICES, METHODS
@@ -33,7 +34,17 @@ def _parser() -> argparse.ArgumentParser:
         add("--threads", type=int)
         add("--time-limit", type=float)
         add("--bound", choices=BOUNDS)
-        if name in ("run", "modularity", "speed", "signed", "paper", "scale", "launches", "shards"):
+        if name in (
+            "run",
+            "modularity",
+            "speed",
+            "signed",
+            "shapes",
+            "paper",
+            "scale",
+            "launches",
+            "shards",
+        ):
             graphs = f"paths, snap:NAME, data:NAME, or KIND:EDGES[:SEED] of {', '.join(GENERATORS)}"
             add("graphs", nargs="+" if name == "run" else "*", help=graphs)
         if name in ("run", "quality", "bounds", "speed", "paper", "launches", "shards"):
@@ -48,6 +59,8 @@ def _parser() -> argparse.ArgumentParser:
             )
         if name == "run":
             add("--tools", nargs="+", choices=[*METHODS, *PEERS], default=["auto", "igraph"])
+        if name == "shapes":
+            add("--tasks", nargs="+", choices=TASKS, default=list(TASKS))
         if name == "launches":
             add("--tools", nargs="+", choices=METHODS, default=["auto", "cfp"])
         if name in ("run", "shards"):

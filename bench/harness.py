@@ -35,6 +35,7 @@ _PACKAGES = (
     "scanpy",
     "bioimage-cpp",
     "chszlablib",
+    "graspologic-native",
 )
 _GPU_PACKAGES = ("cupy-cuda12x", "cupy-cuda13x", "cugraph-cu12", "cugraph-cu13")
 

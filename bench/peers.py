@@ -107,7 +107,7 @@ def igraph_leiden(graph: Graph, lam: float | None, seed: int, threads: int) -> C
     return call
 
 
-def leidenalg(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
+def leidenalg(graph: Graph, lam: float | None, seed: int, threads: int, **more: int) -> Call:
     library, loaded = import_extra("leidenalg", "bench", "this peer"), _igraph(graph)
     options = {
         "resolution_parameter": 1 if lam is None else lam,
@@ -117,7 +117,7 @@ def leidenalg(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
     }
     kind = library.RBConfigurationVertexPartition if lam is None else library.CPMVertexPartition
     return lambda: (
-        library.find_partition(loaded, kind, **options).membership,
+        library.find_partition(loaded, kind, **options, **more).membership,
         None,
     )
 
@@ -223,7 +223,7 @@ def matrix_vector_product(graph: Graph, lam: float | None, seed: int, threads: i
     return call
 
 
-PEERS = {
+PEERS: dict[str, Callable[..., Call]] = {
     "igraph": igraph_leiden,
     "leidenalg": leidenalg,
     "libreville": libreville,

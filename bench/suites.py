@@ -140,6 +140,13 @@ def signed(harness: Harness, given: Namespace) -> None:
         harness.run(graph, "auto", 0, certificate=True, **shared, **_ours(given))
 
 
+def shapes(harness: Harness, given: Namespace) -> None:
+    """max_size beside leidenalg, n_clusters beside one search, hierarchy beside graspologic."""
+    for task in given.tasks:
+        for graph in given.graphs or TEN:
+            harness.run(graph, task, None, worker="bench.shapes")
+
+
 def launches(harness: Harness, given: Namespace) -> None:
     """How well runs would fill a GPU: launches, read-backs, walks and host-only time."""
     for graph in given.graphs or ["power-law:1e7"]:
@@ -228,7 +235,7 @@ def shards(harness: Harness, given: Namespace) -> None:
 SUITES: dict[str, Callable[[Harness, Namespace], None]] = {
     suite.__name__: suite
     for suite in (
-        *(run, quality, modularity, classics, bounds, pace, speed, signed, cells),
+        *(run, quality, modularity, classics, bounds, pace, speed, signed, shapes, cells),
         *(lp, paper, reading, scale, launches, shards),
     )
 }

@@ -206,6 +206,22 @@ def _signed(records: list[Record]) -> list[Record]:
     return list(map(row, records))
 
 
+def _shapes(records: list[Record]) -> list[Record]:
+    return [
+        {
+            "task": r["tool"],
+            "graph": _name(r),
+            "seconds": round(r["seconds"], 2),
+            "of the baseline's": round(r["seconds"] / r["baseline_seconds"], 2),
+            "modularity above it": r.get("modularity")
+            and round(r["modularity"] - r["baseline_modularity"], 4),
+            "holds": r.get("holds"),
+            "levels": r.get("levels"),
+        }
+        for r in records
+    ]
+
+
 def _launches(records: list[Record]) -> list[Record]:
     def row(record: Record) -> Record:
         by_warps, walks = record["seconds_by_warps"], record["longest_walks"]
@@ -335,6 +351,7 @@ _TABLES: dict[str, Callable[[list[Record]], list[Record]]] = {
     "bounds": _bounds,
     "speed": _speed,
     "signed": _signed,
+    "shapes": _shapes,
     "cells": _cells,
     "launches": _launches,
     "pace": _pace,

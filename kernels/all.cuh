@@ -13,6 +13,7 @@
 #include "clusters.cuh"
 #include "level.cuh"
 #include "moves.cuh"
+#include "room.cuh"
 #include "contraction.cuh"
 #include "star_rows.cuh"
 #include "star_growth.cuh"

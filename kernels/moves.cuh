@@ -18,11 +18,18 @@ DEVICE i64 noise(u64 hash) {
   return zeros * NOISE_ONE + (~(uniform << zeros) >> 23 & (NOISE_ONE - 1));
 }
 
+// A load counts vertices in its low half, and fixed labels in its high one.
+DEVICE bool fits(i64 load, i64 most_vertices) {
+  return (u32)load <= most_vertices && load >> 32 <= 1;
+}
+
 #define RULE_PARAMETERS                                                                   \
   const i64 *mass, const i32 *labels, const i64 *sizes, const i32 *fences, f64 pair_loss, \
-      f64 links_per_gain, i64 are_clusters_large, i64 temperature
-#define RULE_FIELDS \
-  mass, labels, sizes, fences, pair_loss, links_per_gain, are_clusters_large, temperature, salt
+      f64 links_per_gain, i64 are_clusters_large, i64 temperature, const i64 *loads,      \
+      const i64 *cluster_loads, i64 most_vertices
+#define RULE_FIELDS                                                                              \
+  mass, labels, sizes, fences, pair_loss, links_per_gain, are_clusters_large, temperature, salt, \
+      loads, cluster_loads, most_vertices
 
 struct MoveRules {
   const i64* mass;  // null if all are 1
@@ -34,6 +41,8 @@ struct MoveRules {
   i64 are_clusters_large;
   i64 temperature;
   u64 salt;
+  const i64 *loads, *cluster_loads;  // null if clusters have room for anything
+  i64 most_vertices;
 };
 
 // The best of the clusters that are offered to one node. Ties go to the larger label.
@@ -89,6 +98,8 @@ struct Choice {
 
   DEVICE void offer(i32 cluster, i64 links) {
     if (cluster == current || !may_enter(cluster)) return;
+    if (rules.loads && !fits(rules.loads[node] + rules.cluster_loads[cluster], rules.most_vertices))
+      return;
     take_if_better(links - loss(rules.sizes[cluster]) + jolt(cluster), cluster);
   }
 

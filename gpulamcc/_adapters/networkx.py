@@ -1,6 +1,7 @@
 """The NetworkX backend. It translates arguments, and reads graphs as every other call does."""
 
 import inspect
+from collections.abc import Iterator
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -13,6 +14,7 @@ from gpulamcc._algorithms.clusterings import connected_parts, numbered
 from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search.lambda_louvain import Search
+from gpulamcc._core.arrays import pair_keys
 from gpulamcc._core.objective import Aim
 from gpulamcc._core.weights import HEAVIEST
 from gpulamcc._io.building import from_positions
@@ -110,6 +112,47 @@ def _labels(run: Run, aim: Aim, max_level: int | None) -> np.ndarray:
     return connected_parts(run, Search(run, objective).cycle(alone, levels=max_level - 1))
 
 
+def _run_on(G: Edges, weight: Any, seed: Any) -> Run:
+    weights = np.ones(len(G.ends)) if weight is None else np.array(G.attributes[weight], float)
+    as_multigraph = ReadOptions(weights=True, combine="sum")
+    graph = from_positions(G.ends[:, 0], G.ends[:, 1], weights, range(len(G.nodes)), as_multigraph)
+    return Run(graph, seed=int(nx.utils.create_py_random_state(seed).random() * 2**53))
+
+
+def _sets(G: Edges, run: Run, labels: np.ndarray) -> list[set[Any]]:
+    labels = numbered(run, labels)
+    communities: list[set[Any]] = [set() for _ in range(labels.max(initial=-1) + 1)]
+    for node, label in zip(G.nodes, labels.tolist(), strict=True):
+        communities[label].add(node)
+    return communities
+
+
+def leiden_partitions(
+    G: Edges,
+    weight: Any = "weight",
+    resolution: float = 1,
+    seed: Any = None,
+    metric: str = "modularity",
+    theta: float = 0.01,
+) -> Iterator[list[set[Any]]]:
+    """The groups that single moves find within the communities, and then the communities."""
+    run, aim = _run_on(G, weight, seed), Aim(_AIMS[metric], float(resolution))
+    first, last = _labels(run, aim, 1), _labels(run, aim, None)
+    within = np.unique(pair_keys(first, last), return_inverse=True)[1].astype(np.int32)
+    groups, communities = (_sets(G, run, each) for each in (connected_parts(run, within), last))
+    return iter([groups, communities][len(groups) == len(communities) :])
+
+
+def louvain_partitions(
+    G: Edges,
+    weight: Any = "weight",
+    resolution: float = 1,
+    threshold: float = 1e-7,
+    seed: Any = None,
+) -> Iterator[list[set[Any]]]:
+    return leiden_partitions(G, weight, resolution, seed)
+
+
 def leiden_communities(
     G: Edges,
     weight: Any = "weight",
@@ -122,15 +165,8 @@ def leiden_communities(
     """`theta` is the noise of NetworkX's refinement, and this search sets its own."""
     if max_level is not None and max_level <= 0:
         raise ValueError("max_level argument must be a positive integer or None")
-    weights = np.ones(len(G.ends)) if weight is None else np.array(G.attributes[weight], float)
-    as_multigraph = ReadOptions(weights=True, combine="sum")
-    graph = from_positions(G.ends[:, 0], G.ends[:, 1], weights, range(len(G.nodes)), as_multigraph)
-    run = Run(graph, seed=int(nx.utils.create_py_random_state(seed).random() * 2**53))
-    labels = numbered(run, _labels(run, Aim(_AIMS[metric], float(resolution)), max_level))
-    communities: list[set[Any]] = [set() for _ in range(labels.max(initial=-1) + 1)]
-    for node, label in zip(G.nodes, labels.tolist(), strict=True):
-        communities[label].add(node)
-    return communities
+    run = _run_on(G, weight, seed)
+    return _sets(G, run, _labels(run, Aim(_AIMS[metric], float(resolution)), max_level))
 
 
 def louvain_communities(

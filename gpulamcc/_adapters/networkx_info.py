@@ -13,5 +13,9 @@ def describe() -> dict[str, object]:
         "project": "gpulamcc",
         "package": "gpulamcc",
         "short_summary": "Parallel community detection, on GPU or CPU.",
-        "functions": {"louvain_communities": notes, "leiden_communities": notes},
+        "functions": {
+            f"{method}_{kind}": notes
+            for method in ("louvain", "leiden")
+            for kind in ("communities", "partitions")
+        },
     }

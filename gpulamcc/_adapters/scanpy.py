@@ -1,7 +1,7 @@
 """`leiden`, with the arguments and conventions of scanpy's."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from numbers import Integral
 from typing import Any
 
@@ -9,16 +9,21 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from gpulamcc._algorithms.objectives import objective_for
-from gpulamcc._algorithms.run import Pace
+from gpulamcc._algorithms.run import Pace, Run
+from gpulamcc._algorithms.shaping.constrained import constrained
+from gpulamcc._core.constraints import Constraints
 from gpulamcc._core.errors import InputError, import_extra
 from gpulamcc._core.graph import Graph
 from gpulamcc._core.objective import Aim
 from gpulamcc._core.settings import Settings, check_choice
 from gpulamcc._io.building import adopted, check_square
+from gpulamcc._io.by_vertex import column_of_cells
+from gpulamcc._io.labels import load_labels
 from gpulamcc._io.objects.cells import from_neighbours
 from gpulamcc._io.objects.frames import comes_from
 from gpulamcc._io.options import ReadOptions
-from gpulamcc._public.solving import solve_each, start_run
+from gpulamcc._public.result import Result
+from gpulamcc._public.solving import result_of, solve_each, start_run
 
 _UNSET: Any = object()
 
@@ -100,6 +105,28 @@ def _graph_of(matrix: Any, use_weights: bool) -> Graph:
     )
 
 
+def _start(given: Any, names: Any, restriction: tuple[Any, np.ndarray, str] | None) -> np.ndarray:
+    """For all cells, or as in leidenalg for those that are clustered."""
+    is_clustered = np.ones(len(names), bool) if restriction is None else restriction[1]
+    if isinstance(given, Sized) and len(given) == np.count_nonzero(is_clustered):
+        names, is_clustered = names[is_clustered], is_clustered[is_clustered]
+    labels = load_labels(given, names.to_numpy(object) if names.is_unique else range(len(names)))
+    return np.unique(labels[is_clustered], return_inverse=True)[1].astype(np.int32)
+
+
+def _results(
+    run: Run, aims: list[Aim], settings: Settings, wishes: Constraints, initial: np.ndarray | None
+) -> list[Result]:
+    if initial is None and not wishes.names:
+        return solve_each(run, [objective_for(run, aim) for aim in aims], settings)
+    results = []
+    for done, aim in enumerate(aims):
+        with run.time_share(1 / (len(aims) - done)):
+            objective, outcome = constrained(run, aim, None, settings, wishes, None, initial)
+            results.append(result_of(run, objective, settings, outcome))
+    return results
+
+
 def _suffixes(resolutions: list[Any]) -> list[str]:
     """Without the noise that numpy.arange leaves, unless that alone tells two apart."""
     tidy = [float(f"{each:.12g}") if isinstance(each, float) else each for each in resolutions]
@@ -142,6 +169,10 @@ def leiden(
     obsp: str | None = None,
     copy: bool = False,
     flavor: str | None = "leidenalg",
+    initial_membership: Any = None,
+    max_comm_size: int = 0,
+    min_size: int | None = None,
+    n_clusters: int | None = None,
     bound: str | None = None,
     time_limit: float | None = None,
     device: str = "auto",
@@ -171,6 +202,10 @@ def leiden(
     resolutions: list[Any] = [resolution] if is_one else list(resolution)
     aims = Aim.each_of("modularity", None, resolutions)
     settings = Settings("louvain", _seed(random_state), device, threads, time_limit, bound)
+    wishes = Constraints(min_size, max_comm_size or None, n_clusters)
+    wishes.check_with(
+        "louvain", "modularity", resolution=None if resolutions == [1] else resolution
+    )
 
     matrix = _neighbours(adata, obsp, neighbors_key) if adjacency is None else adjacency
     matrix = csr_array(matrix.get() if comes_from(matrix, "cupyx") else matrix)
@@ -185,7 +220,9 @@ def leiden(
         raise InputError("directed=True cannot be honoured on a graph that is not symmetric")
     run = start_run(_graph_of(matrix, bool(use_weights)), settings)
     run.pace = Pace(is_brisk=True, least_cycles=int(n_iterations) - 1)
-    results = solve_each(run, [objective_for(run, aim) for aim in aims], settings)
+    if (initial := column_of_cells(adata, initial_membership)) is not None:
+        initial = _start(initial, adata.obs_names, restriction)
+    results = _results(run, aims, settings, wishes, initial)
 
     adata = adata.copy() if copy else adata
     stored_seed = random_state if isinstance(random_state, Integral) else settings.seed
@@ -194,7 +231,7 @@ def leiden(
         adata.obs[key] = _categorical(_by_falling_size(result.labels), restriction)
         adata.uns[key] = {
             "params": {
-                "resolution": value,
+                "resolution": value if n_clusters is None else result.resolution,
                 "random_state": stored_seed,
                 "n_iterations": n_iterations,
             },

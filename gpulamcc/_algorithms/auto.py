@@ -125,15 +125,21 @@ def search_and_prove(
 
 
 def prove(
-    run: Run, objective: Objective, clustering: Clustering, *, bound_kind: str | None, record: bool
+    run: Run,
+    objective: Objective,
+    clustering: Clustering,
+    *,
+    bound_kind: str | None,
+    record: bool,
+    is_good: bool = False,
 ) -> Bound:
-    """A bound for a clustering that stays as it is."""
+    """A bound for a clustering that stays as it is. If that is good, it guides the bound."""
     if not objective.repels:
         return zero_bound(bound_kind, objective)
     prover = Prover(run, objective, bound_kind, record)
     with run.phase("bound"):
         guide = clustering
-        if prover.needs_good_clusters:
+        if prover.needs_good_clusters and not is_good:
             guide = cheapest(objective, clustering, Search(run, objective).default())
         bound = prover.default(guide)
     return _use_the_time(run, objective, guide, bound, prover, None)[1]

@@ -96,14 +96,17 @@ def _add_plot(command: argparse.ArgumentParser, usual: str) -> None:
     )
 
 
-def _add_work(command: argparse.ArgumentParser, *, one_lam: bool = True) -> None:
+def _add_work(
+    command: argparse.ArgumentParser, *, one_lam: bool = True, is_timed: bool = True
+) -> None:
     add = command.add_argument
     if one_lam:
         add("--certificate", metavar="FILE", help="save the proof of the bound (.npz)")
     add("--seed", type=int, default=0, help="the same seed gives the same result (default 0)")
     add("--device", choices=DEVICES, default="auto", help="default: a GPU if one works")
     add("--threads", type=int, metavar="T", help="CPU threads (default: all allowed cores)")
-    add("--time-limit", type=float, metavar="SECONDS", help="keep improving for this long")
+    if is_timed:
+        add("--time-limit", type=float, metavar="SECONDS", help="keep improving for this long")
 
 
 def _add_bound_and_cluster(command: argparse.ArgumentParser) -> None:
@@ -118,6 +121,16 @@ def _add_method(command: argparse.ArgumentParser) -> None:
     add("--method", choices=METHODS, default="auto", help="default auto")
     add("--pivot", choices=PIVOTS, default="random", help="deterministic: the factor always holds")
     add("--eps", type=float, help="with --method lp: solve the LP to within 1 + EPS")
+
+
+def _add_constraints(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("shaping the clusters").add_argument
+    add("--initial", metavar="LABELS", help="start from this clustering")
+    add("--partial", action="store_true", help="--initial may lack vertices, and have others")
+    add("--fixed", metavar="LABELS", help="labels that some vertices must keep to")
+    add("--min-size", type=int, metavar="N", help="smaller clusters join a neighbour")
+    add("--max-size", type=int, metavar="N", help="no cluster has more vertices")
+    add("--n-clusters", type=int, metavar="K", help="find this many, and choose the resolution")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -139,11 +152,19 @@ def _parser() -> argparse.ArgumentParser:
     _add_work(cluster)
     _add_method(cluster)
     _add_bound_and_cluster(cluster)
-    cluster.add_argument("--initial", metavar="LABELS", help="start from this clustering")
+    _add_constraints(cluster)
     cluster.add_argument(
         "-o", "--output", metavar="FILE", help="save the labels (.csv, .parquet or -)"
     )
     _add_plot(cluster, "clusters.png")
+
+    levels = command("hierarchy", "cluster the large clusters again and again")
+    _add_objective(levels)
+    _add_work(levels, is_timed=False)
+    add = levels.add_argument
+    add("--max-size", type=int, default=1000, metavar="N", help="split larger ones (default 1000)")
+    add("--bound", choices=BOUNDS, help="for the first level")
+    add("-o", "--output", metavar="FILE", help="save the labels, a column per level")
 
     label = command("label", "label edges weak and non-edges missing (LambdaSTC)")
     label.add_argument("--lam", type=_number, default=0.5, help="between 0 and 1 (default 0.5)")

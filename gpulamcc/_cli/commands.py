@@ -17,10 +17,11 @@ from gpulamcc._cli.arguments import DEFAULT_LAMS, DEFAULT_RESOLUTIONS
 from gpulamcc._cli.doctor import examine_devices
 from gpulamcc._cli.messages import Messages
 from gpulamcc._cli.report import fields_of, show, show_sweep
+from gpulamcc._core.constraints import Constraints
 from gpulamcc._core.errors import InputError
 from gpulamcc._core.graph import Graph
 from gpulamcc._core.objective import Aim, Objective
-from gpulamcc._core.settings import Settings
+from gpulamcc._core.settings import Settings, checked_integer
 from gpulamcc._io.by_vertex import column_of_cells
 from gpulamcc._io.detection import binary_format
 from gpulamcc._io.formats.binary import BinaryFile
@@ -34,7 +35,8 @@ from gpulamcc._proof.checker import proven_bounds
 from gpulamcc._public import calls
 from gpulamcc._public.result import Labeling, Result
 
-_DEFAULTS = dataclasses.asdict(Settings())
+_DEFAULTS = dataclasses.asdict(Settings()) | {"partial": False}
+_SHAPING = ("partial", *(field.name for field in dataclasses.fields(Constraints)))
 
 
 def _first_edges(graph: Graph, count: int = 3) -> list[list[Any]]:
@@ -90,7 +92,7 @@ class Command:
         may replace the labels that they improve on."""
         paths = {
             name: os.path.realpath(os.path.expanduser(path))
-            for name in ("graph", "labels", "initial", "node_weights", *names)
+            for name in ("graph", "labels", "initial", "fixed", "node_weights", *names)
             if (path := self._given.get(name)) is not None and (name, path) != ("output", "-")
         }
         if self._output is STANDARD_OUTPUT and sys.stdout is None:
@@ -150,7 +152,7 @@ class Command:
 
         if self._given["plot"] is not None and self._given["command"] != "sweep":
             raise InputError("--plot needs the graph here, so it does not go with --scheduler")
-        for name in ("method", "pivot", "eps", "time_limit", "initial"):
+        for name in ("method", "pivot", "eps", "time_limit", "initial", *_SHAPING):
             if options.pop(name, _DEFAULTS.get(name)) != _DEFAULTS.get(name):
                 raise InputError(f"--{name.replace('_', '-')} does not go with --scheduler")
         for name, value in self._picked(ReadOptions).items():
@@ -187,12 +189,32 @@ class Command:
 
     def _cluster(self) -> None:
         objective = self._objective("lam", "resolution")
-        options = self._options() | {
-            "initial": column_of_cells(self._given["graph"], self._given["initial"])
-        }
+        knobs = {name: objective[name] for name in ("objective", "lam", "resolution")}
+        Constraints(**self._picked(Constraints)).check_with(self._given["method"], **knobs)
+        options = self._options() | {name: self._given[name] for name in _SHAPING}
+        for name in ("initial", "fixed"):
+            options[name] = column_of_cells(self._given["graph"], self._given[name])
         with self._placed(options) as (module, graph, options):
             result = module.cluster(graph, **objective, **options)
         self._finish_clustering(result, graph)
+
+    def _write_columns(self, results: dict[str, Result]) -> None:
+        if self._output is not None:
+            ids = id_values(next(iter(results.values())).ids)
+            columns = {name: result.labels for name, result in results.items()}
+            write_table(pa.table({"vertex": ids} | columns), self._output)
+
+    def _hierarchy(self) -> None:
+        options = self._objective("lam", "resolution") | self._options()
+        max_size = checked_integer("max_size", self._given["max_size"], 1)
+        levels = calls.hierarchy(self._read(), max_size=max_size, **options)
+        if levels[0].certificate is not None:
+            levels[0].certificate.save(self._given["certificate"])
+        self._write_columns({f"level_{at}": level for at, level in enumerate(levels)})
+        self._report(
+            show_sweep,
+            [{"level": at} | fields_of(each, len(each.labels)) for at, each in enumerate(levels)],
+        )
 
     def _label(self) -> None:
         Objective.of(self._given["lam"])
@@ -233,9 +255,7 @@ class Command:
         objective = self._objective("lams", "resolutions")
         with self._placed(self._options()) as (module, graph, options):
             results: list[Result] = module.sweep(graph, **objective, **options)
-        if self._output is not None:
-            columns = {f"cluster_{getattr(result, knob)!r}": result.labels for result in results}
-            write_table(pa.table({"vertex": id_values(results[0].ids)} | columns), self._output)
+        self._write_columns({f"cluster_{getattr(result, knob)!r}": result for result in results})
         if self._given["plot"] is not None:
             plots.draw_sweep(results, os.path.basename(self._given["graph"]), self._given["plot"])
         self._report(show_sweep, [fields_of(result, len(result.labels)) for result in results])

@@ -14,14 +14,17 @@ from gpulamcc._algorithms.cover.cover_flip_pivot import cover_flip_pivot
 from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.outcome import Bound, Outcome
 from gpulamcc._algorithms.run import Pace, Run
+from gpulamcc._algorithms.shaping.constrained import constrained
 from gpulamcc._algorithms.spectral.ascent import STEADY, Ascent
 from gpulamcc._algorithms.spectral.network import OwnNetwork
 from gpulamcc._algorithms.spectral.plan import SpectralPlan
 from gpulamcc._algorithms.spectral.spectral_bound import TRIVIAL, SpectralBound
 from gpulamcc._algorithms.wedges import list_paths
+from gpulamcc._core.constraints import Constraints
 from gpulamcc._core.errors import DeviceError, first_line
 from gpulamcc._core.graph import slot_rows, with_weights
 from gpulamcc._core.objective import Aim, Objective
+from gpulamcc._core.settings import Settings
 from gpulamcc._devices.cuda import NoCuPyError, NoGpuError
 from gpulamcc._devices.source import shared_signatures
 from gpulamcc._io.example import example_graph
@@ -29,7 +32,7 @@ from gpulamcc._lp.first_order import bracket_optimum
 from gpulamcc._proof.certificate import certificate_of
 from gpulamcc._proof.checker import proven_bounds
 
-_VERTICES = 400
+_VERTICES, _MOST_VERTICES = 400, 5
 # So that a small graph has hubs, and more groups than cells.
 _LONGEST_WALK = 64
 _SMALL_PLAN = SpectralPlan(anchor_count=6, nearest=None, rank=32, steps=16, margin=0.02, wedges=60)
@@ -89,6 +92,12 @@ def _of_signs(signed: Run) -> tuple[str, str]:
     return "signs and cycles", _digest(signed, objective, found.bound, found.clustering.labels)
 
 
+def _of_room(run: Run) -> tuple[str, str]:
+    settings, wishes = Settings(bound="none"), Constraints(max_size=_MOST_VERTICES)
+    _, found = constrained(run, Aim("lambdacc", 0.6), None, settings, wishes, None, None)
+    return "room", _digest(run, Objective.of(0.6), TRIVIAL, found.clustering.labels)
+
+
 def exercise(run: Run) -> dict[str, str]:
     """A digest of each kind of work, which together launch every shared kernel."""
     graph = run.graph
@@ -96,7 +105,9 @@ def exercise(run: Run) -> dict[str, str]:
     run.device.longest_walk = _LONGEST_WALK
     weights = 0.3 + (slot_rows(graph) + graph.indices) % 7 / 5
     weighted, signed = (run.on(with_weights(graph, each)) for each in (weights, weights - 0.8))
-    return dict([*_of_the_paper(run), *_of_the_search(run, weighted), _of_signs(signed)])
+    return dict(
+        [*_of_the_paper(run), *_of_the_search(run, weighted), _of_signs(signed), _of_room(run)]
+    )
 
 
 def examine_devices() -> tuple[dict[str, Any], bool]:

@@ -77,6 +77,8 @@ def show_sweep(all_fields: list[Fields], as_json: bool) -> None:
     names = ["lam", "clusters", "cost", "lower_bound", "ratio"]
     if all_fields[0]["objective"] == "modularity":
         names = ["resolution", "clusters", "modularity", "modularity_bound"]
+    if "level" in all_fields[0]:
+        names[0] = "level"
     rows = [[name.replace("_", " ") for name in names]]
     rows += [[_text(name, fields[name]) for name in names] for fields in all_fields]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -201,10 +201,12 @@ def fingerprint(n: int, m: int, hashed_slots: int, is_weighted: bool) -> str:
     return f"{n}-{m}-{hashed_slots % 2**64:016x}" + "-weighted" * is_weighted
 
 
-def induced(graph: Graph, is_kept: np.ndarray) -> Graph:
-    """Some vertices, in their order, and the edges between them."""
+def induced(graph: Graph, is_kept: np.ndarray, labels: np.ndarray | None = None) -> Graph:
+    """Some vertices, in their order, and the edges between them, or only those inside clusters."""
     positions = np.cumsum(is_kept, dtype=np.int32) - 1
     stays = np.repeat(is_kept, np.diff(graph.offsets)) & is_kept[graph.indices]
+    if labels is not None:
+        stays &= np.repeat(labels, np.diff(graph.offsets)) == labels[graph.indices]
     degrees = np.bincount(slot_rows(graph)[stays], minlength=graph.n)[is_kept]
     weights = None if graph.weights is None else graph.weights[stays]
     return with_weights(

@@ -1,13 +1,16 @@
 """The functions of gpulamcc.distributed."""
 
+import inspect
 from collections.abc import Iterable
 from typing import Any
 
+from gpulamcc._core.errors import InputError
 from gpulamcc._core.objective import Aim
 from gpulamcc._core.settings import Settings
 from gpulamcc._dask.job import Job
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._public.calls import Weights
+from gpulamcc._public.calls import cluster as on_one_machine
 from gpulamcc._public.result import Result
 from gpulamcc._public.solving import share_the_best, warn_if_trivial
 
@@ -33,8 +36,13 @@ def cluster(
     source: str | int | None = None,
     target: str | int | None = None,
     bipartite: bool | None = None,
+    **refused: Any,
 ) -> Result:
     """Cluster a graph by local search over shards, with a bound and no a-priori factor."""
+    for name in refused:
+        if name in inspect.signature(on_one_machine).parameters:
+            raise InputError(f"{name} does not go with Dask: use gpulamcc.cluster")
+        raise TypeError(f"cluster() got an unexpected keyword argument {name!r}")
     aim = Aim.of(objective, lam, resolution)
     settings = Settings("louvain", seed, device, threads, None, bound, certificate)
     options = ReadOptions.for_objective(

@@ -36,6 +36,7 @@ class Subject(NamedTuple):
     roles: Roles
     one: str
     many: str
+    skips_unknown: bool = False  # whose positions are then −1
 
 
 class Listed(NamedTuple):
@@ -59,9 +60,13 @@ def examples(values: Any) -> str:
 
 
 def in_order(
-    listed: Listed, values: np.ndarray, ids: np.ndarray | range, subject: Subject
+    listed: Listed,
+    values: np.ndarray,
+    ids: np.ndarray | range,
+    subject: Subject,
+    gap: int | None = None,
 ) -> np.ndarray:
-    """`values` stand for the listed ones. Each vertex must get exactly one."""
+    """`values` stand for the listed ones. Each vertex must get exactly one, or else `gap`."""
     if (positions := listed.positions) is None:
         if len(values) != len(ids):
             raise InputError(
@@ -69,12 +74,14 @@ def in_order(
                 "for each, in the order of graph.ids, or a table that names each vertex"
             )
         return values
-    ordered, is_given = np.empty(len(ids), values.dtype), np.zeros(len(ids), bool)
+    if subject.skips_unknown:
+        positions, values = positions[positions >= 0], values[positions >= 0]
+    ordered, is_given = np.full(len(ids), gap or 0, values.dtype), np.zeros(len(ids), bool)
     ordered[positions], is_given[positions] = values, True
     if len(torn := np.flatnonzero(ordered[positions] != values)):
         twice = "is in two clusters" if subject.one == "cluster" else f"has two {subject.many}"
         raise InputError(f"vertex {examples([ids[positions[torn[0]]]])} {twice}")
-    if len(missing := np.flatnonzero(~is_given)):
+    if gap is None and len(missing := np.flatnonzero(~is_given)):
         shown = examples([ids[at] for at in missing[:4]])
         raise InputError(f"the {subject.many} are missing {len(missing):,} vertices: {shown}")
     return ordered
@@ -82,7 +89,8 @@ def in_order(
 
 def _known(positions: np.ndarray, vertices: Any, subject: Subject) -> np.ndarray:
     """`positions` has -1 for each of `vertices` that the graph lacks."""
-    if len(unknown := np.flatnonzero(positions < 0)):
+    unknown = np.flatnonzero(positions < 0)
+    if len(unknown) and (len(unknown) == len(positions) or not subject.skips_unknown):
         shown = [vertices[int(at)] for at in unknown[:4]]
         shown = [each.as_py() if isinstance(each, pa.Scalar) else each for each in shown]
         raise InputError(
@@ -134,7 +142,8 @@ def by_names(ids: np.ndarray | range, names: list[Any], values: Any, subject: Su
     """Another library's ids, which it may hold as text where we hold numbers."""
     positions = _find_objects(ids, names)
     if (positions < 0).any():
-        positions = _find_written(ids, pa.array(map(str, names), pa.large_string()))
+        written = _find_written(ids, pa.array(map(str, names), pa.large_string()))
+        positions = np.where(written < 0, positions, written)
     return Listed(values, _known(positions, names, subject))
 
 
@@ -158,7 +167,10 @@ def _from_series(series: Any, ids: np.ndarray | range, subject: Subject) -> List
     index = series.index
     names = index.tolist() if comes_from(index, "pandas") else arrow_column(index).to_pylist()
     # Only an index that merely counts, and cannot be the ids, leaves the order to decide.
-    if names == list(range(len(ids))) and (_find_objects(ids, names) < 0).any():
+    is_counting = names == list(range(len(ids)))
+    if is_counting and (_find_objects(ids, names) < 0).sum() >= (
+        len(names) if subject.skips_unknown else 1
+    ):
         return Listed(_flat(series))
     return by_names(ids, names, _flat(series), subject)
 

@@ -53,8 +53,8 @@ def _names_and_codes(values: Any) -> tuple[pa.Array, np.ndarray]:
         return pa.array([None if _is_gap(name) else str(name) for name in seen], pa.string()), codes
 
 
-def _codes(listed: Listed, ids: np.ndarray | range) -> np.ndarray:
-    """Cluster names of any kind, as integers below their count."""
+def _codes(listed: Listed, ids: np.ndarray | range, *, allows_gaps: bool = False) -> np.ndarray:
+    """Cluster names of any kind, as integers below their count. A gap is −1."""
     values = listed.values
     is_integers = isinstance(values, np.ndarray) and values.dtype.kind in "iu"
     if len(values) == 0 or (is_integers and values.min() >= 0 and values.max() < len(ids)):
@@ -69,8 +69,9 @@ def _codes(listed: Listed, ids: np.ndarray | range) -> np.ndarray:
             is_gap = pc.or_(is_gap, is_likely)
         elif is_likely.true_count and not is_gap.true_count:
             warn(f"{names.filter(is_likely)[0].as_py()!r} is taken for a cluster, not a gap")
-    if is_gap.true_count:
-        row = int(np.argmax(is_gap.to_numpy(zero_copy_only=False)[codes]))
+    are_gaps = is_gap.to_numpy(zero_copy_only=False)[codes]
+    if is_gap.true_count and not allows_gaps:
+        row = int(np.argmax(are_gaps))
         shown = names[int(codes[row])].as_py()
         found = "None or NaN" if shown is None else repr(shown)
         raise InputError(f"{listed.place(row, ids)}: the cluster is missing ({found})")
@@ -80,10 +81,10 @@ def _codes(listed: Listed, ids: np.ndarray | range) -> np.ndarray:
     is_numeric = pa.types.is_signed_integer(names.type) or pa.types.is_floating(names.type)
     if (is_text or is_numeric) and pc.index(names, -1 if is_numeric else "-1").as_py() >= 0:
         warn("the label -1 counts as one cluster; if it marks noise, give each such vertex its own")
-    return codes.astype(np.int32)
+    return np.where(are_gaps, -1, codes).astype(np.int32)
 
 
-def _from_igraph(clustering: Any, ids: np.ndarray | range) -> Listed:
+def _from_igraph(clustering: Any, ids: np.ndarray | range, subject: Subject) -> Listed:
     """By its vertices' names, if they have any."""
     vertices: Any = clustering.graph.vs if hasattr(clustering, "graph") else []
     attributes = vertices.attributes() if len(vertices) else []
@@ -91,25 +92,25 @@ def _from_igraph(clustering: Any, ids: np.ndarray | range) -> Listed:
     namings = [names for names in namings if len(set(names)) == len(names)]
     for names in namings:
         try:
-            return by_names(ids, names, clustering.membership, _LABELS)
+            return by_names(ids, names, clustering.membership, subject)
         except InputError:
             if names is namings[-1] and not isinstance(ids, range):  # a matrix has no names
                 raise
     return Listed(clustering.membership)
 
 
-def _listed_labels(given: Any, ids: np.ndarray | range) -> Listed:
+def _listed_labels(given: Any, ids: np.ndarray | range, subject: Subject = _LABELS) -> Listed:
     if comes_from(given, "igraph") and hasattr(given, "membership"):
-        return _from_igraph(given, ids)
+        return _from_igraph(given, ids, subject)
     if comes_from(given, "gpulamcc") and hasattr(given, "labels"):
         given = given.labels if np.array_equal(given.ids, ids) else given.to_dict()
     given = list(given) if isinstance(given, Iterator) else given
-    listed = from_object(given, ids, _LABELS)
+    listed = from_object(given, ids, subject)
     items = listed.values if listed.positions is None and isinstance(listed.values, list) else []
     if items and all(isinstance(item, _COLLECTIONS) for item in items):
         clusters = np.repeat(np.arange(len(items)), [len(members) for members in items])
         vertices = [vertex for members in items for vertex in members]
-        return by_objects(ids, vertices, pa.array(clusters), _LABELS)
+        return by_objects(ids, vertices, pa.array(clusters), subject)
     return listed
 
 
@@ -119,15 +120,38 @@ def _load(
     subject: Subject,
     list_object: Callable[[], Listed],
     convert: Callable[[Listed], np.ndarray],
+    gap: int | None = None,
 ) -> np.ndarray:
     if not is_file_like(given):
         listed = list_object()
         if listed.positions is None:  # a wrong length is the first thing to hear of
             in_order(listed, np.empty(len(listed.values), bool), ids, subject)
-        return in_order(listed, convert(listed), ids, subject)
+        return in_order(listed, convert(listed), ids, subject, gap)
     with opened(given) as source:
         listed = from_file(source, ids, subject)
-        return in_order(listed, convert(listed), ids, subject)
+        return in_order(listed, convert(listed), ids, subject, gap)
+
+
+def load_some_labels(given: Any, ids: np.ndarray | range, *, skips_unknown: bool) -> np.ndarray:
+    """Labels from 0 on, and −1 for a vertex that has none."""
+    subject = _LABELS._replace(skips_unknown=skips_unknown)
+    labels = _load(
+        given,
+        ids,
+        subject,
+        lambda: _listed_labels(given, ids, subject),
+        lambda listed: _codes(listed, ids, allows_gaps=True),
+        gap=-1,
+    )
+    labels[labels >= 0] = np.unique(labels[labels >= 0], return_inverse=True)[1]
+    return labels
+
+
+def load_partial_labels(given: Any, ids: np.ndarray | range) -> np.ndarray:
+    """A vertex that has no label is alone."""
+    labels = load_some_labels(given, ids, skips_unknown=True)
+    labels[labels < 0] = labels.max(initial=-1) + 1 + np.arange(np.count_nonzero(labels < 0))
+    return labels
 
 
 def load_labels(given: Any, ids: np.ndarray | range) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The package's functions. Each takes a Graph, a path, or another library's graph."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,8 +11,11 @@ from gpulamcc._algorithms.auto import prove
 from gpulamcc._algorithms.clusterings import as_reported, evaluate
 from gpulamcc._algorithms.cover.cover_flip_pivot import cover_labeling
 from gpulamcc._algorithms.objectives import objective_for
-from gpulamcc._algorithms.outcome import Outcome
+from gpulamcc._algorithms.outcome import NO_BOUND, Outcome
+from gpulamcc._algorithms.shaping.constrained import constrained
+from gpulamcc._algorithms.shaping.hierarchy import finer_levels
 from gpulamcc._core.arrays import split_keys
+from gpulamcc._core.constraints import Constraints
 from gpulamcc._core.errors import CertificateError, InputError
 from gpulamcc._core.graph import Graph
 from gpulamcc._core.objective import Aim, Objective
@@ -24,7 +28,12 @@ from gpulamcc._core.settings import (
 )
 from gpulamcc._io.by_vertex import column_of_cells
 from gpulamcc._io.graphs import load_graph
-from gpulamcc._io.labels import load_labels, load_node_weights
+from gpulamcc._io.labels import (
+    load_labels,
+    load_node_weights,
+    load_partial_labels,
+    load_some_labels,
+)
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.output.atomic import PathLike
 from gpulamcc._io.output.convert import convert_graph
@@ -115,6 +124,11 @@ def cluster(
     bound: str | None = None,
     certificate: bool = False,
     initial: Any = None,
+    partial: bool = False,
+    fixed: Any = None,
+    min_size: int | None = None,
+    max_size: int | None = None,
+    n_clusters: int | None = None,
     pivot: str = "random",
     eps: float | None = None,
 ) -> Result:
@@ -136,19 +150,68 @@ def cluster(
     settings = Settings(method, seed, device, threads, time_limit, bound, certificate, pivot, eps)
     if initial is not None and method not in WEIGHTED_METHODS:
         raise InputError("initial goes only with the methods auto, louvain and exact")
+    if partial and initial is None:
+        raise InputError("partial goes only with initial")
+    wishes = Constraints(min_size, max_size, n_clusters, fixed)
+    wishes.check_with(method, aim.name, lam=lam, resolution=resolution)
     reading = ReadOptions.for_objective(
         objective, weights=weights, combine=combine, signed=signed, threshold=threshold
     )
-    graph, masses, *starts = _loaded(
-        graph, reading, node_weights, *[initial] * (initial is not None)
-    )
+    initial, fixed = (column_of_cells(graph, each) for each in (initial, fixed))
+    graph, masses = _loaded(graph, reading, node_weights)
+    if initial is not None:
+        initial = (load_partial_labels if partial else load_labels)(initial, graph._ids)
     check_method(settings, graph, aim, masses)
     run = start_run(graph, settings)
+    if wishes.names:
+        pins = None if fixed is None else load_some_labels(fixed, graph._ids, skips_unknown=False)
+        goal, outcome = constrained(run, aim, masses, settings, wishes, pins, initial)
+        return result_of(run, goal, settings, outcome)
     goal = objective_for(run, aim, masses)
-    start = evaluate(run, goal, starts[0]) if starts else None
+    start = None if initial is None else evaluate(run, goal, initial)
     result = result_of(run, goal, settings, solve(run, goal, settings, start))
     warn_if_trivial(result)
     return result
+
+
+def hierarchy(
+    graph: Any,
+    lam: float | None = None,
+    *,
+    max_size: int = 1000,
+    objective: str = "lambdacc",
+    resolution: float | None = None,
+    weights: Weights = None,
+    combine: str | None = None,
+    node_weights: Any = None,
+    signed: bool | None = None,
+    threshold: float | None = None,
+    seed: int = 0,
+    device: str = "auto",
+    threads: int | None = None,
+    bound: str | None = None,
+    certificate: bool = False,
+) -> list[Result]:
+    """Nested clusterings, from coarse to fine. Only the first has a bound.
+
+    Each level clusters again, as graphs of their own, the clusters of more than `max_size`
+    vertices, until none of them splits.
+    """
+    aim, max_size = Aim.of(objective, lam, resolution), checked_integer("max_size", max_size, 1)
+    settings = Settings("louvain", seed, device, threads, None, bound, certificate)
+    reading = ReadOptions.for_objective(
+        objective, weights=weights, combine=combine, signed=signed, threshold=threshold
+    )
+    graph, masses = _loaded(graph, reading, node_weights)
+    run = start_run(graph, settings)
+    goal = objective_for(run, aim, masses)
+    levels = [result_of(run, goal, settings, solve(run, goal, settings))]
+    run.restart_timings()
+    for labels in finer_levels(run, goal, levels[0].labels, max_size):
+        outcome = Outcome(evaluate(run, goal, labels), NO_BOUND)
+        levels.append(result_of(run, goal, replace(settings, certificate=False), outcome))
+        run.restart_timings()
+    return levels
 
 
 def sweep(

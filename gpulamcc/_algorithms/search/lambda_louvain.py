@@ -202,7 +202,9 @@ class Search:
 
     def steeper(self, factor: float) -> "Search":
         """A search for finer clusters, which draws on the same salts."""
-        other = Search(self.run, self.objective.steeper(factor))
+        objective = self.objective.steeper(factor)
+        gains = Gains.of(self.run.graph, objective)._replace(room=self.gains.room)
+        other = Search(self.run, objective, gains)
         other._counter = self._counter
         return other
 

@@ -27,8 +27,9 @@ class Level:
         mass: DeviceArray | None,
         group_of: np.ndarray | None = None,
         movers: range | None = None,
+        loads: DeviceArray | None = None,
     ) -> None:
-        self.run, self.rows, self.mass = run, rows, mass
+        self.run, self.rows, self.mass, self.loads = run, rows, mass, loads
         self._row_lengths, self._group_of = row_lengths, group_of
         self.volumes, groups = row_lengths, _NO_GROUPS
         if group_of is not None:
@@ -47,7 +48,9 @@ class Level:
         self.hubs = Hubs(run.device, self.volumes, self.chunks, locate)
 
     @classmethod
-    def of_vertices(cls, run: Run, weight_scale: float, mass: np.ndarray | None) -> "Level":
+    def of_vertices(
+        cls, run: Run, weight_scale: float, mass: np.ndarray | None, loads: np.ndarray | None = None
+    ) -> "Level":
         offsets = run.rows["offsets"]
         rows = {
             "starts": offsets[:-1],
@@ -58,7 +61,8 @@ class Level:
         }
         resident = None if mass is None else run.device.upload(mass)
         degrees = np.diff(run.graph.offsets).astype(np.int32)
-        return cls(run, rows, degrees, resident, movers=run.own)
+        own_loads = None if loads is None else run.device.upload(loads)
+        return cls(run, rows, degrees, resident, movers=run.own, loads=own_loads)
 
     @property
     def reads_members(self) -> bool:
@@ -102,12 +106,18 @@ class Level:
     def grouped(self, groups: np.ndarray) -> "Level":
         """The level above, for a numbering of this one's nodes from 0 on."""
         device = self.run.device
-        mass = device.full(int(groups.max(initial=-1)) + 1, 0, np.int64)
-        device.launch(
-            "add_sizes", self.count, labels=device.upload(groups), mass=self.mass, sizes=mass
-        )
+        labels, count = device.upload(groups), int(groups.max(initial=-1)) + 1
+
+        def summed(values: DeviceArray | None) -> DeviceArray:
+            sums = device.full(count, 0, np.int64)
+            device.launch("add_sizes", self.count, labels=labels, mass=values, sizes=sums)
+            return sums
+
         group_of = groups if self._group_of is None else groups[self._group_of]
-        return Level(self.run, self.rows, self._row_lengths, mass, group_of)
+        loads = None if self.loads is None else summed(self.loads)
+        return Level(
+            self.run, self.rows, self._row_lengths, summed(self.mass), group_of, loads=loads
+        )
 
     def contracted(self, most_slots: int) -> "Level | None":
         """The same nodes as rows of their own, or None if those would have too many slots."""
@@ -145,7 +155,7 @@ class Level:
                     return None
             read += slots
         lengths = device.download(new["ends"]) - device.download(new["starts"])
-        return Level(self.run, new | {"weight_scale": 1.0}, lengths, self.mass)
+        return Level(self.run, new | {"weight_scale": 1.0}, lengths, self.mass, loads=self.loads)
 
     def matrix(self) -> Any:
         """A contracted level's rows, as a SciPy CSR array of floats."""

@@ -8,6 +8,7 @@ import numpy as np
 from gpulamcc._algorithms.clusterings import Sized, total_size
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search.level import RUN_LENGTH, Level
+from gpulamcc._algorithms.search.room import Doors, Room
 from gpulamcc._core.objective import Objective
 
 # All weights together, and all masses, have this many bits. Noise then still fits 64.
@@ -15,6 +16,7 @@ _TOTAL_BITS = 50
 _LEAST_EXPONENT = -300  # of a total: masses that are lighter still repel nothing
 _QUEUES_PER_RUN = 8
 _WORDS_PER_PART_CHOICE = 3
+_ANY_ROOM = {"loads": None, "cluster_loads": None, "most_vertices": 0}
 
 
 class Gains(NamedTuple):
@@ -26,6 +28,7 @@ class Gains(NamedTuple):
     links_per_gain: float
     typical_edge: float
     are_clusters_large: bool
+    room: Room | None = None
 
     @classmethod
     def of(cls, graph: Sized, objective: Objective) -> "Gains":
@@ -50,7 +53,7 @@ class Gains(NamedTuple):
         )
 
     def vertices(self, run: Run) -> Level:
-        return Level.of_vertices(run, self.weight_scale, self.mass)
+        return Level.of_vertices(run, self.weight_scale, self.mass, self.room and self.room.loads)
 
 
 class Moves:
@@ -74,7 +77,12 @@ class Moves:
             "queue_masses": self._queues,
             "queue_count": len(self._queues) // 2,
         }
+        self._doors = None
+        if gains.room is not None:
+            chosen = {name: choices[name] for name in ("choices", "leeways")}
+            self._doors = Doors(level, gains.room, self._labels, **chosen)
         rules = {
+            **(self._doors.rules if self._doors else _ANY_ROOM),
             **state,
             **hubs.tables,
             "pair_loss": gains.pair_loss,
@@ -84,6 +92,9 @@ class Moves:
         }
         self._choose = level.kernel("choose_moves", **rules, **choices)
         self._apply = level.kernel("apply_moves", **state, **choices, moved=self._moved)
+        self._carrying_out = [self._apply]
+        if self._doors:
+            self._carrying_out = [*self._doors.before, self._apply, self._doors.after]
         self._wake = level.kernel(
             "wake_neighbours",
             **hubs.tables,
@@ -108,6 +119,8 @@ class Moves:
         device.launch(
             "add_sizes", len(labels), labels=self._labels, mass=self.level.mass, sizes=self._sizes
         )
+        if self._doors:
+            self._doors.count()
         self._set_rules(fences=None if fences is None else device.upload(fences))
         return self
 
@@ -133,18 +146,18 @@ class Moves:
     ) -> None:
         """Let every node move once. The temperature and the gain are in typical edges."""
         self._choose.set(least_gain=int(least_gain * self._gains.typical_edge))
-        level, choose, apply, wake = self.level, self._choose, self._apply, self._wake
+        level, choose, wake = self.level, self._choose, self._wake
         self._set_rules(temperature=int(temperature * self._gains.typical_edge))
         for kernel in (choose, *self._for_hubs):
             kernel.set(salt=salt, awake=self._awake if only_awake else None)
-        apply.set(salt=salt)
-        wake.set(salt=salt)
+        for kernel in (*self._carrying_out, wake):
+            kernel.set(salt=salt)
         for chunk in level.chunks:
             if level.run.out_of_time():
                 break
             run_count, part_count = self._turn_to(chunk)
             steps = [(kernel, part_count) for kernel in self._for_hubs]
-            steps += [(choose, run_count), (apply, run_count)]
+            steps += [(kernel, run_count) for kernel in (choose, *self._carrying_out)]
             steps += [(wake, run_count + part_count)] * (only_awake and not temperature)
             self._device.take_turns(steps, "phase", phases, is_small=level.is_small)
 
@@ -154,7 +167,8 @@ class Moves:
             self._chunk = chunk
             for kernel in (self._choose, self._wake, *self._for_hubs):
                 kernel.set(first_run=chunk[0], **parts)
-            self._apply.set(first_run=chunk[0])
+            for kernel in self._carrying_out:
+                kernel.set(first_run=chunk[0])
             self._wake.set(run_count=run_count)
         self._device.fill(self._choices, -1)
         self._device.fill(self._queues, 0)

@@ -1,0 +1,1 @@
+"""Clusterings under constraints on their sizes, number and labels, and hierarchies."""

@@ -1,0 +1,232 @@
+"""The search under constraints. The vertices of one fixed label become one node, the moves keep
+to the room, and merges of whole clusters then bring the least size and the number.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gpulamcc._algorithms.auto import prove
+from gpulamcc._algorithms.clusterings import (
+    Clustering,
+    cheapest,
+    connected_parts,
+    evaluate,
+    like_resolution,
+    numbered,
+    singletons,
+)
+from gpulamcc._algorithms.objectives import objective_for
+from gpulamcc._algorithms.outcome import Outcome
+from gpulamcc._algorithms.run import Run
+from gpulamcc._algorithms.search import evolution
+from gpulamcc._algorithms.search.lambda_louvain import Search
+from gpulamcc._algorithms.search.moves import Gains
+from gpulamcc._algorithms.search.room import PIN, Room
+from gpulamcc._algorithms.shaping.merging import Merger, between, matrix_of
+from gpulamcc._core.constraints import Constraints
+from gpulamcc._core.errors import InputError, warn
+from gpulamcc._core.graph import from_csr, with_weights
+from gpulamcc._core.objective import Aim, Objective
+from gpulamcc._core.settings import Settings
+
+_MOST_PROBES = 7
+_LONGEST_STEP = math.log(64)
+
+
+class _Probe(NamedTuple):
+    place: float  # the logarithm of the resolution, or of λ's odds
+    excess: float  # the logarithm of the clusters found over those wanted
+    labels: np.ndarray
+
+
+class _Problem:
+    """Its run is on the nodes."""
+
+    def __init__(self, whole: Run, wishes: Constraints, pins: np.ndarray | None) -> None:
+        self.whole, self.run, self._wishes, n = whole, whole, wishes, whole.graph.n
+        self.nodes, loads = np.arange(n, dtype=np.int32), np.ones(n, np.int64)
+        if pins is not None:
+            self.nodes = numbered(whole, np.where(pins < 0, self.nodes, n + pins).astype(np.int32))
+            loads = np.bincount(self.nodes)
+            if (largest := int(loads.max(initial=0))) > (wishes.max_size or n):
+                raise InputError(
+                    f"fixed gives one label to {largest:,} vertices, but max_size={wishes.max_size}"
+                )
+            loads[np.unique(self.nodes[pins >= 0])] += PIN
+            upper = between(matrix_of(whole.graph), self.nodes)
+            links = ((upper + upper.T) / 2).tocsr().sorted_indices()  # to the last bit
+            links.eliminate_zeros()
+            self.run = whole.on(with_weights(from_csr(links.indptr, links.indices), links.data))
+        self._room = Room(loads, min(wishes.max_size or n, n))
+        self._has_limits = pins is not None or wishes.max_size is not None
+        self._min_size = wishes.min_size or 1
+
+    def objective_of_nodes(self, objective: Objective) -> Objective:
+        if self.run is self.whole:
+            return objective
+        masses = np.bincount(self.nodes, objective.masses).astype(np.float64)
+        own = objective_for(self.run, Aim("lambdacc", float(objective.lam)), masses)
+        return replace(own, resolution=objective.resolution)
+
+    def search(self, objective: Objective) -> Search:
+        own = self.objective_of_nodes(objective)
+        gains = Gains.of(self.run.graph, own)
+        return Search(self.run, own, gains._replace(room=self._room if self._has_limits else None))
+
+    def start(self, labels: np.ndarray) -> np.ndarray:
+        """For the nodes. A cluster that does not fit is broken up."""
+        own = np.empty(self.run.graph.n, np.int32)
+        own[self.nodes] = labels
+        own = numbered(self.run, connected_parts(self.run, own))
+        fits = self._room.fits(self._room.of_clusters(own).loads)[own]
+        return numbered(
+            self.run, np.where(fits, own, len(own) + np.arange(len(own), dtype=np.int32))
+        )
+
+    def _sizes(self, labels: np.ndarray) -> np.ndarray:
+        return self._room.of_clusters(labels).loads % PIN
+
+    def count(self, labels: np.ndarray) -> int:
+        return int(np.count_nonzero(self._sizes(labels) >= self._min_size))
+
+    def merged(self, labels: np.ndarray, own: Objective, wanted: int | None = None) -> np.ndarray:
+        labels = numbered(self.run, labels)
+        if self._min_size == 1 and (wanted is None or self.count(labels) <= wanted):
+            return labels
+        merger = Merger(matrix_of(self.run.graph), labels, float(own.lam), own.masses, self._room)
+        merger.absorb(self._min_size)
+        if wanted is not None:
+            merger.reduce_to(wanted, self._min_size)
+        return merger.labels
+
+    def check_reach(self, wanted: int) -> None:
+        run, max_size, start = self.run, self._room.most_vertices, f"n_clusters={wanted} cannot be"
+        parts = numbered(run, connected_parts(run, np.zeros(run.graph.n, np.int32)))
+        sizes, loads = self._sizes(parts), self._room.loads
+        nodes = np.bincount(parts)
+        if wanted > (most := int(np.minimum(sizes // self._min_size, nodes).sum())):
+            raise InputError(
+                f"{start}: the vertices{', min_size and fixed' * (most < len(self.nodes))} "
+                f"allow at most {most:,}"
+            )
+        if wanted < (least := self.count(parts)):
+            raise InputError(
+                f"{start}: clusters are connected, and the graph has {least:,} components of at "
+                f"least min_size={self._min_size}. Raise either"
+            )
+        if wanted < (least := int(np.count_nonzero(loads >= PIN + self._min_size))):
+            raise InputError(f"{start}: fixed keeps {least:,} clusters apart")
+        if self._min_size == 1 and wanted < (least := int((-(-sizes // max_size)).sum())):
+            raise InputError(f"{start}: max_size={max_size} needs at least {least:,}")
+
+
+def _next_place(probes: list[_Probe]) -> float:
+    """Between the nearest on either side, if there are both. The number of clusters grows about
+    as the resolution does, or slower."""
+    below, above = ([p for p in probes if (p.excess >= 0) == side] for side in (False, True))
+    if not below or not above:
+        last = probes[-1]
+        step = min(1.5 * abs(last.excess) * len(probes) + 0.1, _LONGEST_STEP)
+        return last.place - math.copysign(step, last.excess)
+    low, high = max(below, key=lambda p: p.place), min(above, key=lambda p: p.place)
+    share = min(max(low.excess / (low.excess - high.excess), 0.2), 0.8)
+    return low.place + share * (high.place - low.place)
+
+
+def _tuned(
+    problem: _Problem, usual: Objective, masses: np.ndarray | None, wanted: int
+) -> tuple[Objective, np.ndarray | None]:
+    """An objective that gives about this many clusters, and a clustering with no fewer."""
+
+    def objective_at(place: float) -> Objective:
+        value = math.exp(min(max(place, -30), 9) if usual.is_plain else min(max(place, -69), 69))
+        value = float(f"{value / (1 + value) if usual.is_plain else value:.4g}")
+        return objective_for(problem.whole, Aim(usual.name, value), masses)
+
+    run, probes, place = problem.run, list[_Probe](), 0.0
+    if usual.resolution is None:
+        place = math.log(float(usual.lam) / (like_resolution(problem.whole.graph, usual) or 1))
+    while len(probes) < _MOST_PROBES and not (probes and run.out_of_time()):
+        search = problem.search(objective_at(place))
+        labels = connected_parts(run, search.cycle(np.arange(run.graph.n, dtype=np.int32)))
+        count = problem.count(labels := problem.merged(labels, search.objective))
+        probes.append(_Probe(place, math.log(max(count, 0.5) / wanted), labels))
+        if wanted <= count <= 1.03 * wanted:
+            break
+        place = _next_place(probes)
+    best = min(probes, key=lambda each: (each.excess < 0, abs(each.excess)))
+    return objective_at(best.place), best.labels if best.excess >= 0 else None
+
+
+def _with_number(
+    problem: _Problem, search: Search, candidates: list[np.ndarray], wanted: int
+) -> np.ndarray:
+    """The cheapest that merges down to it. Single nodes are the last resort."""
+    run, own, reached = problem.run, search.objective, []
+    for some in (candidates, [np.arange(run.graph.n, dtype=np.int32)]):
+        merged = [problem.merged(labels, own, wanted) for labels in some]
+        reached += [problem.count(labels) for labels in merged]
+        if exact := [evaluate(run, own, each) for each in merged if problem.count(each) == wanted]:
+            best = cheapest(own, *exact)
+            settled = problem.merged(search.finished(best.labels).labels, own, wanted)
+            if problem.count(settled) == wanted:
+                best = cheapest(own, best, evaluate(run, own, settled))
+            return best.labels
+    nearest = min(reached, key=lambda count: abs(count - wanted))
+    raise InputError(
+        f"n_clusters={wanted} was not reached by connected clusters that keep to the other "
+        f"options: the nearest is {nearest:,}. Loosen min_size, max_size or fixed"
+    )
+
+
+def _best_found(search: Search, start: np.ndarray | None, share: float) -> Clustering:
+    run, own = search.run, search.objective
+    with run.time_share(share):
+        found = search.default(None if start is None else evaluate(run, own, start))
+        found = cheapest(own, found, singletons(run.graph, own))
+        return evolution.improve(search, found) if run.has_time_limit else found
+
+
+def constrained(
+    run: Run,
+    aim: Aim,
+    masses: np.ndarray | None,
+    settings: Settings,
+    wishes: Constraints,
+    pins: np.ndarray | None,
+    initial: np.ndarray | None,
+) -> tuple[Objective, Outcome]:
+    """`pins` has each vertex's fixed label, or −1. The bound is that of the free problem."""
+    objective, wanted = objective_for(run, aim, masses), wishes.n_clusters
+    with run.phase("search"), run.time_share(0.9 if settings.bound == "none" else 0.5):
+        problem, probed = _Problem(run, wishes, pins), None
+        if wanted is not None:
+            problem.check_reach(wanted)
+            with run.time_share(0.5):
+                objective, probed = _tuned(problem, objective, masses, wanted)
+        search = problem.search(objective)
+        labels = _best_found(search, probed if initial is None else problem.start(initial), 0.9)[0]
+        if wanted is None:
+            labels = problem.merged(labels, search.objective)
+        else:
+            candidates = [labels] if probed is None else [labels, probed]
+            labels = _with_number(problem, search, candidates, wanted)
+        clustering = evaluate(run, objective, numbered(run, labels[problem.nodes]))
+    del search, problem
+    if small := np.count_nonzero(np.bincount(clustering.labels) < (wishes.min_size or 1)):
+        warn(
+            f"{small:,} clusters stay below min_size={wishes.min_size}: they can join no neighbour"
+        )
+    is_near_free = pins is None and wishes.max_size is None
+    bound = prove(
+        run,
+        objective,
+        clustering,
+        bound_kind=settings.bound,
+        record=settings.certificate,
+        is_good=is_near_free,
+    )
+    return objective, Outcome(clustering, bound)
