@@ -143,3 +143,15 @@ def test_version_2_files_still_open():
     assert lcc.verify(graph, spectral) == pytest.approx(0.8742677271366119, rel=1e-12)
     assert (stars.lam, stars.node_weights.tolist()) == (0.3, [1, 1, 2, 1, 1, 0.5, 1])
     assert lcc.verify(graph, stars) == 0.9499969482421875
+
+
+def test_version_3_files_still_open():
+    """Nor these. The graph with loops is Zachary's karate club, with one at 0 and one at 5."""
+    signed = lcc.read_graph(STORED / "graph-v3-signed.lcc")
+    assert signed.ids.tolist() == ["ann", "bob", "cy", "dée"]
+    assert signed.weights.tolist() == [3, -1, 3, 2, -1, 2, -0.5, -0.5]
+    assert lcc.verify(signed, STORED / "certificate-v3-cycles.npz") == 1
+    looped = lcc.read_graph(STORED / "graph-v3-loops.lcc")
+    assert (looped.n, looped.m, np.flatnonzero(looped._loops).tolist()) == (34, 78, [0, 5])
+    bound = lcc.verify(looped, STORED / "certificate-v3-spectral.npz")
+    assert bound == pytest.approx(17.14510887861252, rel=1e-8)

@@ -113,7 +113,7 @@ def count_inside(
     assert isinstance(objective, WeightedObjective)
     parts = [part[sizes > 0] for part in sums_by_label(labels, objective.masses)]
     squares = sum(
-        (1 + (first is not second)) * exact_dot(run.host, first, second)
+        (1 + (first is not second)) * exact_dot(run.device, first, second)
         for first, second in itertools.combinations_with_replacement(parts, 2)
     )
     return weight, (squares - objective.squared_masses) / 2
