@@ -26,13 +26,15 @@ BYTES_PER_EDGE, BYTES_PER_VERTEX = 75, 20
 _USUAL, _FAR = Reach(256, 1500), Reach(4096, 30_000)
 _TOLERANCE = 0.02  # by which a cycle must be violated
 _GREEDY_ROUNDS = 12
+_ROUNDS = 4  # of revising; a small graph can afford more
+_NEAR_ENOUGH = 0.01  # a gap in the open components that is not worth thrice the time
 _STEPS = 16  # between two searches for cycles
 
 
 class CycleBound:
     def __init__(self, run: Run, objective: Objective, *, record: bool) -> None:
         self._run, self._record, self._unit = run, record, unit_for(objective, run.graph)
-        graph = run.graph
+        self._objective, graph = objective, run.graph
         run.reserve_with_graph(
             BYTES_PER_EDGE * graph.m + BYTES_PER_VERTEX * graph.n, "the cycle bound"
         )
@@ -92,8 +94,12 @@ class CycleBound:
         if not self.can_improve or run.out_of_time():
             return greedy
         self._fine_lengths = run.device.upload(mistakes.astype(np.float32))
+        rounds = _ROUNDS if run.pace.is_brisk else clamp(100_000 // run.graph.m, _ROUNDS, 10)
+        gap = clustering.cost(self._objective) - greedy.value
+        if rounds == _ROUNDS and gap <= _NEAR_ENOUGH * packer.pool.value() * self._unit:
+            return greedy
         with run.time_share(0.6):
-            for _ in range(4 if run.pace.is_brisk else clamp(100_000 // run.graph.m, 4, 10)):
+            for _ in range(rounds):
                 packer.revise(self._fine_lengths, _STEPS)
                 packer.add_violated(self._fine_lengths, _TOLERANCE)
             packer.revise(self._fine_lengths, 3 * _STEPS)
