@@ -60,7 +60,11 @@ def _hierarchy(graph: lcc.Graph, *_: object) -> dict[str, Any]:
     return {"seconds": seconds, "baseline_seconds": _timed(theirs)[1], "levels": len(levels)}
 
 
-TASKS = {"max_size": _max_size, "n_clusters": _n_clusters, "hierarchy": _hierarchy}
+TASKS: dict[str, Callable[..., dict[str, Any]]] = {
+    "max_size": _max_size,
+    "n_clusters": _n_clusters,
+    "hierarchy": _hierarchy,
+}
 
 
 def measure(job: dict[str, Any]) -> dict[str, Any]:

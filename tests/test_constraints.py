@@ -142,6 +142,7 @@ def test_all_options_together():
         ({"n_clusters": 1}, "2 components"),
         ({"n_clusters": 8}, "at most 7"),
         ({"n_clusters": 3, "min_size": 3}, "at most 1"),
+        ({"n_clusters": 1, "min_size": 10**20}, "at most 0"),
         ({"n_clusters": 3, "max_size": 2}, "max_size=2 needs at least 4"),
         ({"n_clusters": 4, "max_size": 2}, "not reached"),
         ({"n_clusters": 2, "fixed": {0: 0, 1: 1, 2: 2}}, "fixed keeps 3"),

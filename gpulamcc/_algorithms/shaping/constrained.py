@@ -62,7 +62,7 @@ class _Problem:
             self.run = whole.on(with_weights(from_csr(links.indptr, links.indices), links.data))
         self._room = Room(loads, min(wishes.max_size or n, n))
         self._has_limits = pins is not None or wishes.max_size is not None
-        self._min_size = wishes.min_size or 1
+        self._min_size = min(wishes.min_size or 1, n + 1)
 
     def objective_of_nodes(self, objective: Objective) -> Objective:
         if self.run is self.whole:

@@ -85,7 +85,7 @@ class Merger:
 
     def reduce_to(self, wanted: int, min_size: int) -> None:
         """Toward this number of clusters of that size, as far as the room allows."""
-        while (excess := np.count_nonzero(counts := self.sizes >= min_size) - wanted) > 0:
+        while (excess := int((counts := self.sizes >= min_size).sum()) - wanted) > 0:
             # Each merge changes the others' gains, so a round makes only some of them.
             if not self._merge_some(counts, counts, excess // 4 + 1):
                 break
