@@ -14,6 +14,7 @@ from gpulamcc._core.objective import Objective
 BYTES_PER_VERTEX = 240
 _BYTES_PER_ENTRY, _BYTES_PER_WEDGE = 80, 150
 SINGLE_VERTICES = 1600  # up to this many, each may be a cell even at default effort
+_CROWDED = 0.004  # from this density on clusters are many, and a small graph gets single vertices
 
 # A step's work on the edges, on a dense B and on the wedges is each about as much as the others.
 _ANCHORS_PER_ROOT_OF_EDGES, _FEWEST_ANCHORS, _MOST_ANCHORS = 0.6, 390, 1500
@@ -78,6 +79,9 @@ class SpectralPlan:
             margin = min(margin, float(share) / _SHARE_PER_MARGIN)
         anchors = round(_ANCHORS_PER_ROOT_OF_EDGES * math.sqrt(m))
         anchors = round(clamp(anchors, 16 if is_brisk else _FEWEST_ANCHORS, _MOST_ANCHORS))
+        is_crowded = objective.resolution is None and objective.density >= _CROWDED
+        if is_crowded and n <= SINGLE_VERTICES and not is_brisk:
+            anchors = SINGLE_VERTICES // 2
         wedges = round(_WEDGES_PER_SLOT * extra * max(extra, 1) * _step_slots(network))
         plan = cls(
             anchors,
