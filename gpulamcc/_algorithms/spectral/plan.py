@@ -14,7 +14,7 @@ from gpulamcc._core.objective import Objective
 BYTES_PER_VERTEX = 240
 _BYTES_PER_ENTRY, _BYTES_PER_WEDGE = 80, 150
 SINGLE_VERTICES = 1600  # up to this many, each may be a cell even at default effort
-_CROWDED = 0.004  # from this density on clusters are many, and a small graph gets single vertices
+_CROWDED = 0.03  # from this density on, clusters are hardly larger than cells would be
 
 # A step's work on the edges, on a dense B and on the wedges is each about as much as the others.
 _ANCHORS_PER_ROOT_OF_EDGES, _FEWEST_ANCHORS, _MOST_ANCHORS = 0.6, 390, 1500
