@@ -107,7 +107,7 @@ def igraph_leiden(graph: Graph, lam: float | None, seed: int, threads: int) -> C
     return call
 
 
-def leidenalg(graph: Graph, lam: float | None, seed: int, threads: int, **more: int) -> Call:
+def leidenalg(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
     library, loaded = import_extra("leidenalg", "bench", "this peer"), _igraph(graph)
     options = {
         "resolution_parameter": 1 if lam is None else lam,
@@ -117,9 +117,25 @@ def leidenalg(graph: Graph, lam: float | None, seed: int, threads: int, **more: 
     }
     kind = library.RBConfigurationVertexPartition if lam is None else library.CPMVertexPartition
     return lambda: (
-        library.find_partition(loaded, kind, **options, **more).membership,
+        library.find_partition(loaded, kind, **options).membership,
         None,
     )
+
+
+def leidenalg_within(graph: Graph, most: int, seed: int) -> Call:
+    """Modularity with a limit on sizes, which leidenalg 0.12 ignores unless it is enforced."""
+    library = import_extra("leidenalg", "bench", "this peer")
+    loaded, weights = _igraph(graph), edge_weights(graph)
+
+    def call() -> tuple[Any, None]:
+        optimiser = library.Optimiser()
+        optimiser.set_rng_seed(seed)
+        optimiser.max_comm_size, optimiser.community_constraint_enforcement = most, 100
+        partition = library.ModularityVertexPartition(loaded, weights=weights)
+        optimiser.optimise_partition(partition, LEIDEN_ITERATIONS)
+        return partition.membership, None
+
+    return call
 
 
 def cugraph_leiden(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import gpulamcc as lcc
-from bench.peers import edge_weights, leidenalg
+from bench.peers import edge_weights, leidenalg_within
 from bench.worker import load, serve
 from gpulamcc._core.errors import import_extra
 from gpulamcc._core.graph import edge_ends
@@ -28,14 +28,14 @@ def _max_size(graph: lcc.Graph, free: lcc.Result, _: float) -> dict[str, Any]:
     """At a tenth of the largest free cluster, beside leidenalg's mean."""
     most = int(np.bincount(free.labels).max()) // 10
     ours, seconds = _timed(partial(lcc.cluster, graph, max_size=most, **_OPTIONS))
-    theirs = [_timed(leidenalg(graph, None, seed, 1, max_comm_size=most)) for seed in _SEEDS]
+    theirs = [_timed(leidenalg_within(graph, most, seed)) for seed in _SEEDS]
     graded = [lcc.certify(graph, np.array(found[0]), **_OPTIONS) for found, _ in theirs]
     return {
         "seconds": seconds,
         "baseline_seconds": statistics.mean(took for _, took in theirs),
         "modularity": ours.modularity,
         "baseline_modularity": statistics.mean(each.modularity or 0 for each in graded),
-        "holds": bool(np.bincount(ours.labels).max() <= most),
+        "holds": all(np.bincount(each.labels).max() <= most for each in (ours, *graded)),
     }
 
 
