@@ -19,16 +19,14 @@ if TYPE_CHECKING:
         cluster,
         convert,
         cost,
-        count_wedges,
         hierarchy,
-        label_edges,
-        open_wedges,
         read_graph,
         sweep,
         verify,
     )
     from gpulamcc._public.estimator import LambdaCC as LambdaCC
     from gpulamcc._public.result import Labeling, Result
+    from gpulamcc._public.wedge_calls import count_wedges, label_edges, open_wedges
 del TYPE_CHECKING
 
 __version__ = "0.1.0"
@@ -58,7 +56,14 @@ __all__ = [
     "verify",
 ]
 
-_HOMES = ("_core.errors", "_core.graph", "_proof.certificate", "_public.result", "_public.calls")
+_HOMES = (
+    "_core.errors",
+    "_core.graph",
+    "_proof.certificate",
+    "_public.result",
+    "_public.calls",
+    "_public.wedge_calls",
+)
 
 
 def __getattr__(name: str) -> object:

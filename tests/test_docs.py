@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import gpulamcc as lcc
-from gpulamcc._public import calls
+from gpulamcc._public import calls, wedge_calls
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -35,8 +35,9 @@ def test_examples_and_links(page, command, tmp_path, monkeypatch):
         assert (page.parent / link).exists()
 
 
-def test_docstrings():
-    outcome = doctest.testmod(calls)
+@pytest.mark.parametrize("module", [calls, wedge_calls])
+def test_docstrings(module):
+    outcome = doctest.testmod(module)
     assert outcome.attempted and not outcome.failed
 
 

@@ -32,7 +32,7 @@ from gpulamcc._io.output.tables import id_values, write_table
 from gpulamcc._io.source import opened
 from gpulamcc._proof.certificate import Certificate
 from gpulamcc._proof.checker import proven_bounds
-from gpulamcc._public import calls
+from gpulamcc._public import calls, wedge_calls
 from gpulamcc._public.result import Labeling, Result
 
 _DEFAULTS = dataclasses.asdict(Settings()) | {"partial": False}
@@ -219,7 +219,7 @@ class Command:
     def _label(self) -> None:
         Objective.of(self._given["lam"])
         options, graph = self._options(), self._read()
-        self._finish(calls.label_edges(graph, self._given["lam"], **options), graph.n)
+        self._finish(wedge_calls.label_edges(graph, self._given["lam"], **options), graph.n)
 
     def _certify(self) -> None:
         objective = self._objective("lam", "resolution")
@@ -277,7 +277,7 @@ class Command:
             "read_as": self._messages.notes or None,
         }
         show(
-            fields | (calls.count_wedges(graph)._asdict() if self._given["wedges"] else {}),
+            fields | (wedge_calls.count_wedges(graph)._asdict() if self._given["wedges"] else {}),
             self._json,
         )
 

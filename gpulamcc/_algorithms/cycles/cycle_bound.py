@@ -7,8 +7,6 @@ such cycles that overload no edge add up to a lower bound (Lange, Karrenbauer an
     shrink the shares until they fit, and pack greedily again
 """
 
-import itertools
-
 import numpy as np
 
 from gpulamcc._algorithms.clusterings import Clustering
@@ -66,10 +64,8 @@ class CycleBound:
         ] = True
         own = components[first_ends]
         is_open = has_gap[own] & (own == components[edges.ends[:, 1]])
-        self.can_improve, packer.is_open = (
-            bool(is_open.any()),
-            device.upload(is_open.view(np.uint8)),
-        )
+        self.can_improve = bool(is_open.any())
+        packer.is_open = device.upload(is_open.view(np.uint8))
         packer.pool.sifted(packer.is_open, into=self._closed)
         packer.pool = packer.pool.sifted(packer.is_open)
 
@@ -114,7 +110,7 @@ class CycleBound:
         spare = 1 - min(max(8 * self._finishing_seconds / max(run.time_left(), 1e-9), 0.08), 0.5)
         with run.time_share(spare):
             with run.time_share(0.8):
-                for _ in itertools.takewhile(lambda _: not run.out_of_time(), itertools.count()):
+                while not run.out_of_time():
                     packer.add_violated(self._fine_lengths, _TOLERANCE / 4)
                     packer.revise(self._fine_lengths, 10 * _STEPS)
             packer.revise(self._fine_lengths, 20_000)
