@@ -138,6 +138,23 @@ def leidenalg_within(graph: Graph, most: int, seed: int) -> Call:
     return call
 
 
+def leidenalg_on_layers(
+    n: int, layers: list[Any], layer_weights: list[int], seed: int, *, directed: bool
+) -> Call:
+    """Modularity. Each layer is its edges' ends and their weights."""
+    library, igraph = (import_extra(name, "bench", "this peer") for name in ("leidenalg", "igraph"))
+    loaded = [(igraph.Graph(n, ends.tolist(), directed), each.tolist()) for ends, each in layers]
+
+    def call() -> tuple[Any, None]:
+        optimiser = library.Optimiser()
+        optimiser.set_rng_seed(seed)
+        parts = [library.ModularityVertexPartition(each, weights=own) for each, own in loaded]
+        optimiser.optimise_partition_multiplex(parts, layer_weights, LEIDEN_ITERATIONS)
+        return parts[0].membership, None
+
+    return call
+
+
 def cugraph_leiden(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
     """cuGraph has no CPM. Its resolution is set to what equals λ on a regular graph, and its
     clustering is then scored by our objective like any other."""

@@ -1,5 +1,6 @@
-"""Constraints and hierarchies, each beside what it is measured against, in one process."""
+"""Constraints, hierarchies, direction and layers, each beside its baseline, in one process."""
 
+import math
 import statistics
 import time
 from collections.abc import Callable
@@ -7,15 +8,16 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.sparse import coo_array
 
 import gpulamcc as lcc
-from bench.peers import edge_weights, leidenalg_within
+from bench.peers import Call, edge_weights, leidenalg_on_layers, leidenalg_within, matrix_of
 from bench.worker import load, serve
 from gpulamcc._core.errors import import_extra
 from gpulamcc._core.graph import edge_ends
 
 _SEEDS = range(5)
-_FINEST = 10
+_FINEST, _LAYER_WEIGHTS = 10, [2, 1]
 _OPTIONS: dict[str, Any] = {"objective": "modularity", "bound": "none"}
 
 
@@ -24,23 +26,71 @@ def _timed(call: Callable[[], Any]) -> tuple[Any, float]:
     return call(), time.perf_counter() - started
 
 
-def _max_size(graph: lcc.Graph, free: lcc.Result, _: float) -> dict[str, Any]:
-    """At a tenth of the largest free cluster, beside leidenalg's mean."""
-    most = int(np.bincount(free.labels).max()) // 10
-    ours, seconds = _timed(partial(lcc.cluster, graph, max_size=most, **_OPTIONS))
-    theirs = [_timed(leidenalg_within(graph, most, seed)) for seed in _SEEDS]
+def _median_time(call: Callable[[], Any]) -> tuple[Any, float]:
+    runs = [_timed(call) for _ in range(3)]
+    return runs[0][0], statistics.median(seconds for _, seconds in runs)
+
+
+def _beside_leidenalg(
+    graph: lcc.Graph, peer: Callable[[int], Call], max_size: int | None = None
+) -> dict[str, Any]:
+    """Beside its mean over five seeds."""
+    ours, seconds = _median_time(partial(lcc.cluster, graph, max_size=max_size, **_OPTIONS))
+    theirs = [_timed(peer(seed)) for seed in _SEEDS]
     graded = [lcc.certify(graph, np.array(found[0]), **_OPTIONS) for found, _ in theirs]
+    largest = max(int(np.bincount(each.labels).max()) for each in (ours, *graded))
     return {
         "seconds": seconds,
         "baseline_seconds": statistics.mean(took for _, took in theirs),
         "modularity": ours.modularity,
         "baseline_modularity": statistics.mean(each.modularity or 0 for each in graded),
-        "holds": all(np.bincount(each.labels).max() <= most for each in (ours, *graded)),
+        "holds": max_size and largest <= max_size,
     }
 
 
-def _n_clusters(graph: lcc.Graph, free: lcc.Result, free_seconds: float) -> dict[str, Any]:
+def _gaps(graph: lcc.Graph) -> dict[str, Any]:
+    """And that of the same weights as one undirected layer."""
+    plain = lcc.read_graph(matrix_of(graph), weights=True)
+    own, other = (
+        lcc.cluster(each, objective="modularity", certificate=True) for each in (graph, plain)
+    )
+    assert own.certificate is not None
+    gaps = [(each.modularity_bound or 0) - (each.modularity or 0) for each in (own, other)]
+    is_proven = math.isclose(lcc.verify(graph, own.certificate), own.lower_bound, rel_tol=1e-8)
+    return {"gap": gaps[0], "baseline_gap": gaps[1], "verified": is_proven}
+
+
+def _max_size(job: dict[str, Any]) -> dict[str, Any]:
+    """At a tenth of the largest free cluster."""
+    most = int(np.bincount(lcc.cluster(graph := load(job), **_OPTIONS).labels).max()) // 10
+    return _beside_leidenalg(graph, partial(leidenalg_within, graph, most), most)
+
+
+def _directed(job: dict[str, Any]) -> dict[str, Any]:
+    """For a file of the lines "source target weight"."""
+    arcs = np.loadtxt(job["path"])
+    graph = lcc.read_graph(arcs, weights=True, directed=True)
+    layers = [(np.searchsorted(graph.ids, arcs[:, :2]), arcs[:, 2])]
+    peer = partial(leidenalg_on_layers, graph.n, layers, [1], directed=True)
+    return _beside_leidenalg(graph, peer) | _gaps(graph)
+
+
+def _layers(job: dict[str, Any]) -> dict[str, Any]:
+    """The edges are dealt to two layers. Each vertex leans to one, so their strengths differ."""
+    whole, random = load(job), np.random.default_rng(job["seed"])
+    ends, weights = np.stack(edge_ends(whole), axis=1), edge_weights(whole)
+    is_first = random.random(whole.m) < random.beta(0.5, 0.5, whole.n)[ends].mean(axis=1)
+    weights = np.ones(whole.m) if weights is None else weights
+    layers = [(ends[own], weights[own]) for own in (is_first, ~is_first)]
+    matrices = [coo_array((values, pairs.T), (whole.n,) * 2) for pairs, values in layers]
+    graph = lcc.multiplex([each + each.T for each in matrices], _LAYER_WEIGHTS, weights=True)
+    peer = partial(leidenalg_on_layers, whole.n, layers, _LAYER_WEIGHTS, directed=False)
+    return _beside_leidenalg(graph, peer) | _gaps(graph)
+
+
+def _n_clusters(job: dict[str, Any]) -> dict[str, Any]:
     """Twice as many as the free search finds, beside its time."""
+    free, free_seconds = _median_time(partial(lcc.cluster, graph := load(job), **_OPTIONS))
     wanted = 2 * free.n_clusters
     ours, seconds = _timed(partial(lcc.cluster, graph, n_clusters=wanted, **_OPTIONS))
     return {
@@ -50,8 +100,9 @@ def _n_clusters(graph: lcc.Graph, free: lcc.Result, free_seconds: float) -> dict
     }
 
 
-def _hierarchy(graph: lcc.Graph, *_: object) -> dict[str, Any]:
+def _hierarchy(job: dict[str, Any]) -> dict[str, Any]:
     """Beside graspologic-native's."""
+    graph = load(job)
     library, weights = import_extra("graspologic_native", "bench", "this peer"), edge_weights(graph)
     ends = (map(str, each.tolist()) for each in edge_ends(graph))
     edges = list(zip(*ends, [1.0] * graph.m if weights is None else weights.tolist(), strict=True))
@@ -64,13 +115,14 @@ TASKS: dict[str, Callable[..., dict[str, Any]]] = {
     "max_size": _max_size,
     "n_clusters": _n_clusters,
     "hierarchy": _hierarchy,
+    "directed": _directed,
+    "layers": _layers,
 }
 
 
 def measure(job: dict[str, Any]) -> dict[str, Any]:
-    graph = load(job)
     lcc.cluster("example:", n_clusters=20, **_OPTIONS)  # which imports SciPy
-    return TASKS[job["tool"]](graph, *_timed(partial(lcc.cluster, graph, **_OPTIONS)))
+    return TASKS[job["tool"]](job)
 
 
 if __name__ == "__main__":

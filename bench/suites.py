@@ -23,6 +23,7 @@ TEN = [
         for name in ("ca-HepPh", "string-yeast", "astro-ph", "cnr-2000", "musae-squirrel")
     ),
 ]
+DIRECTED = ["data:telegram", "data:bitcoin-otc-trust"]
 LAM = 0.55
 _WHOLE_LP_FACTOR = 25  # the baseline is stopped at this many times our time
 
@@ -141,9 +142,9 @@ def signed(harness: Harness, given: Namespace) -> None:
 
 
 def shapes(harness: Harness, given: Namespace) -> None:
-    """max_size beside leidenalg, n_clusters beside one search, hierarchy beside graspologic."""
+    """max_size, direction and layers beside leidenalg; n_clusters; hierarchy beside graspologic."""
     for task in given.tasks:
-        for graph in given.graphs or TEN:
+        for graph in given.graphs or (DIRECTED if task == "directed" else TEN):
             harness.run(graph, task, None, worker="bench.shapes")
 
 

@@ -215,7 +215,9 @@ def _shapes(records: list[Record]) -> list[Record]:
             "of the baseline's": round(r["seconds"] / r["baseline_seconds"], 2),
             "modularity above it": r.get("modularity")
             and round(r["modularity"] - r["baseline_modularity"], 4),
-            "holds": r.get("holds"),
+            "gap": r.get("gap") and round(r["gap"], 4),
+            "as one undirected layer": r.get("gap") and round(r["baseline_gap"], 4),
+            "holds": r.get("verified", r.get("holds")),
             "levels": r.get("levels"),
         }
         for r in records

@@ -33,20 +33,21 @@ WARP_KERNEL(add_inner_weights, SPAN_PARAMETERS, const f32* weights, const f64* g
 // Four sums: of the weights that pass their pair's repulsion; of the others; of mass * mass over
 // the first kind; and of the weights that are within `tolerance` of their repulsion.
 WARP_KERNEL(add_weights, SPAN_PARAMETERS, const f32* weights, const f64* given_weights,
-            const f64* masses, f64 lam, f64 tolerance, i64* totals) {
+            MASS_PARAMETERS, f64 lam, f64 tolerance, i64* totals) {
   const Spans spans{SPAN_FIELDS};
+  const Masses of_vertices{MASS_FIELDS};
   EXACT_SUM(attracting);
   EXACT_SUM(outweighed);
   EXACT_SUM(products);
   EXACT_SUM(doubtful);
   EACH_WARP(item)
     spans.each_piece(item, [&](i32 row, i64 begin, i64 end) {
-      const f64 own = masses ? masses[row] : 1;
       EACH_LANE(i64, slot, lower_bound(indices, begin, end, row), end) {
         const f64 weight = given_weights ? given_weights[slot] : weights ? weights[slot] : 1;
-        const f64 other = masses ? masses[indices[slot]] : 1, net = weight - lam * own * other;
+        const f64 net = weight - lam * of_vertices.product(row, indices[slot]);
         (net > 0 ? attracting : outweighed).add(weight);
-        if (net > 0) products.add_product(own, other);
+        if (net > 0)
+          of_vertices.each_term(row, indices[slot], [&](f64 a, f64 b) { products.add_product(a, b); });
         if (greater(net, -net) < tolerance * weight) doubtful.add(weight);
       }
     });

@@ -23,13 +23,18 @@ DEVICE bool fits(i64 load, i64 most_vertices) {
   return (u32)load <= most_vertices && load >> 32 <= 1;
 }
 
+// Where a node has several masses, a row for each, and for the clusters' sums of each. They decide
+// the loss, and `mass` then serves only to queue.
+#define SEVERAL_PARAMETERS const i64 *masses, i64 *mass_sums, i64 mass_count, i64 paired_masses
+
 #define RULE_PARAMETERS                                                                   \
   const i64 *mass, const i32 *labels, const i64 *sizes, const i32 *fences, f64 pair_loss, \
       f64 links_per_gain, i64 are_clusters_large, i64 temperature, const i64 *loads,      \
-      const i64 *cluster_loads, i64 most_vertices
+      const i64 *cluster_loads, i64 most_vertices, SEVERAL_PARAMETERS
 #define RULE_FIELDS                                                                              \
   mass, labels, sizes, fences, pair_loss, links_per_gain, are_clusters_large, temperature, salt, \
-      loads, cluster_loads, most_vertices
+      loads, cluster_loads, most_vertices, masses, mass_sums, mass_count, paired_masses, node_count
+
 
 struct MoveRules {
   const i64* mass;  // null if all are 1
@@ -43,6 +48,8 @@ struct MoveRules {
   u64 salt;
   const i64 *loads, *cluster_loads;  // null if clusters have room for anything
   i64 most_vertices;
+  const i64 *masses, *mass_sums;  // null with one mass
+  i64 mass_count, paired_masses, node_count;
 };
 
 // The best of the clusters that are offered to one node. Ties go to the larger label.
@@ -61,8 +68,20 @@ struct Choice {
 
   DEVICE i64 companions() const { return rules.sizes[current] - mass; }
   DEVICE f64 loss_rate() const { return rules.pair_loss * (f64)mass; }
-  DEVICE i64 loss(i64 size) const {
-    return (i64)lesser(loss_rate() * (f64)size, (f64)LARGEST_LOSS);
+
+  // From being with the other nodes of a cluster.
+  DEVICE i64 loss(i32 cluster, bool is_home) const {
+    if (!rules.masses) {
+      const i64 others = rules.sizes[cluster] - (is_home ? mass : 0);
+      return (i64)lesser(loss_rate() * (f64)others, (f64)LARGEST_LOSS);
+    }
+    const i64 *own = rules.masses + node, stride = rules.node_count;
+    f64 product = 0;
+    for (i64 at = 0; at < rules.mass_count; ++at) {
+      const i64 others = rules.mass_sums[2 * at * stride + cluster] - is_home * own[at * stride];
+      product += (f64)own[opposite(at, rules.paired_masses) * stride] * (f64)others;
+    }
+    return (i64)lesser(rules.pair_loss * product, (f64)LARGEST_LOSS);
   }
 
   DEVICE i64 jolt(i32 cluster) const {
@@ -72,7 +91,7 @@ struct Choice {
   }
 
   DEVICE i64 staying(i64 links_at_home) const {
-    return links_at_home - loss(companions()) + jolt(current);
+    return links_at_home - loss(current, true) + jolt(current);
   }
 
   // A cluster with fewer links than this cannot reach `wanted`, whatever its size and luck.
@@ -100,7 +119,7 @@ struct Choice {
     if (cluster == current || !may_enter(cluster)) return;
     if (rules.loads && !fits(rules.loads[node] + rules.cluster_loads[cluster], rules.most_vertices))
       return;
-    take_if_better(links - loss(rules.sizes[cluster]) + jolt(cluster), cluster);
+    take_if_better(links - loss(cluster, false) + jolt(cluster), cluster);
   }
 
   DEVICE void agree_among_lanes() {
@@ -242,8 +261,8 @@ WARP_KERNEL(choose_moves, LEVEL_PARAMETERS, HUB_PARAMETERS, RULE_PARAMETERS, CHO
 
 // One thread carries out one choice. Where more mass is queueing than the leeway allows, lots are
 // drawn. `moved` grows by the nodes that chose to move.
-THREAD_KERNEL(apply_moves, LEVEL_PARAMETERS, CHOICE_PARAMETERS, const i64* mass, i32* labels,
-              i64* sizes, i64* moved) {
+THREAD_KERNEL(apply_moves, LEVEL_PARAMETERS, CHOICE_PARAMETERS, SEVERAL_PARAMETERS,
+              const i64* mass, i32* labels, i64* sizes, i64* moved) {
   const Level level{LEVEL_FIELDS};
   const Queues queues{queue_masses, queue_count};
   i64 moves = 0;
@@ -256,6 +275,10 @@ THREAD_KERNEL(apply_moves, LEVEL_PARAMETERS, CHOICE_PARAMETERS, const i64* mass,
     if ((i64)(lot * (f64)*queues.of(target, phase)) >= leeways[item] + own) continue;
     atomic_add(sizes + labels[node], -own);
     atomic_add(sizes + target, own);
+    for (i64 at = 0; at < mass_count; ++at) {
+      atomic_add(mass_sums + 2 * at * node_count + labels[node], -masses[at * node_count + node]);
+      atomic_add(mass_sums + 2 * at * node_count + target, masses[at * node_count + node]);
+    }
     labels[node] = target;
   }
   if (moves) atomic_add(moved, moves);

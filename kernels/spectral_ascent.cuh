@@ -2,6 +2,8 @@
 // neighbours attract and the cells repel, by the blocks B. Nothing here has to be right for the
 // bound to hold, since spectral_check.cuh decides that.
 
+#define PUSH_PARAMETERS const f64 *repulsions, i64 mass_count, i64 vertex_count, i64 cell_count
+
 // Each vertex starts near its cell's direction, and that near its cluster's.
 THREAD_KERNEL(start_vectors, i64 rank, const i32* cells, const i32* clusters, u64 salt,
               i16* vectors) {
@@ -40,9 +42,10 @@ VECTOR_KERNEL(sum_cell_vectors, i64 rank, const i64* first_parts, const f32* par
 }
 
 // One warp moves the vectors of one tile along their gradients, with momentum. It overwrites
-// `previous` with the new ones, and writes each vertex's number for the diagonal.
+// `previous` with the new ones, and writes each vertex's number for the diagonal. `repulsions` and
+// `pushes` have a row for each mass, and `stiffness` is about what all of them repel.
 VECTOR_KERNEL(step_vectors, i64 rank, LINK_PARAMETERS, const f32* part_sums, const i32* cells,
-              const f64* strengths, const f64* repulsions, const f32* pushes, const f32* loads,
+              const f64* strengths, const f64* stiffness, PUSH_PARAMETERS, const f32* pushes, const f32* loads,
               f64 link_damping, f64 cell_damping, f64 wedge_damping, f64 momentum, const i16* vectors, i16* previous,
               f64* diagonal, CORNER_PARAMETERS, PULL_PARAMETERS) {
   constexpr f32 ROUNDER = 3 << 22;
@@ -56,11 +59,13 @@ VECTOR_KERNEL(step_vectors, i64 rank, LINK_PARAMETERS, const f32* part_sums, con
         f32 of_wedges = 0;
         if (pulls.offsets) attraction = attraction + pulls.of<V>(row, vectors, of_wedges);
         const f64 damping = link_damping * strengths[row] + wedge_damping * of_wedges +
-                            cell_damping * repulsions[row] * loads[cells[row]];
+                            cell_damping * stiffness[row] * loads[cells[row]];
         const f64 step = damping > 0 ? 1 / damping : 0;
         const V own = V::load(vectors, row);
-        const V gradient = attraction * (f32)step -
-                           V::load(pushes, cells[row]) * (f32)lesser(repulsions[row] * step, 1e30);
+        V gradient = attraction * (f32)step;
+        for (i64 mass = 0; mass < mass_count; ++mass)
+          gradient = gradient - V::load(pushes, mass * cell_count + cells[row]) *
+                                    (f32)lesser(repulsions[mass * vertex_count + row] * step, 1e30);
         const f32 along = own.dot(gradient) * PER_SQUARED_ONE;
         const V next = own + gradient +
                        (own - V::load(previous, row)) * ((f32)momentum * (1 + greater(along, 0.f)));

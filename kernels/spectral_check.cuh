@@ -39,17 +39,19 @@ TEAM_KERNEL(push_dense_trials, const i32* band_starts, const i64* block_offsets,
 }
 
 // Overwrites `previous` with factors[0] * (M trials / d) + factors[1] * trials + factors[2] *
-// previous. `pushes` is B times the cells' sums.
+// previous. `pushes` is B times the cells' sums, for each mass.
 TEAM_KERNEL(step_trials, LINK_PARAMETERS, const f64* part_sums, const i32* cells,
-            const f64* repulsions, const f64* pushes, const f64* diagonal, const f64* sizes,
+            PUSH_PARAMETERS, const f64* pushes, const f64* diagonal, const f64* sizes,
             const f64* factors, const f64* vectors, f64* previous) {
   const Links links{LINK_FIELDS};
   EACH_TEAM(item) {
     for (i32 row = tile_rows[first_tile + item]; row < tile_rows[first_tile + item + 1]; ++row) {
       const Trials own = Trials::load(vectors, row);
-      const Trials product = own * diagonal[row] +
-                             Trials::load(pushes, cells[row]) * repulsions[row] -
-                             links.sum<Trials>(row, vectors, part_sums);
+      Trials product = own * diagonal[row];
+      for (i64 mass = 0; mass < mass_count; ++mass)
+        product = product + Trials::load(pushes, mass * cell_count + cells[row]) *
+                                repulsions[mass * vertex_count + row];
+      product = product - links.sum<Trials>(row, vectors, part_sums);
       (product * (sizes[row] > 0 ? 1 / sizes[row] : 0) * Trials::load(factors, 0) +
        own * Trials::load(factors, 1) + Trials::load(previous, row) * Trials::load(factors, 2))
           .store(previous, row);

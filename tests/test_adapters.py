@@ -84,7 +84,7 @@ def test_other_graphs_of_the_cells(pbmc):
 @pytest.mark.parametrize(
     "given",
     [
-        {"directed": True, "obsp": "distances"},
+        {"obsp": []},
         {"partition_type": object},
         {"objective_function": "CPM"},
         {"beta": 0.1},
@@ -203,10 +203,8 @@ def test_levels_and_empty_graphs():
     assert leiden(nx.Graph(), backend="gpulamcc") == []
 
 
-@pytest.mark.parametrize(
-    "graph", [nx.DiGraph([(0, 1)]), nx.Graph([(0, 1, {"weight": -1}), (1, 2, {"weight": 5})])]
-)
-def test_what_the_backend_cannot_do_falls_to_networkx(graph):
+def test_what_the_backend_cannot_do_falls_to_networkx():
+    graph = nx.Graph([(0, 1, {"weight": -1}), (1, 2, {"weight": 5})])
     with pytest.raises(NotImplementedError):
         FUNCTIONS[0](graph, backend="gpulamcc")
     with nx.config(backend_priority=["gpulamcc"]):

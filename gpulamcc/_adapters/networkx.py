@@ -33,9 +33,10 @@ class Edges:
     nodes: list[Any]
     ends: np.ndarray
     attributes: dict[Any, list[Any]]
+    directed: bool
 
     def is_directed(self) -> bool:
-        return False
+        return self.directed
 
     def is_multigraph(self) -> bool:
         return True
@@ -50,13 +51,13 @@ def convert_from_nx(graph: Any, edge_attrs: dict[Any, Any] | None = None, **_: A
     attributes = {
         name: [edge[2] for edge in graph.edges(data=name, default=1)] for name in edge_attrs or {}
     }
-    return Edges(list(position), ends.reshape(-1, 2), attributes)
+    return Edges(list(position), ends.reshape(-1, 2), attributes, graph.is_directed())
 
 
 def convert_to_nx(result: Any, *, name: str | None = None) -> Any:
     if not isinstance(result, Edges):
         return result
-    graph = nx.MultiGraph()
+    graph = nx.MultiDiGraph() if result.directed else nx.MultiGraph()
     graph.add_nodes_from(result.nodes)
     for at, (source, target) in enumerate(result.ends.tolist()):
         about = {key: values[at] for key, values in result.attributes.items()}
@@ -78,8 +79,6 @@ def _call(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> tuple[Any
 def can_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool | str:
     """True, or why not."""
     graph, given = _call(name, args, kwargs)
-    if graph.is_directed():
-        return "the graph is directed"
     if given.get("metric", "modularity") not in tuple(_AIMS):
         return "the metric is neither modularity nor cpm"
     if not _is_between(given["resolution"], 1e-30, 1e30):
@@ -112,11 +111,14 @@ def _labels(run: Run, aim: Aim, max_level: int | None) -> np.ndarray:
     return connected_parts(run, Search(run, objective).cycle(alone, levels=max_level - 1))
 
 
-def _run_on(G: Edges, weight: Any, seed: Any) -> Run:
+def _problem(G: Edges, weight: Any, resolution: float, seed: Any, metric: str) -> tuple[Run, Aim]:
+    keeps_direction = G.directed and metric == "modularity"
     weights = np.ones(len(G.ends)) if weight is None else np.array(G.attributes[weight], float)
-    as_multigraph = ReadOptions(weights=True, combine="sum")
+    as_multigraph = ReadOptions(weights=True, combine="sum", directed=keeps_direction)
     graph = from_positions(G.ends[:, 0], G.ends[:, 1], weights, range(len(G.nodes)), as_multigraph)
-    return Run(graph, seed=int(nx.utils.create_py_random_state(seed).random() * 2**53))
+    run = Run(graph, seed=int(nx.utils.create_py_random_state(seed).random() * 2**53))
+    # A directed graph's CPM charges for both directions of a pair.
+    return run, Aim(_AIMS[metric], float(resolution) * (1 + (G.directed and metric == "cpm")))
 
 
 def _sets(G: Edges, run: Run, labels: np.ndarray) -> list[set[Any]]:
@@ -136,7 +138,7 @@ def leiden_partitions(
     theta: float = 0.01,
 ) -> Iterator[list[set[Any]]]:
     """The groups that single moves find within the communities, and then the communities."""
-    run, aim = _run_on(G, weight, seed), Aim(_AIMS[metric], float(resolution))
+    run, aim = _problem(G, weight, resolution, seed, metric)
     first, last = _labels(run, aim, 1), _labels(run, aim, None)
     within = np.unique(pair_keys(first, last), return_inverse=True)[1].astype(np.int32)
     groups, communities = (_sets(G, run, each) for each in (connected_parts(run, within), last))
@@ -165,8 +167,8 @@ def leiden_communities(
     """`theta` is the noise of NetworkX's refinement, and this search sets its own."""
     if max_level is not None and max_level <= 0:
         raise ValueError("max_level argument must be a positive integer or None")
-    run = _run_on(G, weight, seed)
-    return _sets(G, run, _labels(run, Aim(_AIMS[metric], float(resolution)), max_level))
+    run, aim = _problem(G, weight, resolution, seed, metric)
+    return _sets(G, run, _labels(run, aim, max_level))
 
 
 def louvain_communities(

@@ -4,8 +4,8 @@
 def describe() -> dict[str, object]:
     notes = {
         "additional_docs": (
-            "It maximises the same objective by its own search, on a GPU if one works. Directed "
-            "graphs and negative weights are declined."
+            "It maximises the same objective by its own search, on a GPU if one works. Negative "
+            "weights are declined."
         )
     }
     return {

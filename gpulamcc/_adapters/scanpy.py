@@ -19,6 +19,7 @@ from gpulamcc._core.settings import Settings, check_choice
 from gpulamcc._io.building import adopted, check_square
 from gpulamcc._io.by_vertex import column_of_cells
 from gpulamcc._io.labels import load_labels
+from gpulamcc._io.layers import load_layers
 from gpulamcc._io.objects.cells import from_neighbours
 from gpulamcc._io.objects.frames import comes_from
 from gpulamcc._io.options import ReadOptions
@@ -39,7 +40,7 @@ def _refuse_what_is_not_honoured(given: dict[str, Any]) -> None:
             for each in harmless.get(name, ())
         ):
             raise InputError(
-                f"{name} cannot be honoured: gpulamcc.tl.leiden maximises undirected modularity "
+                f"{name} cannot be honoured: gpulamcc.tl.leiden maximises modularity "
                 "by its own search. Leave it out, or see gpulamcc.cluster"
             )
 
@@ -96,8 +97,18 @@ def _restriction(adata: Any, restrict_to: Any) -> tuple[Any, np.ndarray, str]:
     return old, np.isin(old, categories), "-".join(categories) + ","
 
 
-def _graph_of(matrix: Any, use_weights: bool) -> Graph:
+def _checked_matrix(matrix: Any, cell_count: int) -> Any:
+    matrix = csr_array(matrix.get() if comes_from(matrix, "cupyx") else matrix)
+    check_square(matrix.shape)
+    if matrix.shape[0] != cell_count:
+        raise InputError(f"adjacency has {matrix.shape[0]:,} rows for {cell_count:,} cells")
+    return matrix
+
+
+def _graph_of(matrix: Any, use_weights: bool, directed: bool) -> Graph:
     ids, options = range(matrix.shape[0]), ReadOptions(weights=use_weights)
+    if directed and (matrix != matrix.T).nnz:
+        return from_neighbours(matrix, ReadOptions(weights=use_weights, directed=True), ids)
     if use_weights:
         return from_neighbours(matrix, options, ids)
     return adopted(matrix, ids, options) or from_neighbours(
@@ -166,7 +177,7 @@ def leiden(
     n_iterations: int = -1,
     partition_type: Any = None,
     neighbors_key: str | None = None,
-    obsp: str | None = None,
+    obsp: str | Sequence[str] | None = None,
     copy: bool = False,
     flavor: str | None = "leidenalg",
     initial_membership: Any = None,
@@ -207,18 +218,22 @@ def leiden(
         "louvain", "modularity", resolution=None if resolutions == [1] else resolution
     )
 
-    matrix = _neighbours(adata, obsp, neighbors_key) if adjacency is None else adjacency
-    matrix = csr_array(matrix.get() if comes_from(matrix, "cupyx") else matrix)
-    check_square(matrix.shape)
-    if matrix.shape[0] != adata.n_obs:
-        raise InputError(f"adjacency has {matrix.shape[0]:,} rows for {adata.n_obs:,} cells")
+    keys = [obsp] if obsp is None or isinstance(obsp, str) else list(obsp)
+    if not keys:
+        raise InputError("obsp must name at least one graph")
+    given = (
+        [_neighbours(adata, key, neighbors_key) for key in keys]
+        if adjacency is None
+        else [adjacency]
+    )
+    matrices = [_checked_matrix(each, adata.n_obs) for each in given]
     restriction = None if restrict_to is None else _restriction(adata, restrict_to)
     if restriction is not None:
-        matrix = matrix[restriction[1]][:, restriction[1]]
+        matrices = [each[restriction[1]][:, restriction[1]] for each in matrices]
         key_added += "_R" * (key_added == "leiden")
-    if directed and (matrix != matrix.T).nnz:
-        raise InputError("directed=True cannot be honoured on a graph that is not symmetric")
-    run = start_run(_graph_of(matrix, bool(use_weights)), settings)
+    layers = [_graph_of(each, bool(use_weights), bool(directed)) for each in matrices]
+    graph = layers[0] if len(layers) == 1 else load_layers(layers, None, ReadOptions())
+    run = start_run(graph, settings)
     run.pace = Pace(is_brisk=True, least_cycles=int(n_iterations) - 1)
     if (initial := column_of_cells(adata, initial_membership)) is not None:
         initial = _start(initial, adata.obs_names, restriction)

@@ -3,17 +3,17 @@
 A clustering is an int32 array on the host, with labels below twice its length.
 """
 
-import itertools
 import math
 from fractions import Fraction
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from gpulamcc._algorithms.exact_sums import exact_dot, new_totals, sums_by_label, values_of
+from gpulamcc._algorithms.exact_sums import new_totals, own_products, values_of
 from gpulamcc._algorithms.run import Run
 from gpulamcc._core.arrays import pair_keys
 from gpulamcc._core.graph import Graph
+from gpulamcc._core.masses import Masses
 from gpulamcc._core.objective import Objective, WeightedObjective
 from gpulamcc._devices.base import DeviceArray
 
@@ -93,14 +93,12 @@ def _inner_weight(
     return int(weight) if run.weights is None else weight, device.download(sizes)
 
 
-def _pairs_by_cluster(
-    labels: np.ndarray, sizes: np.ndarray, masses: np.ndarray | None
-) -> np.ndarray:
+def _pairs_by_cluster(labels: np.ndarray, sizes: np.ndarray, masses: Masses | None) -> np.ndarray:
     """The sum of mass · mass over each cluster's pairs, roughly."""
     if masses is None:
         return sizes * (sizes - 1) // 2
-    sums, squares = (np.bincount(labels, each, len(sizes)) for each in (masses, masses * masses))
-    return np.maximum(sums * sums - squares, 0) / 2
+    squares = np.bincount(labels, masses.products(), len(sizes))
+    return np.maximum(masses.of_groups(labels, len(sizes)).products() - squares, 0) / 2
 
 
 def count_inside(
@@ -108,15 +106,10 @@ def count_inside(
 ) -> tuple[Fraction | int, Fraction | int]:
     """The weight of the run's rows, and the mass · mass of all pairs, inside clusters."""
     weight, sizes = _inner_weight(run, labels, None, given_weights)
-    if objective.masses is None:
+    if (masses := objective.exact_masses) is None:
         return weight, (int(sizes @ sizes) - len(labels)) // 2
     assert isinstance(objective, WeightedObjective)
-    parts = [part[sizes > 0] for part in sums_by_label(labels, objective.masses)]
-    squares = sum(
-        (1 + (first is not second)) * exact_dot(run.device, first, second)
-        for first, second in itertools.combinations_with_replacement(parts, 2)
-    )
-    return weight, (squares - objective.squared_masses) / 2
+    return weight, (own_products(run.device, masses, labels) - objective.squared_masses) / 2
 
 
 def evaluate(
@@ -188,7 +181,7 @@ def _savings(run: Run, objective: Objective, labels: np.ndarray) -> np.ndarray:
     unit = 1.0 if run.weights is None else fixed_point_scale(run.graph)
     savings = run.device.download(inner) / unit
     savings[: len(sizes)] -= float(objective.lam) * _pairs_by_cluster(
-        labels, sizes, objective.masses
+        labels, sizes, objective.exact_masses
     )
     return savings
 

@@ -1,11 +1,14 @@
 """Sums of floats and of their products, as exact fractions: see kernels/exact_sums.cuh."""
 
+import itertools
 import math
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from gpulamcc._core.arrays import slices
+from gpulamcc._core.masses import Masses
 from gpulamcc._devices.base import Device, DeviceArray
 from gpulamcc._devices.source import constant
 
@@ -34,7 +37,35 @@ def exact_dot(device: Device, first: np.ndarray, second: np.ndarray) -> Fraction
     return values_of(device, totals)[0]
 
 
-def sums_by_label(labels: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
+def mass_arguments(device: Device, masses: Masses | None) -> dict[str, Any]:
+    """See Masses in kernels/capacities.cuh."""
+    count, stride = (1, 0) if masses is None else masses.values.shape
+    return {
+        "masses": None if masses is None else device.upload(masses.values.ravel()),
+        "mass_count": count,
+        "paired_masses": 0 if masses is None else masses.paired,
+        "mass_stride": stride,
+    }
+
+
+def own_products(device: Device, masses: Masses, labels: np.ndarray | None = None) -> Fraction:
+    """The sum of each vertex's product with itself, or of each cluster's."""
+    if labels is None:
+        terms = [[row] for row in masses.values]
+    else:
+        is_used = np.bincount(labels) > 0
+        terms = [[each[is_used] for each in _sums_by_label(labels, row)] for row in masses.values]
+    total = Fraction(0)
+    for own, other in enumerate(masses.opposites):
+        for (at, first), (to, second) in itertools.product(
+            *map(enumerate, (terms[own], terms[other]))
+        ):
+            if (own, at) <= (other, to):
+                total += (1 + (first is not second)) * exact_dot(device, first, second)
+    return total
+
+
+def _sums_by_label(labels: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
     """Arrays that add up to each label's exact sum of values, none of which is negative."""
     bits, parts = 53 - len(values).bit_length(), []
     while largest := values.max(initial=0):

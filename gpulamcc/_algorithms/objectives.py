@@ -7,10 +7,17 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from gpulamcc._algorithms.exact_sums import exact_dot, new_totals, values_of
+from gpulamcc._algorithms.exact_sums import (
+    exact_dot,
+    mass_arguments,
+    new_totals,
+    own_products,
+    values_of,
+)
 from gpulamcc._algorithms.run import Run
 from gpulamcc._core.errors import InputError, warn
 from gpulamcc._core.graph import row_sums
+from gpulamcc._core.masses import Masses
 from gpulamcc._core.objective import (
     LARGEST_CAPACITY,
     Aim,
@@ -50,7 +57,7 @@ class Edges(Protocol):
     @property
     def loops(self) -> np.ndarray | None: ...
 
-    def sums(self, masses: np.ndarray | None, lam: float, tolerance: float) -> EdgeSums: ...
+    def sums(self, masses: Masses | None, lam: float, tolerance: float) -> EdgeSums: ...
 
 
 class OwnEdges(NamedTuple):
@@ -74,13 +81,13 @@ class OwnEdges(NamedTuple):
     def loops(self) -> np.ndarray | None:
         return self.run.graph._loops
 
-    def sums(self, masses: np.ndarray | None, lam: float, tolerance: float) -> EdgeSums:
+    def sums(self, masses: Masses | None, lam: float, tolerance: float) -> EdgeSums:
         device = self.run.device
         self.run.launch_on_spans(
             "add_weights",
             weights=self.run.weights,
             given_weights=self.given,
-            masses=None if masses is None else device.upload(masses),
+            **mass_arguments(device, masses),
             lam=lam,
             tolerance=tolerance,
             totals=(totals := new_totals(device, len(EdgeSums._fields))),
@@ -88,16 +95,29 @@ class OwnEdges(NamedTuple):
         return EdgeSums(*values_of(device, totals))
 
 
-def objective_for(run: Run, aim: Aim, node_weights: np.ndarray | None = None) -> Objective:
-    stored = objective_from(aim, node_weights, OwnEdges(run))
+def objective_for(
+    run: Run, aim: Aim, node_weights: np.ndarray | None = None, several: Masses | None = None
+) -> Objective:
+    """`several` are the masses that the node weights stand for."""
+    if (parts := run.graph._strength_parts) is not None and aim.name != "modularity":
+        raise InputError(
+            "direction and layers count only in modularity: use objective 'modularity', or read "
+            "the edges as one undirected graph, with --combine sum or count"
+        )
+    several = parts or several
+    stored = objective_from(aim, node_weights, OwnEdges(run), several)
+    stored = stored if parts is None else replace(stored, strength_parts=parts)
     if run.graph._given_weights is None:
         return stored
     edges = OwnEdges(run.on_host(), run.graph._given_weights)
-    terms = _terms(aim, node_weights, edges, edges.summary or _UNWEIGHTED)
+    terms = _terms(aim, node_weights, several, edges, edges.summary or _UNWEIGHTED)
     return replace(stored, given=replace(stored, **terms))
 
 
-def objective_from(aim: Aim, node_weights: np.ndarray | None, edges: Edges) -> Objective:
+def objective_from(
+    aim: Aim, node_weights: np.ndarray | None, edges: Edges, several: Masses | None = None
+) -> Objective:
+    """For modularity, `several` are the parts of the strengths."""
     summary = edges.summary
     if aim.name == "modularity" and node_weights is not None:
         raise InputError("modularity sets the node weights itself: leave out node_weights")
@@ -111,7 +131,7 @@ def objective_from(aim: Aim, node_weights: np.ndarray | None, edges: Edges) -> O
         )
     if aim.name == "lambdacc" and summary is None and node_weights is None:
         return Objective.of(aim.value)
-    terms = _terms(aim, node_weights, edges, summary := summary or _UNWEIGHTED)
+    terms = _terms(aim, node_weights, several, edges, summary := summary or _UNWEIGHTED)
     masses = terms["masses"]
     if aim.name == "modularity" and not masses.any():
         warn("the graph has no edges, so its modularity is undefined: it is given as 0")
@@ -132,21 +152,27 @@ def objective_from(aim: Aim, node_weights: np.ndarray | None, edges: Edges) -> O
 
 
 def _terms(
-    aim: Aim, masses: np.ndarray | None, edges: Edges, summary: WeightSummary
+    aim: Aim,
+    masses: np.ndarray | None,
+    several: Masses | None,
+    edges: Edges,
+    summary: WeightSummary,
 ) -> dict[str, Any]:
     """The fields of a WeightedObjective that make up a cost."""
     lam, resolution, loops, host = exact_value(aim.value), None, None, CpuDevice(1)
     if aim.name == "modularity":
         masses, resolution, loops = edges.strengths, aim.value, edges.loops
         masses = masses if loops is None else masses + 2 * loops
-        lam /= Fraction(float(masses.sum())) or 1
+        lam /= Fraction(total := float(masses.sum())) or 1
+        several = several and several.for_modularity(total)
     elif summary.grain is None and not summary.is_rounded:
         lam = Fraction(aim.value)  # so that a weight of 0.3 is at lam = 0.3, and not just below
     tolerance = 8 * ROUNDING if summary.is_rounded else _NOISE * (masses is not None)
-    sums = edges.sums(masses, float(min(lam, Fraction(1e300))), tolerance)
+    exact = several or (None if masses is None else Masses.single(masses))
+    sums = edges.sums(exact, float(min(lam, Fraction(1e300))), tolerance)
     allowance = floor_allowance(summary.floored, loops, resolution)
     doubt = sums.doubtful * Fraction(tolerance) + allowance * summary.is_rounded
-    grain, mass_grain = None, Fraction(1) if masses is None else grain_of(masses)
+    grain, mass_grain = None, Fraction(1) if exact is None else grain_of(exact.values.ravel())
     if summary.grain and mass_grain:
         grain = _common_divisor(summary.grain, lam * mass_grain**2)
         are_masses_exact = resolution is None or (
@@ -158,11 +184,12 @@ def _terms(
         "lam": lam,
         "resolution": resolution,
         "masses": masses,
+        "several_masses": several,
         "loops": loops,
         "grain": grain,
         "total_weight": sums.attracting + sums.outweighed,
         "overlap": sums.outweighed + lam * sums.products,
-        "squared_masses": Fraction(0) if masses is None else exact_dot(host, masses, masses),
+        "squared_masses": Fraction(0) if exact is None else own_products(host, exact),
         "loop_weight": Fraction(0) if loops is None else exact_dot(host, loops, np.sign(loops)),
         "rounding": ROUNDING * summary.is_rounded,
         "floor_allowance": allowance,

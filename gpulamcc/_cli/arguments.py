@@ -71,6 +71,9 @@ def _add_graph(command: argparse.ArgumentParser) -> None:
         action=argparse.BooleanOptionalAction,
         help="whether the two columns hold two kinds of vertices",
     )
+    add("--directed", action=argparse.BooleanOptionalAction, help="keep direction, for modularity")
+    add("--layer", action="append", metavar="FILE", help="one more layer, for modularity")
+    add("--layer-weights", type=_numbers, metavar="X,Y", help="one for GRAPH and each --layer")
 
 
 def _add_objective(command: argparse.ArgumentParser, *, is_sweep: bool = False) -> None:

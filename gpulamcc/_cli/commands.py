@@ -26,6 +26,7 @@ from gpulamcc._io.by_vertex import column_of_cells
 from gpulamcc._io.detection import binary_format
 from gpulamcc._io.formats.binary import BinaryFile
 from gpulamcc._io.graphs import load_graph
+from gpulamcc._io.layers import load_layers
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.output.atomic import STANDARD_OUTPUT, check_writable
 from gpulamcc._io.output.tables import id_values, write_table
@@ -33,9 +34,11 @@ from gpulamcc._io.source import opened
 from gpulamcc._proof.certificate import Certificate
 from gpulamcc._proof.checker import proven_bounds
 from gpulamcc._public import calls, wedge_calls
+from gpulamcc._public.request import fields_in
 from gpulamcc._public.result import Labeling, Result
 
 _DEFAULTS = dataclasses.asdict(Settings()) | {"partial": False}
+_READ_ON_DASK = ("source", "target", "weights", "combine", "bipartite", "signed", "threshold")
 _SHAPING = ("partial", *(field.name for field in dataclasses.fields(Constraints)))
 
 
@@ -75,14 +78,24 @@ class Command:
             show_it(fields, self._json)
 
     def _picked(self, kind: type) -> dict[str, Any]:
-        """The arguments that are fields of this dataclass."""
-        names = (field.name for field in dataclasses.fields(kind))
-        return {name: self._given[name] for name in names if name in self._given}
+        return fields_in(self._given, kind)
 
-    def _read(self, objective: object = None) -> Graph:
-        started, objective = time.monotonic(), objective or self._given.get("objective")
-        reading = ReadOptions.for_objective(objective, **self._picked(ReadOptions))
-        graph = load_graph(self._given["graph"], reading)
+    def _layers(self) -> list[str]:
+        """None, or all with GRAPH first."""
+        if self._given["layer"] is None and self._given["layer_weights"] is not None:
+            raise InputError("--layer-weights goes only with --layer")
+        return [self._given["graph"], *self._given["layer"]] if self._given["layer"] else []
+
+    def _read(self, proof: Certificate | None = None) -> Graph:
+        started, options = time.monotonic(), self._picked(ReadOptions)
+        if proof is None:
+            reading = ReadOptions.for_objective(self._given.get("objective"), **options)
+        else:
+            reading = proof._reading(**options)
+        if layers := self._layers():
+            graph = load_layers(layers, self._given["layer_weights"], reading)
+        else:
+            graph = load_graph(self._given["graph"], reading)
         self._read_seconds = {"read": time.monotonic() - started}
         self._messages.say_held()
         return graph
@@ -94,6 +107,10 @@ class Command:
             name: os.path.realpath(os.path.expanduser(path))
             for name in ("graph", "labels", "initial", "fixed", "node_weights", *names)
             if (path := self._given.get(name)) is not None and (name, path) != ("output", "-")
+        }
+        paths |= {
+            f"layer {at}": os.path.realpath(os.path.expanduser(path))
+            for at, path in enumerate(self._layers())
         }
         if self._output is STANDARD_OUTPUT and sys.stdout is None:
             raise InputError("cannot write to standard output: it is closed")
@@ -119,7 +136,7 @@ class Command:
     def _may_have_weights(self) -> bool:
         """Without reading the graph. A binary one, which may be piped in, brings its own."""
         path = self._given["graph"]
-        flags = ("weights", "node_weights", "combine", "signed")
+        flags = ("weights", "node_weights", "combine", "signed", "directed", "layer")
         if any(map(self._given.get, flags)) or self._given["threshold"] is not None or path == "-":
             return True
         if not os.path.isfile(path := os.path.expanduser(path)):
@@ -155,18 +172,12 @@ class Command:
         for name in ("method", "pivot", "eps", "time_limit", "initial", *_SHAPING):
             if options.pop(name, _DEFAULTS.get(name)) != _DEFAULTS.get(name):
                 raise InputError(f"--{name.replace('_', '-')} does not go with --scheduler")
+        if self._layers() or self._given["directed"]:
+            raise InputError("--directed and --layer do not go with --scheduler")
         for name, value in self._picked(ReadOptions).items():
-            if name in (
-                "source",
-                "target",
-                "weights",
-                "combine",
-                "bipartite",
-                "signed",
-                "threshold",
-            ):
+            if name in _READ_ON_DASK:
                 options[name] = value
-            elif value is not None:
+            elif value is not None and name != "directed":
                 raise InputError(f"--{name} does not go with --scheduler: convert the graph first")
         with connect(self._given["scheduler"]) as client:
             options |= {"client": client, "shards": self._given["shards"]}
@@ -230,7 +241,7 @@ class Command:
 
     def _verify(self) -> None:
         proof = Certificate.load(self._given["certificate"])
-        proven = proven_bounds(self._read(proof.objective), proof)
+        proven = proven_bounds(self._read(proof), proof)
         fields: dict[str, Any] = {"valid": True, "lam": proof.lam, "stars": len(proof.centers)}
         if proof.blocks is not None:
             fields["cells"] = proof.blocks.shape[0]
@@ -272,7 +283,9 @@ class Command:
             "max_degree": int(degrees.max(initial=0)),
             "first_ids": np.asarray(graph._ids[:5]).tolist(),
             "first_edges": _first_edges(graph),
-            "weighted": graph.weights is not None,
+            "weighted": graph._has_own_weights,
+            "directed": graph._is_directed,
+            "layers": graph._layer_count,
             "signed": graph._is_signed,
             "read_as": self._messages.notes or None,
         }
@@ -288,7 +301,10 @@ class Command:
         if self._output is STANDARD_OUTPUT:
             raise InputError("a binary graph cannot go to standard output: name a file")
         self._check_outputs("destination", "output")
-        calls.convert(self._given["graph"], paths[0], **self._picked(ReadOptions))
+        if self._layers():
+            calls.convert(self._read(), paths[0])
+        else:
+            calls.convert(self._given["graph"], paths[0], **self._picked(ReadOptions))
         written = BinaryFile.open(os.path.expanduser(paths[0]))
         show({"n": len(written.ids), "m": int(written.offsets[-1]) // 2}, self._json)
 

@@ -22,12 +22,15 @@ from gpulamcc._algorithms.spectral.spectral_bound import TRIVIAL, SpectralBound
 from gpulamcc._algorithms.wedges import list_paths
 from gpulamcc._core.constraints import Constraints
 from gpulamcc._core.errors import DeviceError, first_line
-from gpulamcc._core.graph import slot_rows, with_weights
+from gpulamcc._core.graph import edge_ends, slot_rows, with_weights
 from gpulamcc._core.objective import Aim, Objective
 from gpulamcc._core.settings import Settings
 from gpulamcc._devices.cuda import NoCuPyError, NoGpuError
 from gpulamcc._devices.source import shared_signatures
 from gpulamcc._io.example import example_graph
+from gpulamcc._io.graphs import load_graph
+from gpulamcc._io.layers import load_layers
+from gpulamcc._io.options import ReadOptions
 from gpulamcc._lp.first_order import bracket_optimum
 from gpulamcc._proof.certificate import certificate_of
 from gpulamcc._proof.checker import proven_bounds
@@ -92,6 +95,15 @@ def _of_signs(signed: Run) -> tuple[str, str]:
     return "signs and cycles", _digest(signed, objective, found.bound, found.clustering.labels)
 
 
+def _of_layers(run: Run, weighted: Run) -> tuple[str, str]:
+    arcs = np.stack(edge_ends(run.graph), axis=1)
+    layers = [load_graph(arcs, ReadOptions(directed=True)), weighted.graph]
+    own = run.on(load_layers(layers, None, ReadOptions()))
+    objective, found = _searched(own, Aim("modularity", 1), "none")
+    bound = SpectralBound(OwnNetwork(own), objective).following(_SMALL_PLAN, found.clustering)
+    return "direction and layers", _digest(own, objective, bound, found.clustering.labels)
+
+
 def _of_room(run: Run) -> tuple[str, str]:
     settings, wishes = Settings(bound="none"), Constraints(max_size=_MOST_VERTICES)
     _, found = constrained(run, Aim("lambdacc", 0.6), None, settings, wishes, None, None)
@@ -105,9 +117,8 @@ def exercise(run: Run) -> dict[str, str]:
     run.device.longest_walk = _LONGEST_WALK
     weights = 0.3 + (slot_rows(graph) + graph.indices) % 7 / 5
     weighted, signed = (run.on(with_weights(graph, each)) for each in (weights, weights - 0.8))
-    return dict(
-        [*_of_the_paper(run), *_of_the_search(run, weighted), _of_signs(signed), _of_room(run)]
-    )
+    others = [_of_signs(signed), _of_room(run), _of_layers(run, weighted)]
+    return dict([*_of_the_paper(run), *_of_the_search(run, weighted), *others])
 
 
 def examine_devices() -> tuple[dict[str, Any], bool]:

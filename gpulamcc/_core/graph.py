@@ -7,15 +7,17 @@ import numpy as np
 
 from gpulamcc._core.arrays import blocks, pair_keys, running_sums, sorted_distinct
 from gpulamcc._core.hashing import mix
+from gpulamcc._core.masses import Masses
 from gpulamcc._core.weights import FLOOR, WeightSummary, stored_weights
 
 
 class Graph:
-    """An undirected graph, as symmetric CSR arrays. `read_graph` makes one.
+    """A graph, as symmetric CSR arrays. `read_graph` and `multiplex` make one.
 
     The neighbours of the vertex at position v are `indices[offsets[v]:offsets[v + 1]]`, in
     ascending order, and its id in your data is `ids[v]`. `weights` is None, or has one float32
     for each entry of `indices`. The arrays are read-only. Self-loops are kept apart from them.
+    With direction or layers, a pair's weight is their sum, and the rest is kept for each vertex.
     """
 
     _offsets: np.ndarray
@@ -25,6 +27,8 @@ class Graph:
     _is_rounded = False  # whether some weight changed on becoming a float32
     _given_weights: np.ndarray | None = None  # the float64 ones, if rounded and still known
     _loops: np.ndarray | None = None  # each vertex's, as a float64 weight
+    _strength_parts: Masses | None = None  # by direction and layer, with the loops
+    _has_made_weights = False  # whether they come from adding up unweighted directions or layers
     _is_mapped = False  # from a binary graph's file
     # The same input as certificates of the versions 1 and 2 may mean it, if that differs.
     _former_reading: "Callable[[], Graph] | None" = None
@@ -68,6 +72,19 @@ class Graph:
         return row_sums(self._offsets, self._weights)
 
     @property
+    def _has_own_weights(self) -> bool:
+        return self._weights is not None and not self._has_made_weights
+
+    @property
+    def _is_directed(self) -> bool:
+        return self._strength_parts is not None and self._strength_parts.paired > 0
+
+    @property
+    def _layer_count(self) -> int:
+        parts = self._strength_parts
+        return 1 if parts is None else len(parts.values) - parts.paired // 2
+
+    @property
     def _is_signed(self) -> bool:
         return self._weights is not None and self._weight_summary.is_signed
 
@@ -86,7 +103,9 @@ class Graph:
         return fingerprint(self.n, self.m, slot_hash(self), self._weights is not None)
 
     def __repr__(self) -> str:
-        return f"Graph(n={self.n:,}, m={self.m:,}{', weighted' * (self._weights is not None)})"
+        kinds = ", weighted" * self._has_own_weights + ", directed" * self._is_directed
+        layers = f", {self._layer_count} layers" * (self._layer_count > 1)
+        return f"Graph(n={self.n:,}, m={self.m:,}{kinds}{layers})"
 
 
 def row_sums(offsets: np.ndarray, weights: np.ndarray | None) -> np.ndarray:

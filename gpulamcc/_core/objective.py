@@ -12,6 +12,7 @@ from numbers import Real
 import numpy as np
 
 from gpulamcc._core.errors import InputError
+from gpulamcc._core.masses import Masses
 from gpulamcc._core.settings import OBJECTIVES, check_choice
 
 SMALLEST_LAM = 1e-15
@@ -48,6 +49,9 @@ class Objective:
     name: str = "lambdacc"
     resolution: float | None = None
     masses: np.ndarray | None = field(default=None, repr=False)
+    # With these, `masses` only approximates how pairs repel: enough to plan by, but for no proof.
+    several_masses: Masses | None = field(default=None, repr=False)
+    strength_parts: Masses | None = field(default=None, repr=False)  # what those come from
     typical_weight: float = 1.0
     rounding: float = 0.0  # how far, relatively, a stored weight can be from the user's
     floor_allowance: Fraction = Fraction(0)  # to take off a bound, for weights below the floor
@@ -84,6 +88,12 @@ class Objective:
     @property
     def reported(self) -> "Objective":
         return self.given or self
+
+    @property
+    def exact_masses(self) -> Masses | None:
+        if self.several_masses is not None or self.masses is None:
+            return self.several_masses
+        return Masses.single(self.masses)
 
     @property
     def repels(self) -> bool:

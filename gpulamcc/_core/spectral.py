@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpulamcc._core.masses import Masses
 from gpulamcc._core.paths import Paths
 from gpulamcc._core.weights import ROUNDINGS_IN_A_COST
 
@@ -59,14 +60,14 @@ class SpectralClaim(NamedTuple):
         return None if is_same or (blocks != other).nnz == 0 else "blocks is not symmetric"
 
     def bound(
-        self, lam: float, masses: np.ndarray, weight: float, positive: float, rounding: float
+        self, lam: float, masses: Masses, weight: float, positive: float, rounding: float
     ) -> Fraction:
         """`weight` is the sum of all weights, `positive` that of the positive net weights, and
         `rounding` how far, relatively, a stored weight can be from the user's."""
-        own = lam * masses * masses * self.blocks.diagonal()[self.cells]
+        own = lam * masses.products() * self.blocks.diagonal()[self.cells]
         size = weight + float(abs(self.diagonal).sum() + abs(own).sum())
         allowance = ROUNDINGS_IN_A_COST * rounding * weight
-        allowance += 8 * (len(masses) + 64) * _UNIT_ROUNDOFF * size
+        allowance += 8 * (masses.values.size + 64) * _UNIT_ROUNDOFF * size
         if self.paths is not None:
             terms = len(self.paths.vertices) + 64
             allowance += self.paths.slack() + 8 * terms * _UNIT_ROUNDOFF * (

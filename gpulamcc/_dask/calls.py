@@ -5,14 +5,19 @@ from collections.abc import Iterable
 from typing import Any
 
 from gpulamcc._core.errors import InputError
-from gpulamcc._core.objective import Aim
-from gpulamcc._core.settings import Settings
 from gpulamcc._dask.job import Job
-from gpulamcc._io.options import ReadOptions
+from gpulamcc._public import calls
 from gpulamcc._public.calls import Weights
-from gpulamcc._public.calls import cluster as on_one_machine
+from gpulamcc._public.request import Request
 from gpulamcc._public.result import Result
 from gpulamcc._public.solving import share_the_best, warn_if_trivial
+
+
+def _refuse(call: str, names: Iterable[str]) -> None:
+    for name in names:
+        if name == "directed" or name in inspect.signature(getattr(calls, call)).parameters:
+            raise InputError(f"{name} does not go with Dask: use gpulamcc.{call}")
+        raise TypeError(f"{call}() got an unexpected keyword argument {name!r}")
 
 
 def cluster(
@@ -39,22 +44,8 @@ def cluster(
     **refused: Any,
 ) -> Result:
     """Cluster a graph by local search over shards, with a bound and no a-priori factor."""
-    for name in refused:
-        if name in inspect.signature(on_one_machine).parameters:
-            raise InputError(f"{name} does not go with Dask: use gpulamcc.cluster")
-        raise TypeError(f"cluster() got an unexpected keyword argument {name!r}")
-    aim = Aim.of(objective, lam, resolution)
-    settings = Settings("louvain", seed, device, threads, None, bound, certificate)
-    options = ReadOptions.for_objective(
-        objective,
-        source=source,
-        target=target,
-        weights=weights,
-        combine=combine,
-        bipartite=bipartite,
-        signed=signed,
-        threshold=threshold,
-    )
+    _refuse("cluster", refused)
+    [aim], settings, options = Request.of(locals(), method="louvain")
     job = Job(graph, client, shards, settings, options)
     result = job.cluster(job.objectives([aim], node_weights)[0])
     warn_if_trivial(result)
@@ -83,20 +74,11 @@ def certify(
     source: str | int | None = None,
     target: str | int | None = None,
     bipartite: bool | None = None,
+    **refused: Any,
 ) -> Result:
     """The cost, a lower bound and their ratio for a clustering from any tool."""
-    aim = Aim.of(objective, lam, resolution)
-    settings = Settings("auto", seed, device, threads, None, bound, certificate)
-    options = ReadOptions.for_objective(
-        objective,
-        source=source,
-        target=target,
-        weights=weights,
-        combine=combine,
-        bipartite=bipartite,
-        signed=signed,
-        threshold=threshold,
-    )
+    _refuse("certify", refused)
+    [aim], settings, options = Request.of(locals())
     job = Job(graph, client, shards, settings, options)
     return job.certify(job.objectives([aim], node_weights)[0], labels)
 
@@ -122,21 +104,12 @@ def sweep(
     source: str | int | None = None,
     target: str | int | None = None,
     bipartite: bool | None = None,
+    **refused: Any,
 ) -> list[Result]:
     """One result per λ or resolution. If the graph fits a worker and `shards` is not given, each
     goes to a worker, and the results are those of `gpulamcc.sweep`."""
-    aims = Aim.each_of(objective, lams, resolutions)
-    settings = Settings("auto", seed, device, threads, None, bound, certificate)
-    options = ReadOptions.for_objective(
-        objective,
-        source=source,
-        target=target,
-        weights=weights,
-        combine=combine,
-        bipartite=bipartite,
-        signed=signed,
-        threshold=threshold,
-    )
+    _refuse("sweep", refused)
+    aims, settings, options = Request.of(locals())
     job = Job(graph, client, shards, settings, options)
     objectives = job.objectives(aims, node_weights)
     if shards is None and job.fits_one_worker():

@@ -63,6 +63,8 @@ def _from_binary(client: Any, path: str, count: int | None, options: ReadOptions
     if options.threshold:
         raise InputError("on a cluster, a binary graph takes no threshold: convert it with one")
     file = BinaryFile.open(path)
+    if file.strength_parts is not None:
+        raise InputError("direction and layers do not go with Dask: use gpulamcc.cluster")
     is_signed = file.is_signed
     shards = [
         client.submit(_read_shard, path, rows, options, pure=False)

@@ -13,6 +13,7 @@ import numpy as np
 from gpulamcc._algorithms.objectives import EdgeSums, OwnEdges, objective_from
 from gpulamcc._core.arrays import running_sums
 from gpulamcc._core.graph import Graph, fingerprint, from_csr, slot_hash, with_weights
+from gpulamcc._core.masses import Masses
 from gpulamcc._core.objective import Aim, Objective
 from gpulamcc._core.settings import Settings
 from gpulamcc._core.weights import WeightSummary
@@ -97,7 +98,7 @@ class _ShardedEdges(NamedTuple):
     def loops(self) -> np.ndarray | None:
         return self.graph.loops
 
-    def sums(self, masses: np.ndarray | None, lam: float, tolerance: float) -> EdgeSums:
+    def sums(self, masses: Masses | None, lam: float, tolerance: float) -> EdgeSums:
         settings = self.settings
         parts = self.graph.ask(
             lambda shard, masses: OwnEdges(shard.run(settings)).sums(masses, lam, tolerance),

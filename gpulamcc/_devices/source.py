@@ -66,8 +66,8 @@ def constant(name: str) -> int:
 
 
 def parse_signatures(source: str) -> dict[str, Signature]:
-    for name, group in _PARAMETER_GROUP.findall(source):
-        source = source.replace(name, group)
+    for name, group in reversed(_PARAMETER_GROUP.findall(source)):  # a group may hold earlier ones
+        source = source.replace(f" {name}", f" {group}")
     signatures = {}
     for kind, name, declared in _KERNEL.findall(source):
         parameters = {}

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulamcc._core.arrays import blocks, pair_keys, sorted_distinct, unordered_keys
+from gpulamcc._core.arrays import blocks, pair_keys, sorted_distinct, split_keys, unordered_keys
 from gpulamcc._core.errors import InputError, warn
 from gpulamcc._core.graph import (
     Graph,
@@ -20,6 +20,7 @@ from gpulamcc._core.graph import (
     with_weights,
 )
 from gpulamcc._core.limits import check_size, require_memory
+from gpulamcc._core.masses import Masses
 from gpulamcc._core.weights import FLOOR, first_bad_weight
 from gpulamcc._devices.cpu import CpuDevice
 from gpulamcc._io.ids import IdColumn, IdIndex, joined, on_side
@@ -47,8 +48,32 @@ class Edges(NamedTuple):
         return Edges(sources, targets, values)
 
 
+def _with_parts_as_asked(graph: Graph, options: ReadOptions) -> Graph:
+    """Its directions or layers have been added up, so nothing can be taken out."""
+    drops_weights = options.weights is False and not options.gives_weights
+    for is_asked, flag in (
+        (
+            options.directed is not None and not options.directed and graph._is_directed,
+            "no-directed",
+        ),
+        (drops_weights and graph._has_own_weights, "no-weights"),
+        (options.wants_weights and not graph._has_own_weights, "weights"),
+        (options.threshold, "threshold"),
+    ):
+        if is_asked:
+            raise InputError(
+                f"--{flag} cannot change a graph that has been read with direction or layers: read "
+                "its edges again"
+            )
+    return graph
+
+
 def with_weights_as_asked(graph: Graph, options: ReadOptions) -> Graph:
     """For a graph that has been read before."""
+    if options.directed and not graph._is_directed:
+        raise InputError("this graph has no direction any more: read or convert it with --directed")
+    if graph._strength_parts is not None:
+        return _with_parts_as_asked(graph, options)
     if options.gives_weights and graph.weights is None:
         how = "--weights" if options.wants_weights else "--combine count"
         raise InputError(
@@ -76,7 +101,8 @@ def with_weights_as_asked(graph: Graph, options: ReadOptions) -> Graph:
 class Listing(NamedTuple):
     """What a format or a library says of its rows."""
 
-    is_directed: bool = False  # then an undirected edge has a row in each direction
+    # None if it does not say. If they are directed, an undirected edge has a row each way.
+    is_directed: bool | None = None
     # Two rows of one pair are parallel edges, whose weights add up: "ordered" if they must have
     # one direction for that, or "unordered".
     parallel: str | None = None
@@ -86,6 +112,15 @@ class Listing(NamedTuple):
 
 
 PLAIN, MATRIX = Listing(), Listing(is_directed=True, is_matrix=True)
+UNDIRECTED = Listing(is_directed=False)
+
+
+def refuse_direction(options: ReadOptions, how_many: str) -> None:
+    if options.directed:
+        raise InputError(
+            f"--directed needs a direction on each edge, and the graph says that {how_many} have "
+            "none: leave it out, or give a list of sources and targets"
+        )
 
 
 def _is_symmetric(sources: np.ndarray, targets: np.ndarray, weights: np.ndarray) -> bool:
@@ -99,6 +134,26 @@ def _has_parallel_edges(sources: np.ndarray, targets: np.ndarray, listing: Listi
     return len(sorted_distinct(keys)) < len(sources)
 
 
+def _from_arcs(
+    keys: np.ndarray, weights: np.ndarray | None, ids: np.ndarray | range, screen: Screen
+) -> Graph:
+    """A pair weighs the sum of its two directions, and each vertex keeps its out and in."""
+    n, has_weights = len(ids), weights is not None
+    if weights is None:
+        weights = np.ones(len(keys := sorted_distinct(keys)))
+    else:
+        keys, weights, differing = merged(keys, weights, screen.options.merging)
+        screen.differing_slots = 2 * differing
+    ends = split_keys(keys)
+    slots, sums, _ = merged(both_directions(*ends), np.tile(weights, 2), "sum")
+    graph = with_given_weights(from_slot_keys(slots, n, ids), sums)
+    graph._loops, graph._has_made_weights = screen.loops(n), not has_weights
+    parts = np.array([np.bincount(end, np.maximum(weights, FLOOR), n) for end in ends], np.float64)
+    graph._strength_parts = Masses(parts if graph._loops is None else parts + graph._loops, 2)
+    screen.report(graph.m, len(keys))
+    return graph
+
+
 def from_positions(
     sources: np.ndarray,
     targets: np.ndarray,
@@ -108,6 +163,8 @@ def from_positions(
     listing: Listing = PLAIN,
 ) -> Graph:
     n, former_reading = len(ids), None
+    if listing.is_directed is False:
+        refuse_direction(options, "its edges")
     if (
         listing.parallel
         and options.wants_weights
@@ -120,7 +177,10 @@ def from_positions(
             former_reading = partial(from_positions, sources, targets, values, ids, heaviest)
             options = replace(options, combine="sum")
     check_size(n, len(sources))
-    require_memory(24 * n + (112 if options.gives_weights else 48) * len(sources), _TOO_LARGE)
+    require_memory(
+        24 * n + (112 if options.gives_weights or options.directed else 48) * len(sources),
+        _TOO_LARGE,
+    )
 
     def place(row: int) -> str:
         ends = np.asarray(ids)[[sources[row], targets[row]]].tolist()
@@ -132,6 +192,8 @@ def from_positions(
         raise no_weights("this graph")
     screen = Screen(options)
     sources, targets, weights = screen.edges(sources, targets, values)
+    if options.directed:
+        return _from_arcs(pair_keys(sources, targets), weights, ids, screen)
     adds_up = options.merging in ("sum", "count")
     may_be_doubled = options.signed and options.combine is None and listing.is_matrix
     if may_be_doubled and weights is not None and _is_symmetric(sources, targets, weights):
@@ -228,7 +290,8 @@ def adopted(matrix: Any, ids: np.ndarray | range, options: ReadOptions) -> Graph
     is_whole = len(offsets) == len(ids) + 1 and offsets[-1] == len(indices) == len(values) > 0
     if not is_whole or offsets[0] or (offsets[1:] < offsets[:-1]).any():
         return None
-    if values.dtype.kind not in "biuf" or options.combine in ("sum", "count") or options.threshold:
+    is_changed = options.combine in ("sum", "count") or options.threshold or options.directed
+    if values.dtype.kind not in "biuf" or is_changed:
         return None
     extremes = np.array([values.min(), values.max()], float)
     is_signed = bool(options.signed)

@@ -29,6 +29,7 @@ class ReadOptions:
     bipartite: bool | None = None
     signed: bool | None = None
     threshold: float | None = None
+    directed: bool | None = None
 
     @classmethod
     def for_objective(cls, objective: object, **options: Any) -> "ReadOptions":
@@ -106,6 +107,13 @@ class ReadOptions:
                 f"{type(self.weights).__name__}: put the values into the table or matrix"
             )
         self._imply_signs()
+        if not isinstance(self.directed, bool | np.bool_ | None):
+            raise InputError(f"directed must be True or False, not {self.directed!r}")
+        if self.directed and self.signed:
+            raise InputError(
+                "--directed counts only in modularity, which takes no negative weights: leave out "
+                "either"
+            )
         if self.combine is not None:
             check_choice("combine", self.combine, COMBINES)
             if self.combine == "count":

@@ -143,11 +143,12 @@ class Screen:
             warn(f"kept the largest weight of {pairs} with several: {way_out}")
         elif options.combine is None and (repeats := self._repeats(m, arcs)):
             warn(f"dropped {_counted((repeats, 'repeated edge'))}: {way_out}")
-        if arcs is not None and arcs < 2 * m:
+        if arcs is not None and arcs < 2 * m and options.directed is None:
             is_merged = arcs > m and options.combine is None and not self.differing_slots
             warn(
                 "the graph is directed or asymmetric: each edge now counts in both directions"
                 + f", and a pair that has both counts once; {way_out}" * is_merged
+                + ". For directed modularity, set --directed (read_graph's directed=True)"
             )
 
 

@@ -40,30 +40,33 @@ class Prices:
         self.positive_pairs = self._edges[self.net_weights(self._edges) > 0]
 
     def _terms(self, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each pair's weight and its two masses."""
-        (places, is_edge), masses = find(self._edges, pairs), self.objective.masses
-        first, second = (
-            np.ones((2, len(pairs))) if masses is None else masses[list(split_keys(pairs))]
-        )
+        """Each pair's weight, and the two factors of each term of its product of masses."""
+        (places, is_edge), masses = find(self._edges, pairs), self.objective.exact_masses
+        first = second = np.ones((1, len(pairs)))
+        if masses is not None:
+            first, second = (masses.values[:, end] for end in split_keys(pairs))
+            second = second[masses.opposites]
         return self._weights[np.where(is_edge, places, -1)], first, second
 
     def net_weights(self, pairs: np.ndarray) -> np.ndarray:
         weights, first, second = self._terms(pairs)
-        return weights - float(self.objective.lam) * first * second
+        return weights - (float(self.objective.lam) * first * second).sum(axis=0)
 
     def errors(self, pairs: np.ndarray) -> np.ndarray:
         """How far those can be from the net weights of what the user gave."""
         objective, (weights, first, second) = self.objective, self._terms(pairs)
         are_masses_sums = objective.resolution is not None and objective.grain is None
         share = 4 * objective.rounding + (2.0**-40 if are_masses_sums else 2.0**-50)
-        return share * (weights + float(objective.lam) * first * second)
+        return share * (weights + (float(objective.lam) * first * second).sum(axis=0))
 
     def cost(self, mistakes: np.ndarray) -> Fraction:
         signs = np.where(self.net_weights(mistakes) > 0, 1.0, -1.0)
         if self.objective.is_plain:
             return self.objective.cost(cut := int((signs > 0).sum()), len(signs) - cut)
         weights, first, second = self._terms(mistakes)
-        repulsion = self.objective.lam * exact_dot(self._host, signs * first, second)
+        repulsion = self.objective.lam * exact_dot(
+            self._host, (signs * first).ravel(), second.ravel()
+        )
         return max(exact_dot(self._host, signs, weights) - repulsion, Fraction(0))
 
 

@@ -11,10 +11,12 @@ import numpy as np
 from gpulamcc._core.arrays import running_sums
 from gpulamcc._core.errors import CertificateError, Error, first_line
 from gpulamcc._core.limits import require_memory
+from gpulamcc._core.masses import Masses
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing
 from gpulamcc._core.paths import Paths
 from gpulamcc._core.spectral import CSR_PARTS, SpectralClaim
+from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.output.atomic import PathLike, replacing
 from gpulamcc._io.source import opened
 
@@ -58,6 +60,12 @@ class Certificate:
             rows = members.pop("blocks").tocsr()
             members |= {f"blocks_{part}": getattr(rows, part) for part in CSR_PARTS}
         return members
+
+    def _reading(self, **options: Any) -> ReadOptions:
+        """The user's options, and those that this certificate implies."""
+        if options.get("directed") is None and "-directed-" in str(self.fingerprint):
+            options["directed"] = True
+        return ReadOptions.for_objective(self.objective, **options)
 
     def save(self, path: PathLike) -> None:
         """Write an .npz file, under exactly this name."""
@@ -114,8 +122,14 @@ def require(holds: object, flaw: str) -> None:
         raise CertificateError(flaw)
 
 
-def with_hashes(fingerprint: str, **by_vertex: np.ndarray | None) -> str:
-    """A graph's fingerprint, and then one for each of these arrays that is there."""
+def with_hashes(
+    fingerprint: str, nodes: np.ndarray | None, loops: np.ndarray | None, parts: Masses | None
+) -> str:
+    """A graph's fingerprint, and then one for each of these that is there."""
+    by_vertex = {"nodes": nodes, "loops": loops}
+    if parts is not None:
+        is_one_directed = len(parts.values) == parts.paired == 2
+        by_vertex["directed" if is_one_directed else f"layers-{parts.paired}"] = parts.values
     for name, values in by_vertex.items():
         if values is not None:
             digest = hashlib.blake2b(np.ascontiguousarray(values, "<f8").data, digest_size=8)
@@ -149,8 +163,8 @@ def certificate_of(
     paths = spectral.pop("paths", cycles)
     is_new = objective.loops is not None or objective.is_signed or objective.lam == 0
     return Certificate(
-        3 if is_new or paths else version,
-        with_hashes(fingerprint, nodes=node_weights, loops=objective.loops),
+        3 if is_new or paths or objective.strength_parts else version,
+        with_hashes(fingerprint, node_weights, objective.loops, objective.strength_parts),
         float(objective.lam),
         int(packing.scale) if objective.is_plain else float(packing.scale),
         gathered("centers", np.int32),

@@ -13,6 +13,7 @@ import numpy as np
 from gpulamcc._core.arrays import blocks
 from gpulamcc._core.errors import CertificateError, GraphWarning, warn
 from gpulamcc._core.graph import Graph, slot_rows
+from gpulamcc._core.masses import Masses
 from gpulamcc._core.objective import SMALLEST_LAM, exact_value, modularity_of
 from gpulamcc._core.settings import OBJECTIVES
 from gpulamcc._core.weights import ROUNDING, first_bad_weight, floor_allowance
@@ -41,8 +42,8 @@ def _counted_loops(graph: Graph, proof: Certificate) -> np.ndarray | None:
 
 
 def _is_about(graph: Graph, proof: Certificate) -> bool:
-    hashed = {"nodes": proof.node_weights, "loops": _counted_loops(graph, proof)}
-    return proof.fingerprint == with_hashes(graph._fingerprint, **hashed)
+    hashed = (proof.node_weights, _counted_loops(graph, proof), graph._strength_parts)
+    return proof.fingerprint == with_hashes(graph._fingerprint, *hashed)
 
 
 def _subject(graph: Graph, proof: Certificate) -> Graph:
@@ -66,7 +67,13 @@ def _subject(graph: Graph, proof: Certificate) -> Graph:
         return graph
     has_size = proof.fingerprint.startswith(f"{graph.n}-{graph.m}-")
     was_weighted, hint = "-weighted" in proof.fingerprint, ""
-    if has_size and was_weighted != (graph.weights is not None):
+    if "-layers-" in proof.fingerprint:
+        hint = ": give the same layers, options and layer weights (--layer, multiplex)"
+    elif "-directed-" in proof.fingerprint:
+        hint = ", or for other directions or weights"
+    elif graph._strength_parts is not None:
+        hint = ": it was made without direction or layers"
+    elif has_size and was_weighted != (graph.weights is not None):
         hint = (
             ": it was made with --weights (weights=True)"
             if was_weighted
@@ -83,7 +90,7 @@ def _subject(graph: Graph, proof: Certificate) -> Graph:
 class Prices:
     graph: Graph
     lam: Fraction
-    masses: np.ndarray | None
+    masses: Masses | None
     resolution: float | None
     loops: np.ndarray | None = None
 
@@ -94,6 +101,9 @@ class Prices:
             "the objective is not a known one",
         )
         graph = _subject(graph, proof)
+        if (parts := graph._strength_parts) is not None:
+            is_fit = proof.objective == "modularity" and proof.version >= 3
+            require(is_fit, "direction and layers need modularity, and version 3")
         if proof.objective == "correlation":
             require(proof.version >= 3, "objective 'correlation' needs version 3")
             is_bare = is_number(proof.lam, 0, 0) and proof.resolution is proof.node_weights is None
@@ -101,7 +111,8 @@ class Prices:
             return cls(graph, Fraction(0), None, None)
         if proof.objective == "lambdacc":
             require(proof.resolution is None, "only modularity has a resolution")
-            masses = None if proof.node_weights is None else proof.node_weights.astype(np.float64)
+            given = proof.node_weights
+            masses = None if given is None else Masses.single(given.astype(np.float64))
             if masses is None and graph.weights is None:
                 require(
                     is_number(proof.lam, SMALLEST_LAM, 1) and proof.lam < 1,
@@ -115,8 +126,10 @@ class Prices:
         require(is_in_range, "the resolution is not a positive number or 0")
         assert proof.resolution is not None
         loops = _counted_loops(graph, proof)
-        masses = graph._strengths if loops is None else graph._strengths + 2 * loops
-        lam = exact_value(float(proof.resolution)) / (Fraction(float(masses.sum())) or 1)
+        strengths = graph._strengths if loops is None else graph._strengths + 2 * loops
+        total = float(strengths.sum())
+        masses = Masses.single(strengths) if parts is None else parts.for_modularity(total)
+        lam = exact_value(float(proof.resolution)) / (Fraction(total) or 1)
         is_alike = is_number(proof.lam, float(lam) * (1 - 1e-12), float(lam) * (1 + 1e-12))
         require(is_alike, "lam does not follow from the resolution")
         return cls(graph, lam, masses, float(proof.resolution), loops)
@@ -137,7 +150,7 @@ class Prices:
     def repulsions(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         if self.masses is None:
             return np.full(len(first), float(self.lam))
-        return float(self.lam) * self.masses[first] * self.masses[second]
+        return float(self.lam) * self.masses.products(first, second)
 
     def weights(self, slots: slice) -> np.ndarray:
         if self.graph.weights is None:
@@ -167,7 +180,7 @@ class Prices:
     def modularity_bound(self, bound: Fraction) -> float | None:
         if self.resolution is None or self.masses is None:
             return None
-        squares = Fraction(float(np.square(self.masses).sum()))
+        squares = Fraction(float(self.masses.products().sum()))
         loop_weight = Fraction(0 if self.loops is None else float(self.loops.sum()))
         agreement = Fraction(self.positive) + loop_weight - bound + self.floor_allowance
         return modularity_of(

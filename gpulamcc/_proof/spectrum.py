@@ -13,6 +13,7 @@ from gpulamcc._core.arrays import blocks, running_sums
 from gpulamcc._core.errors import CertificateError, first_line
 from gpulamcc._core.graph import induced
 from gpulamcc._core.limits import allowed_cores, require_memory
+from gpulamcc._core.masses import Masses
 from gpulamcc._core.paths import Paths
 from gpulamcc._core.spectral import (
     LARGEST_MARGIN,
@@ -71,7 +72,7 @@ def _checked_claim(
         require(is_covered[paths.vertices].all(), "a path has a vertex outside the spectral claim")
         paths = paths._replace(vertices=(np.cumsum(is_covered, dtype=np.int32) - 1)[paths.vertices])
     if not is_covered.all():
-        masses = None if prices.masses is None else prices.masses[is_covered]
+        masses = None if prices.masses is None else prices.masses.of_some(is_covered)
         prices = replace(prices, graph=induced(prices.graph, is_covered), masses=masses)
     cells = proof.cells[is_covered].astype(np.intp)
     return prices, claim._replace(cells=cells, diagonal=claim.diagonal[is_covered], paths=paths)
@@ -87,7 +88,7 @@ def _weights(prices: Prices, paths: Paths | None) -> Any:
 
 
 class _Rows(NamedTuple):
-    """Some rows of M over their sizes, as a matrix on the vectors with the cells' pushes below."""
+    """Some rows of M over their sizes, as a matrix on the vectors with the pushes below."""
 
     own: slice
     terms: Any
@@ -101,7 +102,7 @@ class _Matrix:
     def __init__(
         self,
         prices: Prices,
-        masses: np.ndarray,
+        masses: Masses,
         claim: SpectralClaim,
         threads: Executor,
         is_narrow: bool,
@@ -109,33 +110,40 @@ class _Matrix:
         n, self.cell_count, self._threads = prices.graph.n, claim.blocks.shape[0], threads
         order = np.argsort(claim.cells, kind="stable")
         positions = np.argsort(order).astype(np.int32)
-        cells, diagonal, masses = claim.cells[order], claim.diagonal[order], masses[order]
-        self._members = csr_array((masses, (cells, np.arange(n))), (self.cell_count, n))
-        repulsions = float(prices.lam) * masses
-        loads = abs(claim.blocks) @ self._members.sum(axis=1)
-        self.sizes, repelled = abs(diagonal), repulsions * loads[cells]
+        cells, diagonal, masses = claim.cells[order], claim.diagonal[order], masses.of_some(order)
+        self._members = [
+            csr_array((row, (cells, np.arange(n))), (self.cell_count, n)) for row in masses.values
+        ]
+        repulsions, count = float(prices.lam) * np.array(masses.opposite_rows), len(self._members)
+        loads = np.array([abs(claim.blocks) @ each.sum(axis=1) for each in self._members])
+        self.sizes, repelled = abs(diagonal), (repulsions * loads[:, cells]).sum(axis=0)
+        self._length = n + count * self.cell_count
+        first_pushes = n + self.cell_count * np.arange(count)
         is_dense = claim.blocks.nnz >= _DENSE_SHARE * self.cell_count**2
         self._blocks = claim.blocks.toarray() if is_dense else claim.blocks
         weights = _weights(prices, claim.paths)
-        row_lengths = (np.diff(each.indptr) for each in (weights, self._members, claim.blocks))
-        self.longest_sum = sum(int(lengths.max(initial=0)) for lengths in row_lengths)
+        row_lengths = (np.diff(each.indptr) for each in (weights, self._members[0], claim.blocks))
+        self.longest_sum = sum(int(lengths.max(initial=0)) for lengths in row_lengths) + count - 1
         self._rows = []
         for first, end in blocks(
             running_sums(np.diff(weights.indptr)[order] + 8), _SLOTS_PER_BLOCK
         ):
             own, links = slice(first, end), weights[order[first:end]]
-            lengths, ends = np.diff(links.indptr), links.indptr[1:]
+            lengths, ends = np.diff(links.indptr), links.indptr[1:].repeat(count)
             self.sizes[own] += np.bincount(
                 np.arange(end - first).repeat(lengths), abs(links.data), end - first
             )
             self.sizes[own] = row_sizes(self.sizes[own], repelled[own], is_narrow=is_narrow)
             inverses = 1 / self.sizes[own]
             terms = (
-                np.insert(-links.data, ends, repulsions[own]) * inverses.repeat(lengths + 1),
-                np.insert(positions[links.indices], ends, n + cells[own]),
-                running_sums(lengths + 1).astype(np.int32),
+                np.insert(-links.data, ends, repulsions[:, own].T.ravel())
+                * inverses.repeat(lengths + count),
+                np.insert(
+                    positions[links.indices], ends, (cells[own, None] + first_pushes).ravel()
+                ),
+                running_sums(lengths + count).astype(np.int32),
             )
-            shape = (end - first, n + self.cell_count)
+            shape = (end - first, self._length)
             self._rows.append(
                 _Rows(own, csr_array(terms, shape), (diagonal[own] * inverses)[:, None])
             )
@@ -143,9 +151,11 @@ class _Matrix:
 
     def step(self, slope: float, shift: float, vectors: np.ndarray, previous: np.ndarray) -> None:
         """Overwrite `previous` with (slope · this + shift) · vectors − previous. Both have a spare
-        row for each cell."""
+        row for each cell's push by each mass."""
         n = len(self.sizes)
-        vectors[n:] = self._blocks @ (self._members @ vectors[:n])
+        vectors[n:] = np.concatenate(
+            [self._blocks @ (each @ vectors[:n]) for each in self._members]
+        )
 
         def step_rows(rows: _Rows) -> None:
             product = rows.terms @ vectors
@@ -160,9 +170,7 @@ class _Matrix:
         return np.einsum("i,ij,ij->j", self.sizes, own, own)
 
     def random_vectors(self, count: int) -> np.ndarray:
-        vectors = np.random.default_rng().standard_normal(
-            (len(self.sizes) + self.cell_count, count)
-        )
+        vectors = np.random.default_rng().standard_normal((self._length, count))
         vectors[: len(self.sizes)] /= np.sqrt(self.sizes)[:, None]
         return vectors
 
@@ -199,8 +207,8 @@ def spectral_bound(prices: Prices, proof: Certificate, paths: Paths | None) -> F
         return Fraction(0)
     needed = 250 * graph.n + 50 * graph.m + 20 * claim.blocks.nnz
     needed += 0 if paths is None else 80 * len(paths.vertices)
-    require_memory(needed, "checking the certificate")
-    masses = np.ones(graph.n) if prices.masses is None else prices.masses
+    masses = prices.masses or Masses.single(np.ones(graph.n))
+    require_memory(needed + 6 * masses.values[1:].nbytes, "checking the certificate")
     raised = claim._replace(diagonal=claim.diagonal + least_size(prices.total_weight, graph.n))
     with ThreadPoolExecutor(allowed_cores()) as threads, np.errstate(all="ignore"):
         # A run tries narrow sizes for modularity, and its margin is for those.

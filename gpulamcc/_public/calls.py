@@ -1,6 +1,6 @@
 """The functions that read, cluster and check a graph: a Graph, a path, or another library's."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,12 +13,7 @@ from gpulamcc._algorithms.shaping.hierarchy import finer_levels
 from gpulamcc._core.constraints import Constraints
 from gpulamcc._core.errors import CertificateError, InputError
 from gpulamcc._core.graph import Graph
-from gpulamcc._core.objective import Aim
-from gpulamcc._core.settings import (
-    WEIGHTED_METHODS,
-    Settings,
-    checked_integer,
-)
+from gpulamcc._core.settings import WEIGHTED_METHODS, checked_integer
 from gpulamcc._io.by_vertex import column_of_cells
 from gpulamcc._io.graphs import load_graph
 from gpulamcc._io.labels import (
@@ -27,12 +22,14 @@ from gpulamcc._io.labels import (
     load_partial_labels,
     load_some_labels,
 )
+from gpulamcc._io.layers import load_layers
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.output.atomic import PathLike
 from gpulamcc._io.output.convert import convert_graph
 from gpulamcc._io.source import is_file_like
 from gpulamcc._proof.certificate import Certificate
 from gpulamcc._proof.checker import proven_bounds
+from gpulamcc._public.request import Request, fields_in
 from gpulamcc._public.result import Result
 from gpulamcc._public.solving import (
     check_method,
@@ -62,19 +59,32 @@ def read_graph(
     bipartite: bool | None = None,
     signed: bool | None = None,
     threshold: float | None = None,
+    directed: bool | None = None,
 ) -> Graph:
     """Read a file ("-" is standard input), or take another library's graph, matrix or table.
 
-    `weights` is True, or a column or attribute. The other options settle what a file leaves in
-    doubt: see docs/formats.md.
+    `weights` is True, or a column or attribute. `directed=True` keeps the direction, for
+    modularity. The other options settle what a file leaves in doubt: see docs/formats.md.
 
     >>> read_graph([("ann", "bob"), ("bob", "cy")])
     Graph(n=3, m=2)
     >>> read_graph([("ann", "bob", 0.5)], weights=True).weights.tolist()
     [0.5, 0.5]
     """
-    layout = (format, source, target, header, separator, comments, encoding, variable)
-    return load_graph(graph, ReadOptions(*layout, weights, combine, bipartite, signed, threshold))
+    return load_graph(graph, ReadOptions(**fields_in(locals(), ReadOptions)))
+
+
+def multiplex(
+    layers: Sequence[Any], layer_weights: Iterable[float] | None = None, **options: Any
+) -> Graph:
+    """One graph whose modularity is the weighted mean of these graphs' modularities.
+
+    Vertices are matched by id. Each layer is read with `read_graph`'s options.
+
+    >>> multiplex([[("ann", "bob")], [("bob", "cy")]], layer_weights=[2, 1])
+    Graph(n=3, m=2, 2 layers)
+    """
+    return load_layers(layers, layer_weights, ReadOptions(**options))
 
 
 def convert(graph: Any, path: PathLike, **options: Any) -> None:
@@ -137,17 +147,13 @@ def cluster(
     >>> round(cluster(edges, objective="modularity").modularity, 4)
     0.3571
     """
-    aim = Aim.of(objective, lam, resolution)
-    settings = Settings(method, seed, device, threads, time_limit, bound, certificate, pivot, eps)
+    [aim], settings, reading = Request.of(locals())
     if initial is not None and method not in WEIGHTED_METHODS:
         raise InputError("initial goes only with the methods auto, louvain and exact")
     if partial and initial is None:
         raise InputError("partial goes only with initial")
     wishes = Constraints(min_size, max_size, n_clusters, fixed)
     wishes.check_with(method, aim.name, lam=lam, resolution=resolution)
-    reading = ReadOptions.for_objective(
-        objective, weights=weights, combine=combine, signed=signed, threshold=threshold
-    )
     initial, fixed = (column_of_cells(graph, each) for each in (initial, fixed))
     graph, masses = _loaded(graph, reading, node_weights)
     if initial is not None:
@@ -188,12 +194,14 @@ def hierarchy(
     Each level clusters again, as graphs of their own, the clusters of more than `max_size`
     vertices, until none of them splits.
     """
-    aim, max_size = Aim.of(objective, lam, resolution), checked_integer("max_size", max_size, 1)
-    settings = Settings("louvain", seed, device, threads, None, bound, certificate)
-    reading = ReadOptions.for_objective(
-        objective, weights=weights, combine=combine, signed=signed, threshold=threshold
-    )
+    [aim], settings, reading = Request.of(locals(), method="louvain")
+    max_size = checked_integer("max_size", max_size, 1)
     graph, masses = _loaded(graph, reading, node_weights)
+    if graph._strength_parts is not None:
+        raise InputError(
+            "hierarchy takes no direction or layers, since a cluster's own graph would need them "
+            "edge by edge: use sweep for finer clusterings"
+        )
     run = start_run(graph, settings)
     goal = objective_for(run, aim, masses)
     levels = [result_of(run, goal, settings, solve(run, goal, settings))]
@@ -230,11 +238,7 @@ def sweep(
 
     `time_limit` is for the whole sweep.
     """
-    aims = Aim.each_of(objective, lams, resolutions)
-    settings = Settings(method, seed, device, threads, time_limit, bound, certificate, pivot, eps)
-    reading = ReadOptions.for_objective(
-        objective, weights=weights, combine=combine, signed=signed, threshold=threshold
-    )
+    aims, settings, reading = Request.of(locals())
     graph, masses = _loaded(graph, reading, node_weights)
     for aim in aims:
         check_method(settings, graph, aim, masses)
@@ -266,11 +270,7 @@ def certify(
     >>> certify([(1, 2), (2, 3)], [{1}, {2}, {3}]).ratio
     2.0
     """
-    aim = Aim.of(objective, lam, resolution)
-    settings = Settings("auto", seed, device, threads, time_limit, bound, certificate)
-    reading = ReadOptions.for_objective(
-        objective, weights=weights, combine=combine, signed=signed, threshold=threshold
-    )
+    [aim], settings, reading = Request.of(locals())
     graph, masses, labels = _loaded(graph, reading, node_weights, labels)
     run = start_run(graph, settings)
     goal = objective_for(run, aim, masses)
@@ -297,12 +297,9 @@ def cost(
     >>> cost([(1, 2), (2, 3)], {1: "a", 2: "a", 3: "a"}, lam=0.25)
     0.25
     """
-    aim = Aim.of(objective, lam, resolution)
-    reading = ReadOptions.for_objective(
-        objective, weights=weights, combine=combine, signed=signed, threshold=threshold
-    )
+    [aim], settings, reading = Request.of(locals(), device="cpu")
     graph, masses, labels = _loaded(graph, reading, node_weights, labels)
-    run = start_run(graph, Settings(device="cpu"))
+    run = start_run(graph, settings)
     goal = objective_for(run, aim, masses)
     return float(as_reported(run, goal, evaluate(run, goal, labels)).cost(goal.reported))
 
@@ -324,7 +321,5 @@ def verify(
             f"expected a Certificate or a path, not {type(certificate).__name__}; "
             "a result has one when the call says certificate=True"
         )
-    reading = ReadOptions.for_objective(
-        certificate.objective, weights=weights, combine=combine, signed=signed, threshold=threshold
-    )
+    reading = certificate._reading(**fields_in(locals(), ReadOptions))
     return float(proven_bounds(load_graph(graph, reading), certificate).cost)

@@ -45,6 +45,8 @@ def refuse_weights(
         raise InputError(
             f"{what} has no theory for {aim.name}: use method 'auto', 'louvain' or 'exact'"
         )
+    if graph is not None and graph._strength_parts is not None:
+        raise InputError(f"{what} has no theory for direction or layers: read the edges without")
     if node_weights is not None or (graph is not None and graph.weights is not None):
         raise InputError(
             f"{what} has no theory for weights: cluster with method 'auto', 'louvain' or 'exact', "

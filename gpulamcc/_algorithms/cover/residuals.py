@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from gpulamcc._algorithms.exact_sums import mass_arguments
 from gpulamcc._algorithms.run import Run
 from gpulamcc._core.arrays import clamp
 from gpulamcc._core.objective import LARGEST_CAPACITY, Objective
@@ -12,10 +13,9 @@ from gpulamcc._devices.source import constant
 
 def capacity_arguments(run: Run, objective: Objective) -> dict[str, Any]:
     """See kernels/capacities.cuh."""
-    masses = objective.masses
     return {
         "weights": run.weights,
-        "masses": None if masses is None else run.device.upload(masses),
+        **mass_arguments(run.device, objective.exact_masses),
         "lam": objective.lam,
         "capacity_scale": 0 if objective.is_plain else objective.scale,
         "pair_capacity": objective.pair_capacity,

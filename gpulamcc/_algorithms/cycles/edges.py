@@ -75,6 +75,6 @@ def _net_weights(
     """And more than they can be wrong by."""
     if objective.lam == 0:
         return weights, abs(weights) * (2 * objective.rounding)
-    masses = objective.masses
-    repulsions = float(objective.lam) * (1 if masses is None else masses[ends].prod(axis=1))
+    masses = objective.exact_masses
+    repulsions = float(objective.lam) * (1 if masses is None else masses.products(*ends.T))
     return weights - repulsions, (abs(weights) + repulsions) * (8 * objective.rounding + _NOISE)

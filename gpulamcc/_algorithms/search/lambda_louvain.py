@@ -33,7 +33,7 @@ from gpulamcc._algorithms.search.level import Level
 from gpulamcc._algorithms.search.moves import Gains, Moves
 from gpulamcc._core.objective import Objective
 
-_BYTES_PER_VERTEX = 80
+_BYTES_PER_VERTEX, _BYTES_PER_MASS = 80, 24
 _BYTES_PER_CONTRACTED_SLOT = 8
 _SWEEPS_GOING_UP, _SWEEPS_GOING_DOWN = 8, 3
 _SWEEPS_PER_NAP = 5  # under noise, a node that is firm in its cluster sits out the rest of these
@@ -52,8 +52,10 @@ def _room_for_levels(run: Run) -> int:
 
 def search_bytes(run: Run, objective: Objective) -> int:
     contracts = Effort.default(run.graph.m, objective, run.pace).starts_cold
-    levels = _BYTES_PER_CONTRACTED_SLOT * _room_for_levels(run) + _BYTES_PER_VERTEX * run.graph.n
-    return _BYTES_PER_VERTEX * run.graph.n + contracts * levels
+    of_nodes = _BYTES_PER_VERTEX * run.graph.n
+    if objective.several_masses is not None:
+        of_nodes += _BYTES_PER_MASS * objective.several_masses.values.size
+    return of_nodes + contracts * (_BYTES_PER_CONTRACTED_SLOT * _room_for_levels(run) + of_nodes)
 
 
 class _Step(NamedTuple):

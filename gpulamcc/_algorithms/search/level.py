@@ -1,19 +1,39 @@
 """One level of the search: nodes that move as units. See kernels/level.cuh and contraction.cuh."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search.hubs import Hubs
 from gpulamcc._core.arrays import blocks, clamp, running_sums, spans
-from gpulamcc._devices.base import DeviceArray, Kernel
+from gpulamcc._devices.base import Device, DeviceArray, Kernel
 from gpulamcc._devices.source import constant
 
 # One node of a run moves at a time. With more, neighbours would undo each other's moves.
 RUN_LENGTH = 1 << constant("RUN_BITS")
 _FEWEST_SLOTS_TO_SHARE = 1 << 14
 _NO_GROUPS = {"group_of": None, "member_starts": None, "members": None, "volumes": None}
+
+
+class Cargo(NamedTuple):
+    """What nodes carry, and a group has the sum of. See kernels/moves.cuh."""
+
+    mass: DeviceArray | None = None
+    loads: DeviceArray | None = None
+    masses: DeviceArray | None = None
+
+
+def add_up(
+    device: Device, labels: DeviceArray, values: DeviceArray | None, sums: DeviceArray
+) -> None:
+    """Set each row of `sums` to those of a row of values by label. No values count as ones."""
+    count = len(labels)
+    rows = 1 if values is None or count == 0 else len(values) // count
+    device.fill(sums, 0)
+    for row, length in ((row, len(sums) // rows) for row in range(rows)):
+        own = None if values is None else values[row * count : (row + 1) * count]
+        device.launch("add_sizes", count, labels=labels, mass=own, sizes=sums[row * length :])
 
 
 class Level:
@@ -24,12 +44,11 @@ class Level:
         run: Run,
         rows: dict[str, Any],
         row_lengths: np.ndarray,
-        mass: DeviceArray | None,
+        cargo: Cargo,
         group_of: np.ndarray | None = None,
         movers: range | None = None,
-        loads: DeviceArray | None = None,
     ) -> None:
-        self.run, self.rows, self.mass, self.loads = run, rows, mass, loads
+        self.run, self.rows, self.cargo = run, rows, cargo
         self._row_lengths, self._group_of = row_lengths, group_of
         self.volumes, groups = row_lengths, _NO_GROUPS
         if group_of is not None:
@@ -48,9 +67,7 @@ class Level:
         self.hubs = Hubs(run.device, self.volumes, self.chunks, locate)
 
     @classmethod
-    def of_vertices(
-        cls, run: Run, weight_scale: float, mass: np.ndarray | None, loads: np.ndarray | None = None
-    ) -> "Level":
+    def of_vertices(cls, run: Run, weight_scale: float, *cargo: np.ndarray | None) -> "Level":
         offsets = run.rows["offsets"]
         rows = {
             "starts": offsets[:-1],
@@ -59,10 +76,9 @@ class Level:
             "weights": run.weights,
             "weight_scale": weight_scale,
         }
-        resident = None if mass is None else run.device.upload(mass)
+        resident = (None if each is None else run.device.upload(each.ravel()) for each in cargo)
         degrees = np.diff(run.graph.offsets).astype(np.int32)
-        own_loads = None if loads is None else run.device.upload(loads)
-        return cls(run, rows, degrees, resident, movers=run.own, loads=own_loads)
+        return cls(run, rows, degrees, Cargo(*resident), movers=run.own)
 
     @property
     def reads_members(self) -> bool:
@@ -109,15 +125,14 @@ class Level:
         labels, count = device.upload(groups), int(groups.max(initial=-1)) + 1
 
         def summed(values: DeviceArray | None) -> DeviceArray:
-            sums = device.full(count, 0, np.int64)
-            device.launch("add_sizes", self.count, labels=labels, mass=values, sizes=sums)
+            rows = 1 if values is None or count == 0 else len(values) // self.count
+            add_up(device, labels, values, sums := device.empty(rows * count, np.int64))
             return sums
 
         group_of = groups if self._group_of is None else groups[self._group_of]
-        loads = None if self.loads is None else summed(self.loads)
-        return Level(
-            self.run, self.rows, self._row_lengths, summed(self.mass), group_of, loads=loads
-        )
+        others = (None if each is None else summed(each) for each in self.cargo[1:])
+        cargo = Cargo(summed(self.cargo.mass), *others)
+        return Level(self.run, self.rows, self._row_lengths, cargo, group_of)
 
     def contracted(self, most_slots: int) -> "Level | None":
         """The same nodes as rows of their own, or None if those would have too many slots."""
@@ -155,7 +170,7 @@ class Level:
                     return None
             read += slots
         lengths = device.download(new["ends"]) - device.download(new["starts"])
-        return Level(self.run, new | {"weight_scale": 1.0}, lengths, self.mass, loads=self.loads)
+        return Level(self.run, new | {"weight_scale": 1.0}, lengths, self.cargo)
 
     def matrix(self) -> Any:
         """A contracted level's rows, as a SciPy CSR array of floats."""

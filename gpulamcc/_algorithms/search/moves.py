@@ -7,8 +7,9 @@ import numpy as np
 
 from gpulamcc._algorithms.clusterings import Sized, total_size
 from gpulamcc._algorithms.run import Run
-from gpulamcc._algorithms.search.level import RUN_LENGTH, Level
+from gpulamcc._algorithms.search.level import RUN_LENGTH, Level, add_up
 from gpulamcc._algorithms.search.room import Doors, Room
+from gpulamcc._core.masses import Masses
 from gpulamcc._core.objective import Objective
 
 # All weights together, and all masses, have this many bits. Noise then still fits 64.
@@ -28,6 +29,7 @@ class Gains(NamedTuple):
     links_per_gain: float
     typical_edge: float
     are_clusters_large: bool
+    several: Masses | None = None
     room: Room | None = None
 
     @classmethod
@@ -40,6 +42,8 @@ class Gains(NamedTuple):
             mass_scale = scale_for(float(objective.masses.sum()))
             # A label is free when its size is 0, so every node needs some mass.
             mass = np.maximum(objective.masses * mass_scale, 1).astype(np.int64)
+        if (several := objective.several_masses) is not None:
+            several = several._replace(values=(several.values * mass_scale).astype(np.int64))
         lam = float(objective.lam)
         # Without weights, every edge into a cluster is a pair too.
         links_per_gain = 1 / (1 - lam + 1e-6) if objective.is_plain else 1.0
@@ -50,10 +54,12 @@ class Gains(NamedTuple):
             links_per_gain,
             objective.typical_weight * scale,
             objective.density < 0.2,
+            several,
         )
 
     def vertices(self, run: Run) -> Level:
-        return Level.of_vertices(run, self.weight_scale, self.mass, self.room and self.room.loads)
+        cargo = (self.mass, self.room and self.room.loads, self.several and self.several.values)
+        return Level.of_vertices(run, self.weight_scale, *cargo)
 
 
 class Moves:
@@ -70,7 +76,17 @@ class Moves:
         self._choices = device.empty(most_runs, np.int32)
         self._queues = device.empty(2 * (_QUEUES_PER_RUN * most_runs + 64), np.int64)
         hubs = level.hubs
-        state = {"labels": self._labels, "sizes": self._sizes, "mass": level.mass}
+        mass_count = 0 if gains.several is None else len(gains.several.values)
+        self._mass_sums = device.empty(2 * mass_count * level.count, np.int64)
+        state = {
+            "labels": self._labels,
+            "sizes": self._sizes,
+            "mass": level.cargo.mass,
+            "masses": level.cargo.masses,
+            "mass_sums": self._mass_sums,
+            "mass_count": mass_count,
+            "paired_masses": 0 if gains.several is None else gains.several.paired,
+        }
         choices = {
             "choices": self._choices,
             "leeways": device.empty(most_runs, np.int64),
@@ -115,10 +131,9 @@ class Moves:
         """With `fences`, nodes that are alone merge within their fence, and nothing else moves."""
         device = self._device
         self._labels[...] = device.upload(labels)
-        device.fill(self._sizes, 0)
-        device.launch(
-            "add_sizes", len(labels), labels=self._labels, mass=self.level.mass, sizes=self._sizes
-        )
+        add_up(device, self._labels, self.level.cargo.mass, self._sizes)
+        if self.level.cargo.masses is not None:
+            add_up(device, self._labels, self.level.cargo.masses, self._mass_sums)
         if self._doors:
             self._doors.count()
         self._set_rules(fences=None if fences is None else device.upload(fences))

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulamcc._algorithms.search.level import Level
+from gpulamcc._algorithms.search.level import Level, add_up
 from gpulamcc._devices.base import DeviceArray, Kernel
 
 PIN = 1 << 32
@@ -34,7 +34,7 @@ class Doors:
         self._level, self._labels, device = level, labels, level.run.device
         self._cluster_loads = device.empty(2 * level.count, np.int64)
         self.rules = {
-            "loads": level.loads,
+            "loads": level.cargo.loads,
             "cluster_loads": self._cluster_loads,
             "most_vertices": room.most_vertices,
         }
@@ -49,6 +49,4 @@ class Doors:
         self.after: Kernel = level.kernel("close_doors", **shared, **moving)
 
     def count(self) -> None:
-        level, device, sums = self._level, self._level.run.device, self._cluster_loads
-        device.fill(sums, 0)
-        device.launch("add_sizes", level.count, labels=self._labels, mass=level.loads, sizes=sums)
+        add_up(self._level.run.device, self._labels, self._level.cargo.loads, self._cluster_loads)

@@ -68,7 +68,8 @@ class _Problem:
         if self.run is self.whole:
             return objective
         masses = np.bincount(self.nodes, objective.masses).astype(np.float64)
-        own = objective_for(self.run, Aim("lambdacc", float(objective.lam)), masses)
+        several = objective.several_masses and objective.several_masses.of_groups(self.nodes)
+        own = objective_for(self.run, Aim("lambdacc", float(objective.lam)), masses, several)
         return replace(own, resolution=objective.resolution)
 
     def search(self, objective: Objective) -> Search:
@@ -96,7 +97,7 @@ class _Problem:
         labels = numbered(self.run, labels)
         if self._min_size == 1 and (wanted is None or self.count(labels) <= wanted):
             return labels
-        merger = Merger(matrix_of(self.run.graph), labels, float(own.lam), own.masses, self._room)
+        merger = Merger(matrix_of(self.run.graph), labels, own, self._room)
         merger.absorb(self._min_size)
         if wanted is not None:
             merger.reduce_to(wanted, self._min_size)

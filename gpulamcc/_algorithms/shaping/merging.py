@@ -8,6 +8,8 @@ from gpulamcc._algorithms.search.room import PIN, Room
 from gpulamcc._core.arrays import run_starts, runs
 from gpulamcc._core.graph import Graph
 from gpulamcc._core.hashing import mix
+from gpulamcc._core.masses import Masses
+from gpulamcc._core.objective import Objective
 
 
 def matrix_of(graph: Graph) -> Any:
@@ -29,12 +31,11 @@ def between(matrix: Any, groups: np.ndarray) -> Any:
 class Merger:
     """Only clusters with a positive edge between them merge, so they stay connected."""
 
-    def __init__(
-        self, matrix: Any, labels: np.ndarray, lam: float, masses: np.ndarray | None, room: Room
-    ) -> None:
+    def __init__(self, matrix: Any, labels: np.ndarray, objective: Objective, room: Room) -> None:
         """The labels are numbered from 0 on."""
-        self.labels, self._lam, self._room = labels, lam, room.of_clusters(labels)
-        self._masses = np.bincount(labels, masses).astype(np.float64)
+        self.labels, self._lam, self._room = labels, float(objective.lam), room.of_clusters(labels)
+        masses = objective.exact_masses or Masses.single(np.ones(len(labels)))
+        self._masses = masses.of_groups(labels)
         # An edge's sign counts in the imaginary part, where no negative weight cancels it.
         self._links = between(matrix + 1j * (matrix > 0), labels)
 
@@ -48,7 +49,7 @@ class Merger:
         is_open = may_move[links.row] & may_take[links.col] & (links.data.imag > 0)
         is_open &= self._room.fits(loads[links.row] + loads[links.col])
         movers, targets, weights = links.row[is_open], links.col[is_open], links.data.real[is_open]
-        gains = weights - self._lam * self._masses[movers] * self._masses[targets]
+        gains = weights - self._lam * self._masses.products(movers, targets)
         order = np.lexsort((-gains, movers))
         best = order[run_starts(movers[order])]
         return movers[best], targets[best], gains[best]
@@ -75,7 +76,7 @@ class Merger:
         into[movers[enters]] = targets[enters]
         groups = np.unique(into, return_inverse=True)[1].astype(np.int32)
         self.labels, self._links = groups[self.labels], between(self._links, groups)
-        self._masses, self._room = np.bincount(groups, self._masses), self._room.of_clusters(groups)
+        self._masses, self._room = self._masses.of_groups(groups), self._room.of_clusters(groups)
         return True
 
     def absorb(self, min_size: int) -> None:

@@ -16,7 +16,7 @@ import numpy as np
 from gpulamcc._algorithms.spectral.links import Links, launch_on_tiles
 from gpulamcc._algorithms.spectral.plan import SpectralPlan
 from gpulamcc._algorithms.spectral.problem import Problem
-from gpulamcc._algorithms.spectral.row_sums import Shape, bands_of
+from gpulamcc._algorithms.spectral.row_sums import Shape, Summer, bands_of
 from gpulamcc._algorithms.spectral.wedge_pool import NO_PULLS, WedgePool
 from gpulamcc._core.hashing import salt as salt_of
 from gpulamcc._core.paths import Paths
@@ -90,10 +90,17 @@ class Ascent:
         )
         self._previous = device.copy(self._vectors)
         cell_masses = np.maximum(problem.cell_masses, 1e-100)
-        within = (problem.masses / cell_masses[cells.of_vertex]).astype(np.float32)[problem.members]
-        self._means = problem.member_parts.row_summer(
-            shape, resident["members"], device.upload(within)
-        )
+
+        def means_of(masses: np.ndarray) -> Summer:
+            within = (masses / cell_masses[cells.of_vertex]).astype(np.float32)[problem.members]
+            return problem.member_parts.row_summer(
+                shape, resident["members"], device.upload(within)
+            )
+
+        # With several masses, B follows the means of their total, and then each has its push.
+        several = [] if problem.several_masses is None else list(problem.several_masses.values)
+        self._means, self._means_by_mass = means_of(problem.masses), list(map(means_of, several))
+        self._pushes = shape.new_sums(device, max(len(several), 1) * cell_count)
         # B ends up near the density of edges over λ, so it moves slowly between sparse cells.
         volumes = np.bincount(cells.of_vertex, problem.strengths, cell_count)
         paces = volumes / cell_masses / np.sqrt(problem.lam * volumes.sum())
@@ -101,7 +108,7 @@ class Ascent:
         self._diagonal = device.empty(problem.n, np.float64)
         shared = {
             "rank": rank,
-            "pushes": shape.new_sums(device, cell_count),
+            "pushes": self._pushes,
             "loads": device.empty(cell_count, np.float32),
         }
         self._row_count, self._lay, dense = cell_count, None, {}
@@ -125,13 +132,18 @@ class Ascent:
             rate=_RATE * plan.gentleness,
             lead=_LEAD,
         )
+        repulsions = problem.repulsions(problem.lam * total)
+        stiffness = repulsions["repulsions"]
+        if problem.several_masses is not None:
+            stiffness = device.upload(problem.lam * total * problem.masses)
         self._step = device.kernel(
             "step_vectors",
             **shared,
             **NO_PULLS,
             **damping._asdict(),
             cells=resident["cells"],
-            repulsions=device.upload(problem.lam * total * problem.masses),
+            **repulsions,
+            stiffness=stiffness,
             diagonal=self._diagonal,
         )
         self._use(problem.new_links())
@@ -141,10 +153,15 @@ class Ascent:
         self._step.set(**links.arguments, strengths=self._problem.run.device.upload(links.sizes))
 
     def _move(self, **of_blocks: Any) -> None:
-        vectors, means = self._vectors, self._means(self._vectors)
-        if self._lay is not None and of_blocks:
-            self._lay(self._panel_size, means=means)
-        self._repel(self._row_count, means=means, moves_blocks=bool(of_blocks), **of_blocks)
+        vectors, rows, pushes = self._vectors, self._row_count, self._pushes
+        if of_blocks or not self._means_by_mass:
+            means = self._means(vectors)
+            if self._lay is not None and of_blocks:
+                self._lay(self._panel_size, means=means)
+            self._repel(rows, means=means, pushes=pushes, moves_blocks=bool(of_blocks), **of_blocks)
+        for mass, means_of in enumerate(self._means_by_mass):
+            own = pushes[mass * len(pushes) // len(self._means_by_mass) :]
+            self._repel(rows, means=means_of(vectors), pushes=own, moves_blocks=False)
         self._step.set(vectors=vectors, previous=self._previous, part_sums=self._link_sums(vectors))
         launch_on_tiles(self._step, self._links)
         self._vectors, self._previous = self._previous, vectors

@@ -87,7 +87,7 @@ class OwnNetwork:
 
     def weights_between(self, cells: np.ndarray) -> Any:
         scale = fixed_point_scale(self.run.graph) / 2**10
-        grouped = Level.of_vertices(self.run, scale, None).grouped(cells)
+        grouped = Level.of_vertices(self.run, scale).grouped(cells)
         contracted = grouped.contracted(grouped.slot_count + 1)
         assert contracted is not None
         weights = contracted.matrix() / scale

@@ -11,6 +11,7 @@ from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.spectral.links import Links
 from gpulamcc._algorithms.spectral.row_sums import Parts
 from gpulamcc._core.arrays import pair_keys, running_sums
+from gpulamcc._core.masses import Masses
 from gpulamcc._devices.base import DeviceArray
 
 _MEMBERS_PER_PART, _MOST_PARTS = 256, 4096
@@ -35,10 +36,25 @@ class Problem:
     masses: np.ndarray
     strengths: np.ndarray
     cells: Cells
+    several_masses: Masses | None = None  # see Objective
 
     @property
     def n(self) -> int:
         return len(self.masses)
+
+    @property
+    def exact_masses(self) -> Masses:
+        return self.several_masses or Masses.single(self.masses)
+
+    def repulsions(self, factor: float) -> dict[str, Any]:
+        """PUSH_PARAMETERS, with the masses that are opposite to those of the pushes."""
+        rows = self.exact_masses.opposite_rows
+        return {
+            "repulsions": self.run.device.upload(factor * np.concatenate(rows)),
+            "mass_count": len(rows),
+            "vertex_count": self.n,
+            "cell_count": len(self.cells.clusters),
+        }
 
     @cached_property
     def cell_masses(self) -> np.ndarray:

@@ -22,6 +22,7 @@ from gpulamcc._algorithms.spectral.plan import SpectralPlan
 from gpulamcc._algorithms.spectral.problem import Cells, Problem
 from gpulamcc._algorithms.spectral.trials import Trials
 from gpulamcc._core.errors import TooLargeError, warn
+from gpulamcc._core.masses import Masses
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing
 from gpulamcc._core.spectral import SpectralClaim, least_size
@@ -121,7 +122,7 @@ class SpectralBound:
             pattern = patterns.nearest(
                 weights, np.bincount(of_vertex, network.strengths), plan.nearest
             )
-        order = network.order_for(of_vertex)
+        order, several = network.order_for(of_vertex), self._objective.several_masses
         return Problem(
             network.run,
             order,
@@ -131,6 +132,7 @@ class SpectralBound:
             self._masses[order],
             network.strengths[order],
             Cells(of_vertex[order], of_groups(of_vertex, clusters), pattern, weights),
+            several and several.of_some(order),
         )
 
     def _claim(self, problem: Problem, plan: SpectralPlan) -> SpectralClaim | None:
@@ -153,8 +155,10 @@ class SpectralBound:
         return None
 
     def _reserved(self, plan: SpectralPlan) -> SpectralPlan:
+        several = self._objective.several_masses
+        needed = plan.byte_count(self._network) + (4 * several.values.nbytes if several else 0)
         try:
-            self._network.run.device.reserve(plan.byte_count(self._network), "the spectral bound")
+            self._network.run.device.reserve(needed, "the spectral bound")
         except TooLargeError as shortage:
             if not plan.wedges:
                 raise
@@ -176,7 +180,8 @@ class SpectralBound:
             singletons(network, objective).cost(objective),
             total_size(network, objective),
         )
+        masses = objective.several_masses or Masses.single(self._masses)
         value = claim.bound(
-            float(objective.lam), self._masses, float(weight), float(positive), objective.rounding
+            float(objective.lam), masses, float(weight), float(positive), objective.rounding
         )
         return Bound(value, "spectral", TRIVIAL.packing, claim) if value else TRIVIAL

@@ -46,20 +46,32 @@ class Trials:
         device, resident, shape, n = self._device, problem.resident, Shape(None), problem.n
         self._width = shape.width
         self._vectors, self._previous = shape.new_sums(device, n), shape.new_sums(device, n)
-        masses = device.upload(problem.masses[problem.members])
-        self._cell_sums = problem.member_parts.row_summer(shape, resident["members"], masses)
-        self._pushes, longest_of_blocks = block_summer(device, blocks)
+        masses, cell_count = problem.exact_masses, len(problem.cells.clusters)
+        self._cell_sums = [
+            problem.member_parts.row_summer(
+                shape, resident["members"], device.upload(row[problem.members])
+            )
+            for row in masses.values
+        ]
+        self._push, longest_of_blocks = block_summer(device, blocks)
+        self._pushes = shape.new_sums(device, len(masses.values) * cell_count)
         self._link_sums = links.summer(shape)
         self._longest_sum = links.longest_sum + problem.member_parts.longest_sum + longest_of_blocks
-        repulsions = problem.lam * problem.masses
-        loads = row_sums(blocks.indptr, abs(blocks.data) * problem.cell_masses[blocks.indices])
-        self._repelled = repulsions * loads[problem.cells.of_vertex]
+        self._longest_sum += len(masses.values) - 1
+        self._repelled, of_cells = (
+            np.zeros(n),
+            masses.of_groups(problem.cells.of_vertex, cell_count),
+        )
+        for own, sums in zip(masses.opposite_rows, of_cells.values, strict=True):
+            loads = row_sums(blocks.indptr, abs(blocks.data) * sums[blocks.indices])
+            self._repelled += problem.lam * own * loads[problem.cells.of_vertex]
         self.is_narrow = is_narrow  # see row_sizes; a change counts from the next set_diagonal
         self._step = device.kernel(
             "step_trials",
             **links.arguments,
             cells=resident["cells"],
-            repulsions=device.upload(repulsions),
+            **problem.repulsions(problem.lam),
+            pushes=self._pushes,
         )
         self._dots = shape.new_sums(device, 2 * -(-n // constant("DOT_SPAN")))
         self._dot = device.kernel("dot_trials", vertex_count=n, dots=self._dots)
@@ -96,12 +108,14 @@ class Trials:
 
     def _advance(self, factors: DeviceArray) -> None:
         vectors = self._vectors
+        for mass, cell_sums in enumerate(self._cell_sums):
+            pushes = self._push(cell_sums(vectors))
+            self._pushes[mass * len(pushes) : (mass + 1) * len(pushes)] = pushes
         self._step.set(
             vectors=vectors,
             previous=self._previous,
             factors=factors,
             part_sums=self._link_sums(vectors),
-            pushes=self._pushes(self._cell_sums(vectors)),
         )
         launch_on_tiles(self._step, self._links)
         self._vectors, self._previous = self._previous, vectors

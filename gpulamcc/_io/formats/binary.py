@@ -14,6 +14,7 @@ from gpulamcc._core.arrays import running_sums
 from gpulamcc._core.errors import InputError
 from gpulamcc._core.graph import Graph, from_csr, with_weights
 from gpulamcc._core.limits import check_size
+from gpulamcc._core.masses import Masses
 from gpulamcc._core.weights import FLOOR, stored_weights
 from gpulamcc._io.building import row_faults_and_balance, with_weights_as_asked
 from gpulamcc._io.options import ReadOptions
@@ -22,9 +23,9 @@ from gpulamcc._io.source import Source
 MAGIC = b"\x89LCCG\r\n\x1a"
 UNWEIGHTED, WEIGHTED, FLAGGED = 1, 2, 3  # the versions
 _IS_ROUNDED, _HAS_WEIGHTS, _HAS_LOOPS, _IS_SIGNED = 1, 2, 4, 8  # version 2 has the first alone
-_ALL_FLAGS = 15
+_HAS_MADE_WEIGHTS, _ALL_FLAGS = 16, 31
 
-_HEADER = struct.Struct("<8sIIQQqQI8x")
+_HEADER = struct.Struct("<8sIIQQqQIII")
 _CHECKSUM = struct.Struct("<I")
 _OFFSETS_AT = _HEADER.size + _CHECKSUM.size
 _CONSECUTIVE, _SIGNED, _UNSIGNED, _TEXT = range(4)
@@ -59,17 +60,26 @@ class RowBlock(NamedTuple):
     weights: np.ndarray | None
 
 
+class Extras(NamedTuple):
+    """What a graph has beside its rows and ids."""
+
+    loops: np.ndarray | None = None
+    is_rounded: bool = False
+    strength_parts: Masses | None = None
+    has_made_weights: bool = False
+
+
 def write_binary(
     file: BinaryIO,
     ids: np.ndarray | range,
     rows: Iterable[RowBlock],
-    waiting_weights: BinaryIO | None = None,
-    is_rounded: bool = False,
-    loops: np.ndarray | None = None,
+    waiting_weights: BinaryIO | None,
+    extras: Extras,
 ) -> int:
     """Write rows, given in order, and return the number of edges. Weights follow all indices,
     so until then they wait in a scratch file."""
     n, slots, row, is_signed = len(ids), 0, 0, False
+    loops, is_rounded, parts, has_made_weights = extras
     kind, first_id, id_bytes = _encode_ids(ids)
     indices_at = _OFFSETS_AT + 8 * (n + 1)
     file.seek(_OFFSETS_AT)
@@ -91,14 +101,22 @@ def write_binary(
         waiting_weights.seek(0)
         shutil.copyfileobj(waiting_weights, file)
     version = UNWEIGHTED if waiting_weights is None else WEIGHTED
-    flags, tail = int(is_rounded), id_bytes
+    flags, tail, counts = int(is_rounded), id_bytes, (0, 0)
+    if parts is not None:
+        tail, counts = (
+            parts.values.astype("<f8").tobytes() + tail,
+            (len(parts.values), parts.paired),
+        )
+        flags |= _HAS_MADE_WEIGHTS * has_made_weights
     if loops is not None:
-        tail, flags = loops.astype("<f8").tobytes() + id_bytes, flags | _HAS_LOOPS
-    if loops is not None or is_signed:
+        tail, flags = loops.astype("<f8").tobytes() + tail, flags | _HAS_LOOPS
+    if loops is not None or is_signed or parts is not None:
         version = FLAGGED
         flags |= _HAS_WEIGHTS * (waiting_weights is not None) | _IS_SIGNED * is_signed
     file.write(tail)
-    header = _HEADER.pack(MAGIC, version, kind, n, slots // 2, first_id, len(id_bytes), flags)
+    header = _HEADER.pack(
+        MAGIC, version, kind, n, slots // 2, first_id, len(id_bytes), flags, *counts
+    )
     file.seek(0)
     file.write(header + _CHECKSUM.pack(zlib.crc32(tail, zlib.crc32(header))))
     return slots // 2
@@ -115,6 +133,8 @@ class BinaryFile:
     is_rounded: bool
     loops: np.ndarray | None
     is_signed: bool
+    strength_parts: Masses | None
+    has_made_weights: bool
 
     @classmethod
     def open(cls, path: str) -> "BinaryFile":
@@ -124,7 +144,9 @@ class BinaryFile:
                 raise InputError("this is not a binary graph: make one with 'gpulamcc convert'")
             if len(head) < _OFFSETS_AT:
                 raise _damaged("its header is cut short")
-            _, version, kind, n, m, first_id, id_size, flags = _HEADER.unpack_from(head)
+            _, version, kind, n, m, first_id, id_size, flags, part_count, paired = (
+                _HEADER.unpack_from(head)
+            )
             if version not in (UNWEIGHTED, WEIGHTED, FLAGGED):
                 raise InputError(
                     f"the binary graph has format version {version}, and this gpulamcc reads "
@@ -133,24 +155,29 @@ class BinaryFile:
             check_size(n, m)
             if version < FLAGGED:
                 flags = _IS_ROUNDED * bool(flags) | _HAS_WEIGHTS * (version == WEIGHTED)
+                part_count = paired = 0
             has_weights, loop_size = bool(flags & _HAS_WEIGHTS), 8 * n * bool(flags & _HAS_LOOPS)
             promised = _OFFSETS_AT + 8 * (n + 1) + (16 if has_weights else 8) * m
-            promised += loop_size + id_size
+            ids_at = loop_size + 8 * n * part_count
+            promised += ids_at + id_size
             if size != promised:
                 raise _damaged(f"it has {size:,} bytes, and its header promises {promised:,}")
-            file.seek(size - loop_size - id_size)
-            tail = file.read(loop_size + id_size)
+            file.seek(size - ids_at - id_size)
+            tail = file.read(ids_at + id_size)
         checksum = _CHECKSUM.pack(zlib.crc32(tail, zlib.crc32(head[: _HEADER.size])))
         if checksum != head[_HEADER.size :]:
             raise _damaged("the checksum of its header and ids is wrong")
         loops = np.frombuffer(tail, "<f8", n) if loop_size else None
         if flags & ~_ALL_FLAGS or not (loops is None or _are_loops(loops)):
             raise _damaged("it has a flag or a self-loop that cannot be")
+        parts = np.frombuffer(tail, "<f8", n * part_count, loop_size).reshape(part_count, n)
+        if paired % 2 or paired > part_count or not ((parts >= 0) & (parts < 1e31)).all():
+            raise _damaged("it has a direction or a layer that cannot be")
         # Not mapped: kernels read them at random, which is faster in NumPy's huge pages.
         offsets = np.fromfile(path, "<i8", n + 1, offset=_OFFSETS_AT)
         if offsets[0] != 0 or offsets[-1] != 2 * m or (offsets[1:] < offsets[:-1]).any():
             raise _damaged("its offsets are out of order")
-        ids = _decode_ids(kind, n, first_id, tail[loop_size:])
+        ids = _decode_ids(kind, n, first_id, tail[ids_at:])
         return cls(
             path,
             offsets,
@@ -159,6 +186,8 @@ class BinaryFile:
             bool(flags & _IS_ROUNDED),
             loops,
             bool(flags & _IS_SIGNED),
+            Masses(parts, paired) if part_count else None,
+            bool(flags & _HAS_MADE_WEIGHTS),
         )
 
     def _per_slot(self, rows: range, dtype: str, skipped_slots: int) -> np.ndarray:
@@ -210,6 +239,13 @@ def check_symmetry(balance: int) -> None:
         raise _damaged("an edge is listed at only one of its ends, or with two weights")
 
 
+def _check_parts(graph: Graph, parts: Masses) -> None:
+    strengths = graph._strengths + (0 if graph._loops is None else 2 * graph._loops)
+    raised = FLOOR * len(parts.values) * (np.diff(graph.offsets) + 2)
+    if (abs(parts.values.sum(axis=0) - strengths) > 1e-6 * strengths + raised).any():
+        raise _damaged("its directions or layers do not add up to its weights")
+
+
 def read_binary(source: Source, options: ReadOptions) -> Graph:
     with source.plain_file() as path:  # a mapping outlives its file's name
         file = BinaryFile.open(path)
@@ -218,4 +254,7 @@ def read_binary(source: Source, options: ReadOptions) -> Graph:
         graph = with_weights(graph, file.weights(rows), file.is_rounded)
     graph._is_mapped, graph._loops = True, file.loops
     check_symmetry(checked_balance(graph, is_signed=file.is_signed))
+    if file.strength_parts is not None:
+        _check_parts(graph, file.strength_parts)
+        graph._strength_parts, graph._has_made_weights = file.strength_parts, file.has_made_weights
     return with_weights_as_asked(graph, options)

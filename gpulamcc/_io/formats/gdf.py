@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from gpulamcc._core.errors import InputError
 from gpulamcc._core.graph import Graph
+from gpulamcc._io.building import refuse_direction
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source, parsing_as
 from gpulamcc._io.tables.edge_lists import from_listed
@@ -35,9 +36,10 @@ def read_gdf(source: Source, options: ReadOptions) -> Graph:
             raise InputError(f"line {number}: an edge needs two ends")
         ends.append((fields[0], fields[1]))
         lines.append(number)
+        about = dict(zip(names, fields, strict=False))
+        if about.get("directed", "").lower() == "false":
+            refuse_direction(options, "some edges")
         if options.weight_name.lower() in names:
-            values.append(
-                dict(zip(names, fields, strict=False)).get(options.weight_name.lower(), "")
-            )
+            values.append(about.get(options.weight_name.lower(), ""))
     weights = Rows([pa.array(values, pa.string())], np.array(lines)) if values else None
     return from_listed(ends, nodes, options, weights)

@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from gpulamcc._core.errors import InputError
 from gpulamcc._core.graph import Graph
-from gpulamcc._io.building import Listing, from_positions
+from gpulamcc._io.building import Listing, from_positions, refuse_direction
 from gpulamcc._io.ids import IdIndex, text_column
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source, parsing_as
@@ -15,7 +15,7 @@ from gpulamcc._io.values import no_weights
 
 def read_graphml(source: Source, options: ReadOptions) -> Graph:
     nodes, sources, targets, values = [], [], [], []
-    keys, default, is_directed = set(), "1", False
+    keys, directions, default, is_directed = set(), set(), "1", False
     with source.open() as stream, parsing_as("GraphML"):  # XML declares its own encoding
         for _, element in ElementTree.iterparse(stream):
             tag, about = element.tag.rpartition("}")[2], element.attrib
@@ -30,6 +30,7 @@ def read_graphml(source: Source, options: ReadOptions) -> Graph:
                 nodes.append(about["id"])
                 element.clear()
             elif tag == "edge":
+                directions.add(about.get("directed", "true" if is_directed else "false"))
                 sources.append(about["source"])
                 targets.append(about["target"])
                 given = [data.text or "" for data in element if data.get("key") in keys]
@@ -45,5 +46,8 @@ def read_graphml(source: Source, options: ReadOptions) -> Graph:
     index = IdIndex(columns)
     ends = map(index.positions, columns[:2])
     weights = pa.array(values, pa.string()) if keys else None
+    if directions - {"true", "1"}:
+        refuse_direction(options, "some edges")
+    is_directed = is_directed or bool(options.directed)
     listing = Listing(is_directed, "ordered" if is_directed else "unordered")
     return from_positions(next(ends), next(ends), weights, index.ids, options, listing)

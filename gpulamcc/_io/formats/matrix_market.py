@@ -6,7 +6,7 @@ import pyarrow as pa
 from gpulamcc._core.errors import InputError
 from gpulamcc._core.graph import Graph
 from gpulamcc._core.limits import check_size
-from gpulamcc._io.building import MATRIX, PLAIN, check_square, from_entries, from_matrix
+from gpulamcc._io.building import MATRIX, UNDIRECTED, check_square, from_entries, from_matrix
 from gpulamcc._io.formats.sizes import Heading, check_count, entries_in, heading_of, numbers_in
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source
@@ -33,7 +33,7 @@ def read_matrix_market(source: Source, options: ReadOptions) -> Graph:
     values = parts[0] + 1j * parts[1] if len(parts) == 2 else parts[0] if parts else None
     if symmetry == "skew-symmetric" and values is not None and not options.wants_weights:
         values = abs(values)  # one of the two entries is positive
-    listing = MATRIX if symmetry == "general" else PLAIN
+    listing = MATRIX if symmetry == "general" else UNDIRECTED
     if symmetry == "skew-symmetric" and options.signed:
         raise InputError("the two entries of each pair cancel in a skew-symmetric matrix")
     return from_entries(sources, targets, values, range(1, n + 1), options, listing)
@@ -50,4 +50,4 @@ def _read_dense(heading: Heading, symmetry: str, options: ReadOptions) -> Graph:
     skip = int(symmetry == "skew-symmetric")  # which leaves the diagonal out
     check_count((n - skip) * (n - skip + 1) // 2, len(values), "entries")
     sources, targets = np.triu_indices(n, skip)
-    return from_entries(sources, targets, values, range(1, n + 1), options, PLAIN)
+    return from_entries(sources, targets, values, range(1, n + 1), options, UNDIRECTED)

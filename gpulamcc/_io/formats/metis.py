@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from gpulamcc._core.errors import InputError, warn
 from gpulamcc._core.graph import Graph
 from gpulamcc._core.limits import check_size
-from gpulamcc._io.building import Listing, from_positions
+from gpulamcc._io.building import Listing, from_positions, refuse_direction
 from gpulamcc._io.formats.sizes import heading_of, positions_in
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source
@@ -18,6 +18,7 @@ from gpulamcc._io.values import as_numbers
 
 def read_metis(source: Source, options: ReadOptions) -> Graph:
     """Line v lists the neighbours of vertex v, so an empty line is a vertex."""
+    refuse_direction(options, "its edges")
     heading = heading_of(source, options, ("%",))
     form = "VERTICES EDGES [FLAGS [WEIGHTS]]"
     n, m, flags, weight_count = [*heading.counts(heading.fields, form, 2), 0, 0][:4]

@@ -5,6 +5,7 @@ import re
 from gpulamcc._core.errors import InputError, warn
 from gpulamcc._core.graph import Graph
 from gpulamcc._core.limits import check_size, require_memory
+from gpulamcc._io.building import refuse_direction
 from gpulamcc._io.formats.through_igraph import parse_with_igraph, utf8_of
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source
@@ -15,7 +16,7 @@ _INFOMAPS = ("links", "bipartite")
 _BY_VERTEX = ("partition", "vector", "permutation", "cluster", "hierarchy")
 
 
-def _known_sections(text: bytes) -> bytes:
+def _known_sections(text: bytes, options: ReadOptions) -> bytes:
     """The text that igraph reads in full. Lines keep their numbers."""
     text = re.sub(rb"(?m)^[ \t]*(?:[%#]|//).*$", b"%", text)
     preamble, *sections = re.split(rb"(?m)^[ \t]*(?=\*)", text)
@@ -35,7 +36,8 @@ def _known_sections(text: bytes) -> bytes:
         elif skipped or (name in _ONCE and name in seen):
             raise InputError(f"line {line}: {word} may be of a second network: keep one in a file")
         else:
-            kept.append(re.sub(rb"\A.*", b"*Edges", section) if name in _INFOMAPS else section)
+            heading = b"*Arcs" if options.directed else b"*Edges"  # Infomap leaves that to a flag
+            kept.append(re.sub(rb"\A.*", heading, section) if name in _INFOMAPS else section)
         seen.add(name)
         line += section.count(b"\n")
     if skipped:
@@ -44,7 +46,9 @@ def _known_sections(text: bytes) -> bytes:
 
 
 def read_pajek(source: Source, options: ReadOptions) -> Graph:
-    text = _known_sections(utf8_of(source, options))
+    text = _known_sections(utf8_of(source, options), options)
+    if re.search(rb"(?im)^\*edges.*\n\s*\d", text):
+        refuse_direction(options, "those under *Edges")
     if declared := re.search(rb"(?im)^\*vertices\s+(\d{1,40})", text):
         check_size(int(declared[1]))
         require_memory(200 * int(declared[1]), "this graph")

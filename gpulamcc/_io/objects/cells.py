@@ -31,7 +31,7 @@ def from_neighbours(matrix: Any, options: ReadOptions, ids: np.ndarray | range) 
     """As scanpy reads it: each entry is an edge of its own. So a pair has the mean of its two
     directions, and a loop half of its entry."""
     check_square(matrix.shape)
-    if options.combine in ("sum", "count"):
+    if options.combine in ("sum", "count") or options.directed:
         return from_matrix(matrix, options, ids)
     if options.combine is not None or not options.wants_weights:
         return from_matrix(matrix, options, ids, Listing(is_directed=True, loop_share=0.5))

@@ -7,7 +7,7 @@ import numpy as np
 
 from gpulamcc._core.errors import InputError
 from gpulamcc._core.graph import Graph
-from gpulamcc._io.building import Listing, from_edges, from_positions
+from gpulamcc._io.building import Listing, from_edges, from_positions, refuse_direction
 from gpulamcc._io.ids import id_array, id_column
 from gpulamcc._io.objects.arrays import attribute_values
 from gpulamcc._io.objects.frames import arrow_column, typed_edges
@@ -81,6 +81,8 @@ def from_cugraph(graph: Any, options: ReadOptions) -> Graph:
     edges = graph.decompress_to_edgelist()
     if "src" not in edges.columns:
         raise InputError("a cuGraph graph whose ids have several columns is not supported")
+    if not graph.is_directed():
+        refuse_direction(options, "its edges")
     names = [
         "src",
         "dst",

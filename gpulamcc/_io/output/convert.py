@@ -12,7 +12,7 @@ from gpulamcc._core.graph import Graph, both_directions
 from gpulamcc._io.building import Edges, joined_edges
 from gpulamcc._io.detection import detect_format
 from gpulamcc._io.example import is_example
-from gpulamcc._io.formats.binary import RowBlock, write_binary
+from gpulamcc._io.formats.binary import Extras, RowBlock, write_binary
 from gpulamcc._io.graphs import EDGE_STREAMS, load_graph, read_source
 from gpulamcc._io.ids import IdColumn, IdIndex
 from gpulamcc._io.options import ReadOptions
@@ -84,11 +84,10 @@ def _write_rows(
     ids: np.ndarray | range,
     rows: Iterable[RowBlock],
     has_weights: bool,
-    loops: np.ndarray | None,
-    is_rounded: bool = False,
+    extras: Extras,
 ) -> int:
     with replacing(path) as file, scratch_beside(path) if has_weights else nullcontext() as waiting:
-        return write_binary(file, ids, rows, waiting, is_rounded, loops)
+        return write_binary(file, ids, rows, waiting, extras)
 
 
 def write_edges(
@@ -100,7 +99,8 @@ def write_edges(
         for chunk in chunks:
             runs.add(chunk)
         require_disk(path, (12 if options.gives_weights else 4) * runs.key_count + 16 * len(ids))
-        m = _write_rows(path, ids, runs.rows(), options.gives_weights, screen.loops(len(ids)))
+        extras = Extras(screen.loops(len(ids)))
+        m = _write_rows(path, ids, runs.rows(), options.gives_weights, extras)
     screen.report(m)
 
 
@@ -159,7 +159,8 @@ def _write_graph(path: PathLike, graph: Graph) -> None:
                 degrees, graph.indices[slots], None if weights is None else weights[slots]
             )
 
-    _write_rows(path, graph._ids, rows(), weights is not None, graph._loops, graph._is_rounded)
+    extras = Extras(graph._loops, graph._is_rounded, graph._strength_parts, graph._has_made_weights)
+    _write_rows(path, graph._ids, rows(), weights is not None, extras)
 
 
 def convert_graph(given: Any, path: PathLike, options: ReadOptions) -> None:
@@ -168,7 +169,7 @@ def convert_graph(given: Any, path: PathLike, options: ReadOptions) -> None:
         return _write_graph(path, load_graph(given, options))
     with opened(given) as source:
         kind = detect_format(source, options)
-        if kind in EDGE_STREAMS:
+        if kind in EDGE_STREAMS and not options.directed:
             return _write_id_edges(path, EDGE_STREAMS[kind](source, options), options)
         graph = read_source(source, kind, options)
     _write_graph(path, graph)

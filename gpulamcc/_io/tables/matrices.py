@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from gpulamcc._core.errors import InputError, note
 from gpulamcc._core.graph import Graph
-from gpulamcc._io.building import MATRIX, PLAIN, check_square, from_entries
+from gpulamcc._io.building import MATRIX, PLAIN, UNDIRECTED, check_square, from_entries
 from gpulamcc._io.ids import IdIndex, on_side, text_column
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source
@@ -200,7 +200,7 @@ def read_matrix(source: Source, options: ReadOptions) -> Graph:
         np.concatenate(values),
         ids,
         options,
-        PLAIN if options.bipartite or is_triangle else MATRIX,
+        PLAIN if options.bipartite else UNDIRECTED if is_triangle else MATRIX,
     )
 
 

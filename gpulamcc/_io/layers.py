@@ -1,0 +1,122 @@
+"""One graph of several layers, whose modularity is the weighted mean of theirs."""
+
+import math
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from gpulamcc._core.arrays import pair_keys
+from gpulamcc._core.errors import InputError
+from gpulamcc._core.graph import Graph, from_slot_keys, row_sums, slot_rows, with_given_weights
+from gpulamcc._core.limits import check_size, require_memory
+from gpulamcc._core.masses import Masses
+from gpulamcc._core.weights import FLOOR
+from gpulamcc._io.graphs import load_graph
+from gpulamcc._io.ids import id_array
+from gpulamcc._io.options import ReadOptions
+from gpulamcc._io.screen import merged
+
+_LEAST_SHARE = 1e-12
+_BYTES_PER_EDGE = 112
+
+
+def _shares(layer_weights: Any, count: int) -> list[float]:
+    if layer_weights is None:
+        return [1 / count] * count
+    is_list = isinstance(layer_weights, Iterable) and not isinstance(layer_weights, str | Mapping)
+    given = list(layer_weights) if is_list else []
+    if len(given) != count:
+        raise InputError(f"layer_weights must be a list of {count} numbers, one for each layer")
+    if not all(isinstance(each, Real) and 0 < float(each) < 1e300 for each in given):
+        raise InputError(f"layer_weights must be positive numbers, not {given!r}")
+    total = math.fsum(given)
+    if min(given) < _LEAST_SHARE * total:
+        raise InputError(f"a layer weighs under {_LEAST_SHARE:g} of them all: leave it out")
+    return [float(each) / total for each in given]
+
+
+def _is_same(first: np.ndarray | range, second: np.ndarray | range) -> bool:
+    if isinstance(first, range) and isinstance(second, range):
+        return first == second
+    return len(first) == len(second) and np.asarray(first).tolist() == np.asarray(second).tolist()
+
+
+def _matched(layers: list[Graph]) -> tuple[np.ndarray | range, list[np.ndarray]]:
+    """All ids, and each layer's positions among them."""
+    if all(_is_same(layer._ids, layers[0]._ids) for layer in layers[1:]):
+        return layers[0]._ids, [np.arange(layers[0].n, dtype=np.int32)] * len(layers)
+    names = [layer.ids.tolist() for layer in layers]
+    kinds = [set(map(type, each)) for each in names]
+    if {str} in kinds and all(kind in ({str}, {int}) for kind in kinds):
+        # One word among a file's ids makes all of them text.
+        names = [list(map(str, each)) for each in names]
+    union = list(dict.fromkeys(name for each in names for name in each))
+    if set(map(type, union)) in ({str}, {int}):
+        union.sort()
+    position = {name: at for at, name in enumerate(union)}
+    places = [np.fromiter(map(position.__getitem__, each), np.int32, len(each)) for each in names]
+    layer_counts = np.bincount(np.concatenate(places))
+    for number, own in enumerate(places, 1):
+        if not (layer_counts[own] > 1).any():
+            raise InputError(
+                f"layer {number} shares no id with the others, and layers are matched by id: its "
+                f"first is {names[number - 1][0]!r}"
+            )
+    return id_array(union), places
+
+
+def _weights_of(layer: Graph) -> np.ndarray:
+    if layer._given_weights is not None:
+        return layer._given_weights
+    return np.ones(2 * layer.m) if layer.weights is None else layer.weights.astype(np.float64)
+
+
+def _strength_parts(layer: Graph) -> Masses:
+    if layer._strength_parts is not None:
+        return layer._strength_parts
+    strengths = row_sums(layer.offsets, _weights_of(layer))
+    return Masses.single(strengths if layer._loops is None else strengths + 2 * layer._loops)
+
+
+def _loaded(given: Any, options: ReadOptions) -> list[Graph]:
+    if not isinstance(given, list | tuple) or not given:
+        raise InputError("multiplex takes a list of graphs, one for each layer")
+    layers = []
+    for number, each in enumerate(given, 1):
+        try:
+            layers.append(layer := load_graph(each, options))
+        except InputError as error:
+            raise InputError(f"layer {number}: {error}") from error
+        if layer._is_signed:
+            raise InputError(f"layer {number} has negative weights, which modularity does not take")
+        if layer.m == 0 and layer._loops is None:
+            raise InputError(f"layer {number} has no edges, so it has no modularity: leave it out")
+    return layers
+
+
+def load_layers(given: Any, layer_weights: Any, options: ReadOptions) -> Graph:
+    layers = _loaded(given, options)
+    shares, (ids, places) = _shares(layer_weights, len(layers)), _matched(layers)
+    n, edge_count = len(ids), sum(layer.m for layer in layers)
+    check_size(n, edge_count)
+    require_memory(_BYTES_PER_EDGE * edge_count + 40 * n * len(layers), "these layers")
+    parts = list(map(_strength_parts, layers))
+    totals = [max(float(each.values.sum()), FLOOR) for each in parts]
+    keys, weights, loops, paired, unpaired = [], [], np.zeros(n), [], []
+    for layer, own, share, total, at in zip(layers, parts, shares, totals, places, strict=True):
+        factor = share * (min(totals) / total)  # so that no weight grows
+        keys.append(pair_keys(at[slot_rows(layer)], at[layer.indices]))
+        weights.append(np.maximum(factor * _weights_of(layer), 1e-300))
+        if layer._loops is not None:
+            loops[at] += np.maximum(factor * layer._loops, FLOOR * (layer._loops > 0))
+        spread = factor * own.of_groups(at, n).values
+        paired += list(spread[: own.paired])
+        unpaired += list(spread[own.paired :])
+    slots, sums, _ = merged(np.concatenate(keys), np.concatenate(weights), "sum")
+    graph = with_given_weights(from_slot_keys(slots, n, ids), sums)
+    graph._loops = loops if loops.any() else None
+    graph._strength_parts = Masses(np.array(paired + unpaired), len(paired))
+    graph._has_made_weights = not any(layer._has_own_weights for layer in layers)
+    return graph
