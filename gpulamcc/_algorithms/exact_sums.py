@@ -1,4 +1,4 @@
-"""Sums of floats and of their products, as exact fractions: see kernels/exact_sums.cuh."""
+"""Sums of floats and of their products, as exact fractions: see kernels/core/exact_sums.cuh."""
 
 import itertools
 import math
@@ -38,7 +38,7 @@ def exact_dot(device: Device, first: np.ndarray, second: np.ndarray) -> Fraction
 
 
 def mass_arguments(device: Device, masses: Masses | None) -> dict[str, Any]:
-    """See Masses in kernels/capacities.cuh."""
+    """See Masses in kernels/core/capacities.cuh."""
     count, stride = (1, 0) if masses is None else masses.values.shape
     return {
         "masses": None if masses is None else device.upload(masses.values.ravel()),

@@ -1,4 +1,4 @@
-"""A star packing on the device, and the steps that change it: see kernels/star_*.cuh."""
+"""A star packing on the device, and the steps that change it: see kernels/bounds/star_*.cuh."""
 
 from collections.abc import Iterator
 

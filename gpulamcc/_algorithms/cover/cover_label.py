@@ -4,7 +4,7 @@
         M = min(r[i, j], r[j, k], r[i, k]);  subtract M from all three
 
 The sum of the M is a lower bound, and edges that reach zero are weak. The wedges are never listed:
-kernels/cover.cuh walks them block by block, and a block owns the non-edges of its rows.
+kernels/cover/cover.cuh walks them block by block, and a block owns the non-edges of its rows.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Pivot (Ailon, Charikar and Newman, 2008), with pivots in random order: see kernels/pivot.cuh.
+"""Pivot (Ailon, Charikar and Newman, 2008), with pivots in random order: see kernels/cover/pivot.cuh.
 
 while a vertex is left:  pick one, and cluster it with its remaining neighbours
 """

@@ -12,7 +12,7 @@ from gpulamcc._devices.source import constant
 
 
 def capacity_arguments(run: Run, objective: Objective) -> dict[str, Any]:
-    """See kernels/capacities.cuh."""
+    """See kernels/core/capacities.cuh."""
     return {
         "weights": run.weights,
         **mass_arguments(run.device, objective.exact_masses),
@@ -46,7 +46,7 @@ class EdgeResiduals:
 
 
 class PairFilter:
-    """The pairs that stars may not use: see kernels/pair_filter.cuh."""
+    """The pairs that stars may not use: see kernels/bounds/pair_filter.cuh."""
 
     _MOST_USES = 3
     _SPARE_WORDS = 16  # the last region's overlap, and its prefetch

@@ -1,4 +1,4 @@
-"""The steps that change a packing of cycles: see kernels/cycle_*.cuh."""
+"""The steps that change a packing of cycles: see kernels/cycles/."""
 
 import itertools
 from collections.abc import Iterator

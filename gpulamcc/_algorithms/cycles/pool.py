@@ -1,4 +1,4 @@
-"""Cycles with shares, on the device: see kernels/cycle_shares.cuh."""
+"""Cycles with shares, on the device: see kernels/cycles/shares.cuh."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Nodes with more slots than one warp should walk, cut into parts: see kernels/level.cuh."""
+"""Nodes with more slots than one warp should walk, cut into parts: see kernels/search/level.cuh."""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,4 @@
-"""One level of the search: nodes that move as units. See kernels/level.cuh and contraction.cuh."""
+"""One level of the search: nodes that move as units. See kernels/search/level.cuh and search/contraction.cuh."""
 
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ _NO_GROUPS = {"group_of": None, "member_starts": None, "members": None, "volumes
 
 
 class Cargo(NamedTuple):
-    """What nodes carry, and a group has the sum of. See kernels/moves.cuh."""
+    """What nodes carry, and a group has the sum of. See kernels/search/moves.cuh."""
 
     mass: DeviceArray | None = None
     loads: DeviceArray | None = None

@@ -1,4 +1,4 @@
-"""Sweeps of moves over one level: see kernels/moves.cuh."""
+"""Sweeps of moves over one level: see kernels/search/moves.cuh."""
 
 import math
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""What a cluster has room for: see kernels/room.cuh."""
+"""What a cluster has room for: see kernels/search/room.cuh."""
 
 from typing import Any, NamedTuple
 

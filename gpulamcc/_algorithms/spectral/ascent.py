@@ -1,4 +1,4 @@
-"""The ascent on the low-rank semidefinite relaxation: see kernels/spectral_ascent.cuh.
+"""The ascent on the low-rank semidefinite relaxation: see kernels/spectral/ascent.cuh.
 
     first steps:  move the vectors, raise B between cells whose vectors point the same way, and
                   raise the shares of violated wedges

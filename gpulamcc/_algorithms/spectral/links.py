@@ -1,4 +1,4 @@
-"""The graph's edges as the ascent and the test use them: see kernels/spectral_rows.cuh."""
+"""The graph's edges as the ascent and the test use them: see kernels/spectral/rows.cuh."""
 
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol

@@ -1,4 +1,4 @@
-"""Sparse rows times vectors, in parts of bounded length: see kernels/row_sums.cuh."""
+"""Sparse rows times vectors, in parts of bounded length: see kernels/spectral/row_sums.cuh."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple

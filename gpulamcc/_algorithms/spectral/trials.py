@@ -1,4 +1,4 @@
-"""Trial vectors under a certificate's matrix: see kernels/spectral_check.cuh.
+"""Trial vectors under a certificate's matrix: see kernels/spectral/check.cuh.
 
 They estimate by how much the matrix falls short, and then test the claim.
 """

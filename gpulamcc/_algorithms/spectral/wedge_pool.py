@@ -1,4 +1,4 @@
-"""The wedges that the ascent holds, on the device: see kernels/spectral_wedges.cuh.
+"""The wedges that the ascent holds, on the device: see kernels/spectral/wedges.cuh.
 
 now and then:  those without a share leave, and the best offers take their places
 each step:     a share rises while its wedge is violated, and pulls on its three vectors

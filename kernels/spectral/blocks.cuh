@@ -1,4 +1,4 @@
-// The ascent's work on the blocks B: see spectral_ascent.cuh.
+// The ascent's work on the blocks B: see ascent.cuh.
 //
 // `felt` is B as the vectors feel it, times the cells' shares of the mass. `pushes` is a row of
 // that times the cells' mean vectors, and `loads` the sum of its sizes.

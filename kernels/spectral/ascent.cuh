@@ -1,6 +1,6 @@
 // The ascent that finds a spectral certificate: a unit vector for each vertex, which its
 // neighbours attract and the cells repel, by the blocks B. Nothing here has to be right for the
-// bound to hold, since spectral_check.cuh decides that.
+// bound to hold, since check.cuh decides that.
 
 #define PUSH_PARAMETERS const f64 *repulsions, i64 mass_count, i64 vertex_count, i64 cell_count
 

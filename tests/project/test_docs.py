@@ -10,7 +10,7 @@ import pytest
 import gpulamcc as lcc
 from gpulamcc._public import calls, wedge_calls
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 

@@ -12,7 +12,7 @@ import gpulamcc as lcc
 from gpulamcc._devices.base import Device
 from gpulamcc._devices.cpu import CpuDevice, _CpuKernel
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "stored"
 
 
 def same(first, second):

@@ -25,7 +25,7 @@ from gpulamcc._io.example import example_graph
 from gpulamcc._devices import cpu
 from gpulamcc._devices.source import host_signatures
 from gpulamcc._io.formats.binary import checked_balance
-from test_sanitizers import FLAGS
+from devices.test_sanitizers import FLAGS
 
 warnings.simplefilter("ignore")
 cpu.installed_file = lambda name: sys.argv[1]  # for every instruction set
@@ -67,7 +67,7 @@ def sanitized():
     environment = os.environ | {
         "LD_PRELOAD": " ".join(runtimes),
         "ASAN_OPTIONS": "detect_leaks=0",
-        "PYTHONPATH": os.pathsep.join(map(str, Path(__file__).parents[:2])),
+        "PYTHONPATH": os.pathsep.join(map(str, Path(__file__).parents[1:3])),
     }
 
     def run(mode):
