@@ -56,23 +56,25 @@ class _Cover:
         self.rows = slot_rows(graph)
         self.slots = pair_keys(self.rows, graph.indices)
         self.mirror = np.searchsorted(self.slots, pair_keys(graph.indices, self.rows))
+        self._lengths = graph.offsets[graph.indices + 1] - self.mirror - 1
         self.residual = np.full(len(self.slots), objective.edge_capacity, np.int64)
         self.packed = 0
         self._pair_capacity = objective.pair_capacity
         self._salt = salt(seed, "cover")
 
     def cover_block(self, block: np.ndarray) -> None:
-        """Each walker is a slot (i → j) and a cursor, the slot (j → k)."""
+        """Each walker is a slot (i → j), and has seen some of the slots (j → k) with k > i."""
         if len(block) == 0:
             return
         indices, residual = self.graph.indices, self.residual
         self._pairs, self._taken = np.empty(0, np.int64), np.empty(0, np.int64)
-        slot, cursor = block, self.mirror[block] + 1
-        slot, cursor = slot[residual[slot] > 0], cursor[residual[slot] > 0]
+        slot = block[residual[block] > 0]
+        seen = np.zeros(len(slot), np.int64)
         self._pass_count = int(block[0])
         while len(slot):
             self._pass_count += 1
-            slot, cursor, has_wedge = self._advance(slot, cursor, (slot - block[0]) // TILE)
+            slot, seen, has_wedge = self._advance(slot, seen, (slot - block[0]) // TILE)
+            cursor = self._cursors(slot, seen)
             asking = np.flatnonzero(has_wedge)
             winners = asking[self._reserve(slot[asking], cursor[asking], block)]
             near, far = slot[winners], cursor[winners]
@@ -82,26 +84,33 @@ class _Cover:
                 residual[edge] -= amounts
             self._take(pairs, amounts)
             self.packed += int(amounts.sum())
-            cursor[winners] += 1
+            seen[winners] += 1
+
+    def _cursors(self, slot: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """A walker starts at a random one of its slots, and goes around."""
+        lengths, hashes = self._lengths[slot], mix(slot.astype(np.uint64) + np.uint64(self._salt))
+        starts = (hashes >> 32).astype(np.int64) * lengths >> 32
+        return self.mirror[slot] + 1 + (starts + seen) % lengths
 
     def _advance(
-        self, slot: np.ndarray, cursor: np.ndarray, tile: np.ndarray
+        self, slot: np.ndarray, seen: np.ndarray, tile: np.ndarray
     ) -> tuple[np.ndarray, ...]:
         """The walkers that stay, and whether each is at an open wedge with three residuals."""
         indices, residual = self.graph.indices, self.residual
-        end = np.where(residual[slot] > 0, self.graph.offsets[indices[slot] + 1], cursor)
-        has_wedge, walking = np.zeros(len(slot), bool), np.flatnonzero(cursor < end)
-        last = np.minimum(end, cursor + WALK // np.bincount(tile)[tile])
+        end = np.where(residual[slot] > 0, self._lengths[slot], seen)
+        has_wedge, walking = np.zeros(len(slot), bool), np.flatnonzero(seen < end)
+        last = np.minimum(end, seen + WALK // np.bincount(tile)[tile])
         while len(walking):
-            pairs = pair_keys(self.rows[slot[walking]], indices[cursor[walking]])
+            cursor = self._cursors(slot[walking], seen[walking])
+            pairs = pair_keys(self.rows[slot[walking]], indices[cursor])
             is_open = ~find(self.slots, pairs)[1]
-            stops = is_open & (residual[cursor[walking]] > 0) & (self._pair_residual(pairs) > 0)
+            stops = is_open & (residual[cursor] > 0) & (self._pair_residual(pairs) > 0)
             has_wedge[walking[stops]] = True
             walking = walking[~stops]
-            cursor[walking] += 1
-            walking = walking[cursor[walking] < last[walking]]
-        stays = cursor < end
-        return slot[stays], cursor[stays], has_wedge[stays]
+            seen[walking] += 1
+            walking = walking[seen[walking] < last[walking]]
+        stays = seen < end
+        return slot[stays], seen[stays], has_wedge[stays]
 
     def _reserve(self, slot: np.ndarray, cursor: np.ndarray, block: np.ndarray) -> np.ndarray:
         """Which walkers hold the least ticket in all three of their cells."""

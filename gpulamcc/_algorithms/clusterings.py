@@ -15,7 +15,8 @@ from gpulamcc._core.arrays import pair_keys
 from gpulamcc._core.graph import Graph
 from gpulamcc._core.masses import Masses
 from gpulamcc._core.objective import Objective, WeightedObjective
-from gpulamcc._devices.base import DeviceArray
+from gpulamcc._devices.base import Device, DeviceArray
+from gpulamcc._devices.source import constant
 
 
 class Clustering(NamedTuple):
@@ -67,6 +68,19 @@ def fixed_point_scale(graph: Graph) -> float:
     return 2.0 ** (61 - math.frexp(total)[1])
 
 
+def add_up(
+    device: Device, labels: DeviceArray, values: DeviceArray | None, sums: DeviceArray
+) -> None:
+    """Set each row of `sums` to those of a row of values by label. No values count as ones."""
+    count = len(labels)
+    rows = 1 if values is None or count == 0 else len(values) // count
+    device.fill(sums, 0)
+    add = device.kernel("add_sizes", labels=labels, node_count=count)
+    for row, length in ((row, len(sums) // rows) for row in range(rows)):
+        own = None if values is None else values[row * count : (row + 1) * count]
+        add(-(-count // constant("SPAN")), mass=own, sizes=sums[row * length :])
+
+
 def _inner_weight(
     run: Run,
     labels: np.ndarray,
@@ -76,9 +90,8 @@ def _inner_weight(
     """The weight inside clusters, and each label's number of vertices."""
     device = run.device
     resident = device.upload(labels)
-    sizes = device.full(int(labels.max(initial=0)) + 1, 0, np.int64)
-    totals = new_totals(device)
-    device.launch("add_sizes", len(labels), labels=resident, mass=None, sizes=sizes)
+    sizes, totals = device.empty(int(labels.max(initial=0)) + 1, np.int64), new_totals(device)
+    add_up(device, resident, None, sizes)
     run.launch_on_spans(
         "add_inner_weights",
         weights=run.weights,

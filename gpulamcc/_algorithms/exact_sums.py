@@ -13,6 +13,7 @@ from gpulamcc._devices.base import Device, DeviceArray
 from gpulamcc._devices.source import constant
 
 _TERMS_PER_LAUNCH = 1 << 24
+_LEAST_EXPONENT = -1074  # of a float64
 
 
 def new_totals(device: Device, count: int = 1) -> DeviceArray:
@@ -71,7 +72,8 @@ def _sums_by_label(labels: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
     while largest := values.max(initial=0):
         # Multiples of one unit that are this short add up without rounding.
         shift = math.frexp(largest)[1] - bits
-        leading = np.ldexp(np.floor(np.ldexp(values, -shift)), shift)
+        unit = math.ldexp(1, max(shift, _LEAST_EXPONENT))
+        leading = np.floor(values / unit) * unit
         parts.append(np.bincount(labels, leading))
         values = values - leading
     return parts

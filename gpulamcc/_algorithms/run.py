@@ -20,6 +20,7 @@ from gpulamcc._devices.source import constant
 
 # Short enough for Ctrl-C and the clock to be heard between launches.
 SLOTS_PER_LAUNCH = 1 << 23
+SMALL_GRAPH = 100_000  # edges: below this, quality counts for more than time
 _QUIET_SECONDS = 2
 
 
@@ -28,6 +29,8 @@ class Pace(NamedTuple):
 
     is_brisk: bool = False  # then a small graph gets no more work per edge than a large one
     least_cycles: int = 1
+    # A level with no more slots than about this is searched in order, on the host.
+    small_level: int = 1 << 17
 
 
 class Run:

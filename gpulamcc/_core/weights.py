@@ -58,6 +58,8 @@ def grain_of(values: np.ndarray) -> Fraction | None:
     """A large power of two that divides all values, unless that is very small."""
     if len(values) > _MOST_FOR_A_GRAIN:
         return None
+    if len(values) > _SAMPLE and grain_of(values[:_SAMPLE]) is None:
+        return None
     if max(values.max(initial=0), -values.min(initial=0)) > _COARSEST_GRAIN:
         values = np.append(np.fmod(values, _COARSEST_GRAIN), _COARSEST_GRAIN)
     scaled = values * _FINEST_GRAIN

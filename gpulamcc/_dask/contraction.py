@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gpulamcc._algorithms.search.level import RUN_LENGTH
+from gpulamcc._algorithms.search.hubs import RUN_LENGTH
 from gpulamcc._core.arrays import pair_keys, running_sums, split_keys
 from gpulamcc._core.graph import from_csr, with_weights
 from gpulamcc._dask.merging import GroupLinks, added_up, links_in_units

@@ -24,7 +24,7 @@ from gpulamcc._algorithms.clusterings import (
 )
 from gpulamcc._algorithms.run import Pace
 from gpulamcc._algorithms.search.effort import REFINING_TEMPERATURE, Effort
-from gpulamcc._algorithms.search.level import RUN_LENGTH
+from gpulamcc._algorithms.search.hubs import RUN_LENGTH
 from gpulamcc._algorithms.search.moves import Gains, Moves
 from gpulamcc._algorithms.spectral.cells import of_groups
 from gpulamcc._core.graph import from_slot_keys

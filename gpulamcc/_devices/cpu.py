@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from gpulamcc._core.arrays import clamp
 from gpulamcc._core.limits import allowed_cores, require_memory
 from gpulamcc._devices.base import Device, Kernel
 from gpulamcc._devices.source import Signature, constant, host_signatures, installed_file
@@ -66,7 +67,9 @@ class CpuDevice(Device):
     def __init__(self, threads: int | None = None) -> None:
         super().__init__()
         self.threads = min(threads or allowed_cores(), _MOST_THREADS)
-        self.longest_walk = constant("CPU_LONGEST_WALK")
+        # Cutting a hub up costs more than it gains, unless many threads would wait for it.
+        most = constant("CPU_LONGEST_WALK")
+        self.longest_walk = clamp(2 * most // self.threads, most // 8, most)
         self.pool = None
         if self.threads > 1:
             self.pool = _library().pool_open(self.threads)

@@ -97,27 +97,24 @@ struct Proposal {
   // Lists the leaves of a star that another task also uses, with the moved ones last, and calls
   // visit(position, count) for each moved one, which has `count` leaves before it in the list.
   template <class Visit>
-  DEVICE void each_contested_leaf(const Stars& stars, int colour, u16* list, Visit visit) const {
+  DEVICE void each_contested_leaf(Stars& stars, int colour, Visit visit) const {
+    u16* list = stars.spare;
     const u16* star = stars.of(colour);
     int size = stars.size(colour), count = 0, first_moved = 0;
     warp_sync();
     for (int moved = 0; moved < 2; ++moved) {
       first_moved = count;
       EACH_LANE_IN_STEP(int, at, 0, size) {
-        bool listed = at < size && (before[star[at]] != colour) == (moved != 0) &&
-                      contests[star[at]] & CONTESTED_LEAF;
-        int place = warp_append(listed, count);
-        if (listed) list[place] = star[at];
+        const u16 position = star[lesser(at, size - 1)];
+        const bool listed = (at < size) & ((before[position] != colour) == (moved != 0)) &
+                            ((contests[position] & CONTESTED_LEAF) != 0);
+        const int place = warp_append(listed, count);
+        if (LANES == 1 || listed) list[place] = position;
       }
     }
     warp_sync();
     for (int later = first_moved; later < count; ++later) visit(list[later], later);
   }
-};
-
-struct ClaimMemory {
-  Stars stars;
-  u16 contested[LONGEST_PART];
 };
 
 #define CLAIM_PARAMETERS \
@@ -128,19 +125,19 @@ struct ClaimMemory {
 WARP_KERNEL(claim_pairs, TASK_PARAMETERS, CLAIM_PARAMETERS) {
   Tasks tasks{TASK_FIELDS};
   Claims claims{claim_cells, claim_size};
-  WARP_LOCAL(ClaimMemory, my);
+  WARP_LOCAL(Stars, stars);
   EACH_WARP(item) {
     const Part part = tasks[item];
     const Proposal proposal{PROPOSAL_FIELDS};
     if (PREFETCHES) tasks.prefetch_after(item, states);
     proposal.fetch_edges(claims);
-    my.stars.gather(proposal.states, part.length);
+    const int end_colour = stars.gather(proposal.states, part.length);
     proposal.each_contested_edge([&](int, u64 cell) { claims.claim(cell); });
-    for (int colour = 1; colour < my.stars.end_colour; ++colour)
-      proposal.each_contested_leaf(my.stars, colour, my.contested, [&](int mover, int count) {
-        proposal.fetch_pairs(claims, mover, my.contested, count);
+    for (int colour = 1; colour < end_colour; ++colour)
+      proposal.each_contested_leaf(stars, colour, [&](int mover, int count) {
+        proposal.fetch_pairs(claims, mover, stars.spare, count);
         EACH_LANE(int, at, 0, count)
-          claims.claim(proposal.cell(part.leaves[mover], my.contested[at]));
+          claims.claim(proposal.cell(part.leaves[mover], stars.spare[at]));
       });
   }
 }
@@ -153,7 +150,7 @@ WARP_KERNEL(settle_stars, TASK_PARAMETERS, CLAIM_PARAMETERS, FILTER_PARAMETERS, 
   PairFilter filter{FILTER_FIELDS};
   FilterWriter writer(filter);
   Claims claims{claim_cells, claim_size};
-  WARP_LOCAL(ClaimMemory, my);
+  WARP_LOCAL(Stars, stars);
   EACH_WARP(item) {
     const Part part = tasks[item];
     u8 *before = states + part.first_slot, *after = proposals + part.place;
@@ -166,25 +163,27 @@ WARP_KERNEL(settle_stars, TASK_PARAMETERS, CLAIM_PARAMETERS, FILTER_PARAMETERS, 
         prefetch(offsets + (is_colour(after[at]) ? part.leaves[at] : 0));
     }
     proposal.fetch_edges(claims);
-    my.stars.gather(after, part.length);
+    const int end_colour = stars.gather(after, part.length);
+    LeafEnds ends(filter, part.leaves);
+    ends.keep(stars.members, stars.starts[end_colour]);
     proposal.each_contested_edge([&](int at, u64 cell) {
       if (!claims.won(cell)) drop(at);
     });
-    for (int colour = 1; colour < my.stars.end_colour; ++colour) {
-      proposal.each_contested_leaf(my.stars, colour, my.contested, [&](int mover, int count) {
-        proposal.fetch_pairs(claims, mover, my.contested, count);
+    for (int colour = 1; colour < end_colour; ++colour) {
+      proposal.each_contested_leaf(stars, colour, [&](int mover, int count) {
+        proposal.fetch_pairs(claims, mover, stars.spare, count);
         i64 lost = 0;
         EACH_LANE(int, at, 0, count) {
-          int other = my.contested[at];
+          int other = stars.spare[at];
           lost |= after[other] == colour && !claims.won(proposal.cell(part.leaves[mover], other));
         }
-        if (warp_max(lost) && lane() == 0) drop(mover);
+        if (warp_any(lost) && lane() == 0) drop(mover);
         warp_sync();
       });
-      each_pair(my.stars.of(colour), my.stars.size(colour), [&](int a, int b) {
+      each_pair(stars.of(colour), stars.size(colour), [&](int a, int b) {
         if (after[a] == colour && after[b] == colour &&
             (before[a] != colour || before[b] != colour))
-          writer.use(part.leaves[a], part.leaves[b]);
+          writer.use(ends[a], ends[b]);
       });
     }
     warp_sync();
@@ -196,7 +195,7 @@ WARP_KERNEL(settle_stars, TASK_PARAMETERS, CLAIM_PARAMETERS, FILTER_PARAMETERS, 
                                                 : TAKEN;
       before[at] = state;
       if (is_colour(state))
-        after[at] = (u8)(HELD + lesser(my.stars.size(state), BARRED - HELD - 1));
+        after[at] = (u8)(HELD + lesser(stars.size(state), BARRED - HELD - 1));
     }
   }
 }

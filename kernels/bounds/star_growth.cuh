@@ -3,6 +3,7 @@
 
 constexpr int WINDOW = 32;          // candidates that are filtered together
 constexpr int STEPS_PER_PROBE = 4;  // that take as long
+constexpr int PROBES_AT_ONCE = 12;
 constexpr int NEVER = 255;
 constexpr int DEGREE_RANKS = 64;
 
@@ -35,14 +36,11 @@ struct Crowding {
 };
 
 struct GrowthMemory {
-  u8 colours[LONGEST_PART];    // the part's states as they change
-  u8 fussiness[LONGEST_PART];  // how large a star must become for each leaf to join it
   u16 order[LONGEST_PART];     // the leaves that may move, in the order of their turns
-  u16 members[LONGEST_PART];   // of the star that is growing
-  u16 steps[WINDOW + LANES];   // the window's candidates, as places in `order`
-  u16 window[WINDOW];          // and as positions in the part
-  i32 window_leaves[WINDOW];   // and as vertices
-  i32 sizes[COLOURS];
+  u16 members[LARGEST_STAR + 1];  // of the star that is growing
+  u16 steps[DEGREE_RANKS + 1];    // the window's candidates, as places in `order`
+  u16 window[WINDOW];             // and as positions in the part
+  u16 sizes[COLOURS];
 };
 
 struct GrowthRules {
@@ -60,6 +58,9 @@ struct Growth {
   const GrowthRules& rules;
   const PairFilter& filter;
   const i32* leaves;
+  LeafEnds& ends;
+  u8* colours;    // the part's states as they change
+  u8* fussiness;  // how large a star must become for each leaf to join it
   const u8* before;
   int length;
   int turns;      // the length of my.order
@@ -69,18 +70,20 @@ struct Growth {
     warp_sync();
     EACH_LANE(int, colour, 0, COLOURS) my.sizes[colour] = 0;
     warp_sync();
-    EACH_LANE(int, at, 0, length) {
-      bool is_ours = leaves[at] >= rules.first_leaf && leaves[at] < rules.end_leaf;
-      my.colours[at] = is_ours ? before[at] : BARRED;
-      if (is_colour(my.colours[at])) lane_add(my.sizes + my.colours[at], 1);
+    EACH_LANE_IN_STEP(int, at, 0, length) {
+      const bool is_ours =
+          at < length && leaves[at] >= rules.first_leaf && leaves[at] < rules.end_leaf;
+      const u8 state = is_ours ? before[at] : BARRED;
+      if (at < length) colours[at] = state;
+      warp_advance(my.sizes, state, is_colour(state));
     }
     warp_sync();
     EACH_LANE(int, at, 0, length) {
-      int state = my.colours[at];
-      int held_by = state < HELD ? lesser(my.sizes[state], (int)HELD) : state - HELD;
+      int state = colours[at];
+      int held_by = state < HELD ? lesser((int)my.sizes[state], (int)HELD) : state - HELD;
       if ((i64)(mix(salt + at) >> 56) < rules.heat) held_by = 0;
       if (!rules.steals || state == BARRED) held_by = NEVER;
-      my.fussiness[at] = (u8)(state == FREE ? 0 : held_by);
+      fussiness[at] = (u8)(state == FREE ? 0 : held_by);
     }
     warp_sync();
   }
@@ -93,30 +96,18 @@ struct Growth {
     return rules.fewest > 2 ? DEGREE_RANKS - 1 - falling : falling;
   }
 
-  // A counting sort by rank, from a random start so that ties differ between sweeps.
+  // By rank, from a random start so that ties differ between sweeps. The leaves that are in a star
+  // and stay there have no turn.
   DEVICE void order_leaves(u64 salt) {
-    u16* unsorted = my.members;
-    EACH_LANE_IN_STEP(int, step, 0, length) {
-      int at = (step + (int)scaled(salt, length)) % length;
-      bool may_move = step < length && my.fussiness[at] != NEVER;
-      int place = warp_append(may_move, turns);
-      if (!may_move) continue;
-      unsorted[place] = (u16)at;
-      prefetch(filter.offsets + leaves[at]);
-    }
-    warp_sync();
-    if (lane() == 0) {
-      u16 starts[DEGREE_RANKS + 1] = {};
-      for (int step = 0; step < turns; ++step) {
-        int at = unsorted[step];
-        ++starts[rank(at) + 1];
-        if (my.fussiness[at] < 4 || is_colour(my.colours[at])) filter.prefetch_region(leaves[at]);
-      }
-      for (int at = 1; at < DEGREE_RANKS; ++at) starts[at] += starts[at - 1];
-      for (int step = 0; step < turns; ++step)
-        my.order[starts[rank(unsorted[step])]++] = unsorted[step];
-    }
-    warp_sync();
+    auto may_move = [&](int at) { return fussiness[at] != NEVER; };
+    if (PREFETCHES)
+      for (int at = 0; at < length; ++at) prefetch(filter.offsets + leaves[may_move(at) * at]);
+    sort_positions(length, (int)scaled(salt, length), may_move, [&](int at) { return rank(at); },
+                   DEGREE_RANKS, my.steps, my.order);
+    turns = my.steps[DEGREE_RANKS];
+    ends.keep(my.order, turns);
+    if (PREFETCHES && !rules.steals)
+      for (int step = 0; step < turns; ++step) filter.prefetch_region(ends[my.order[step]]);
   }
 
   // Fills the window with the next leaves, from `step` on, that would join this star.
@@ -128,7 +119,7 @@ struct Growth {
     for (; step < turns && count < WINDOW; step += LANES) {
       int at = my.order[LANES == 1 ? step : lesser(step + lane(), turns - 1)];
       bool wants =
-          (my.fussiness[at] <= appeal) & (my.colours[at] != colour) & (step + lane() < turns);
+          (fussiness[at] <= appeal) & (colours[at] != colour) & (step + lane() < turns);
       int place = warp_append(wants, count);
       if (LANES == 1 || wants) my.steps[place] = (u16)(step + lane());
     }
@@ -139,10 +130,7 @@ struct Growth {
       step = my.steps[WINDOW - 1] + 1;
     }
     work_left -= (lesser(step, turns) - first_step) / STEPS_PER_PROBE;
-    EACH_LANE(int, at, 0, count) {
-      my.window[at] = my.order[my.steps[at]];
-      my.window_leaves[at] = leaves[my.window[at]];
-    }
+    EACH_LANE(int, at, 0, count) my.window[at] = my.order[my.steps[at]];
     warp_sync();
     return (u32)((1ULL << count) - 1);
   }
@@ -150,23 +138,23 @@ struct Growth {
   // Those of the window's candidates that may share a star with `member`.
   DEVICE u32 sift(u32 candidates, int member) {
     work_left -= bit_count(candidates);
-    const i32 leaf = leaves[member];
+    const PairFilter::End leaf = ends[member];
+    auto is_free = [&](int at) { return filter.is_free(filter.place(leaf, ends[my.window[at]])); };
+    const u8 old_star = before[member];
+    if (!is_colour(old_star)) return warp_filter(candidates, is_free);
     // Two leaves that come from one star bring their pair with them.
-    const int old_star = is_colour(before[member]) ? before[member] : -1;
-    return warp_filter(candidates, [&](int at) {
-      bool is_free = filter.is_free(filter.place(leaf, my.window_leaves[at]));
-      return old_star < 0 ? is_free : is_free | (before[my.window[at]] == old_star);
-    });
+    return warp_filter(candidates,
+                       [&](int at) { return is_free(at) | (before[my.window[at]] == old_star); });
   }
 
   DEVICE void take(int candidate, int colour, int size) const {
     warp_sync();
     if (lane() == 0) {
-      if (is_colour(my.colours[candidate])) --my.sizes[my.colours[candidate]];
-      my.colours[candidate] = (u8)colour;
-      my.fussiness[candidate] = NEVER;
+      if (is_colour(colours[candidate])) --my.sizes[colours[candidate]];
+      colours[candidate] = (u8)colour;
+      fussiness[candidate] = NEVER;
       my.members[size] = (u16)candidate;
-      my.sizes[colour] = size + 1;
+      my.sizes[colour] = (u16)(size + 1);
     }
     warp_sync();
   }
@@ -175,7 +163,12 @@ struct Growth {
   DEVICE bool grow(int colour, int size, int step) {
     for (int barren = 0; step < turns && size < rules.most && work_left > 0;) {
       u32 candidates = fill_window(step, colour, size);
-      for (int at = 0; at < size && candidates; ++at) candidates = sift(candidates, my.members[at]);
+      for (int at = 0; at < size && candidates;) {
+        // A round waits for its slowest probe, so few candidates meet several members at once.
+        const u32 asking = candidates;
+        for (int probes = 0; at < size && probes < PROBES_AT_ONCE; probes += bit_count(asking))
+          candidates &= sift(asking, my.members[at++]);
+      }
       // Leaves of a like degree fail alike, so after some barren windows it takes longer strides.
       barren = candidates ? barren / 2 : barren + 1;
       if (barren > rules.patience) step += WINDOW << lesser(barren - (int)rules.patience, 6);
@@ -189,8 +182,8 @@ struct Growth {
     if (size >= rules.fewest) return true;
     EACH_LANE(int, at, 0, size) {
       u8 old = before[my.members[at]];
-      my.colours[my.members[at]] = old >= HELD ? old : FREE;
-      my.fussiness[my.members[at]] = old >= HELD ? NEVER : 0;
+      colours[my.members[at]] = old >= HELD ? old : FREE;
+      fussiness[my.members[at]] = old >= HELD ? NEVER : 0;
     }
     if (lane() == 0) my.sizes[colour] = 0;
     warp_sync();
@@ -204,11 +197,12 @@ struct Growth {
       if (my.sizes[colour] == 0) continue;
       int size = 0;
       EACH_LANE_IN_STEP(int, at, 0, length) {
-        bool is_member = at < length && my.colours[at] == colour;
+        bool is_member = at < length && colours[at] == colour;
         int place = warp_append(is_member, size);
         if (LANES == 1 || is_member) my.members[place] = (u16)at;
       }
       warp_sync();
+      ends.keep(my.members, size);
       grow(colour, size, 0);
     }
   }
@@ -216,12 +210,17 @@ struct Growth {
   DEVICE void seed_new_stars() {
     // Large stars that fail are costly, and after a few the rest would fail too.
     int failures_left = rules.fewest > 2 ? 3 : length;
-    for (int step = 0, colour = 1; step < turns && failures_left && work_left > 0; ++step) {
-      if (my.colours[my.order[step]] != FREE) continue;
+    for (int step = 0, colour = 1, barren = 0; step < turns && failures_left && work_left > 0;
+         ++step) {
+      if (colours[my.order[step]] != FREE) continue;
       while (colour < end_colour() && my.sizes[colour]) ++colour;
       if (colour == end_colour()) break;
       take(my.order[step], colour, 0);
-      failures_left -= !grow(colour, 1, rules.steals ? 0 : step + 1);
+      const bool has_grown = grow(colour, 1, rules.steals ? 0 : step + 1);
+      failures_left -= !has_grown;
+      // The rest of a clique fails as its first members did.
+      barren = has_grown ? barren / 2 : barren + 1;
+      if (barren > 2 * rules.patience) step += lesser(barren - 2 * (int)rules.patience, 64);
     }
   }
 };
@@ -229,7 +228,7 @@ struct Growth {
 // One warp proposes new states for one part.
 WARP_KERNEL(grow_stars, TASK_PARAMETERS, const u8* states, FILTER_PARAMETERS, i64 first_leaf,
             i64 end_leaf, i64 fewest, i64 most, i64 steals, i64 heat, i64 patience,
-            i64 work_per_slot, u64 salt, u8* proposals, u64* crowding_words, i64 crowding_size) {
+            i64 work_per_slot, u64 salt, u8* proposals, u8* scratch, u64* crowding_words, i64 crowding_size) {
   Tasks tasks{TASK_FIELDS};
   PairFilter filter{FILTER_FIELDS};
   Crowding crowding{crowding_words, crowding_size};
@@ -242,18 +241,19 @@ WARP_KERNEL(grow_stars, TASK_PARAMETERS, const u8* states, FILTER_PARAMETERS, i6
     if (PREFETCHES) tasks.prefetch_after(item, states);
 
     const u64 part_salt = mix(salt ^ (u64)part.first_slot);
-    Growth growth{memory, rules,       filter, leaves,
-                  before, part.length, 0,      work_per_slot * part.length};
+    LeafEnds ends(filter, leaves);
+    u8* proposal = proposals + part.place;
+    Growth growth{memory, rules, filter, leaves, ends, proposal, scratch + part.place, before, part.length, 0, work_per_slot * part.length};
     growth.load(part_salt);
     growth.order_leaves(part_salt);
     growth.grow_old_stars();
     growth.seed_new_stars();
 
-    u8* proposal = proposals + part.place;
-    crowding.fetch(part, memory.colours);
+    warp_sync();
+    crowding.fetch(part, proposal);
     EACH_LANE(int, at, 0, part.length) {
-      u8 colour = memory.colours[at];
-      proposal[at] = colour == BARRED ? before[at] : colour;
+      const u8 colour = proposal[at];
+      if (colour == BARRED) proposal[at] = before[at];
       if (is_colour(colour)) crowding.enter(leaves[at]);
     }
   }

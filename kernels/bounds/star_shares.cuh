@@ -48,8 +48,8 @@ WARP_KERNEL(spend_stars, TASK_PARAMETERS, CAPACITY_PARAMETERS, const u8* states,
   EACH_WARP(item) {
     const Part part = tasks[item];
     if (PREFETCHES) tasks.prefetch_after(item, states);
-    stars.gather(states + part.first_slot, part.length);
-    for (int colour = 1; colour < stars.end_colour; ++colour) {
+    const int end_colour = stars.gather(states + part.first_slot, part.length);
+    for (int colour = 1; colour < end_colour; ++colour) {
       const int size = stars.size(colour);
       if (size < fewest) continue;
       const u16* members = stars.of(colour);

@@ -1,19 +1,26 @@
 // A clustering's sizes, its connected parts, and its leaders.
 
-// sizes[label] grows by each node's mass, which is 1 without `mass`.
-THREAD_KERNEL(add_sizes, const i32* labels, const i64* mass, i64* sizes) {
-  // A few large clusters would keep all threads waiting for the same cells.
+// sizes[label] grows by each node's mass, which is 1 without `mass`. One warp takes a span of nodes.
+WARP_KERNEL(add_sizes, const i32* labels, const i64* mass, i64 node_count, i64* sizes) {
+  // A few large clusters would keep all threads waiting for the same cells. So the lanes add up
+  // theirs first, and each holds some sums back.
   constexpr int HELD = LANES == 1 ? 64 : 1;
   i32 held_labels[HELD] = {};
   i64 held[HELD] = {};
-  EACH_THREAD(node) {
-    const int at = labels[node] / 2 % HELD;
-    if (held_labels[at] != labels[node] && held[at]) {
-      atomic_add(sizes + held_labels[at], held[at]);
-      held[at] = 0;
+  EACH_WARP(item) {
+    const i64 end = lesser((item + 1) * SPAN, node_count);
+    EACH_LANE_IN_STEP(i64, node, item * SPAN, end) {
+      const i32 label = labels[lesser(node, end - 1)];
+      i64 sum = mass ? mass[lesser(node, end - 1)] : 1;
+      if (!warp_merge(label, node < end, sum)) continue;
+      const int at = label / 2 % HELD;
+      if (held_labels[at] != label && held[at]) {
+        atomic_add(sizes + held_labels[at], held[at]);
+        held[at] = 0;
+      }
+      held_labels[at] = label;
+      held[at] += sum;
     }
-    held_labels[at] = labels[node];
-    held[at] += mass ? mass[node] : 1;
   }
   for (int at = 0; at < HELD; ++at)
     if (held[at]) atomic_add(sizes + held_labels[at], held[at]);

@@ -112,7 +112,8 @@ template <int MOST> struct SlotWarmer {
   }
 };
 
-// What is left of each edge's capacity, kept on both of its slots in 1, 2 or 4 bytes.
+// What is left of each edge's capacity, kept on both of its slots in 1, 2 or 4 bytes. The array
+// fills whole words of 8.
 struct Residuals {
   u8* bytes;
   i64 width;
@@ -120,6 +121,15 @@ struct Residuals {
   DEVICE i64 operator[](i64 slot) const {
     if (width == 1) return bytes[slot];
     return width == 2 ? ((const u16*)bytes)[slot] : ((const u32*)bytes)[slot];
+  }
+
+  // The first slot in [slot, end) that has some left, or `end`.
+  DEVICE i64 next_live(i64 slot, i64 end) const {
+    const int shift = (int)width >> 1;
+    for (i64 byte = slot << shift; byte < end << shift; byte = (byte | 7) + 1)
+      if (const u64 rest = word_at(bytes + (byte & ~7)) >> 8 * (byte & 7))
+        return lesser((byte + lowest_bit(rest) / 8) >> shift, end);
+    return end;
   }
 
   DEVICE void set(i64 slot, i64 value) const {

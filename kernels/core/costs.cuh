@@ -45,9 +45,13 @@ WARP_KERNEL(add_weights, SPAN_PARAMETERS, const f32* weights, const f64* given_w
       EACH_LANE(i64, slot, lower_bound(indices, begin, end, row), end) {
         const f64 weight = given_weights ? given_weights[slot] : weights ? weights[slot] : 1;
         const f64 net = weight - lam * of_vertices.product(row, indices[slot]);
-        (net > 0 ? attracting : outweighed).add(weight);
-        if (net > 0)
-          of_vertices.each_term(row, indices[slot], [&](f64 a, f64 b) { products.add_product(a, b); });
+        if (net > 0) {
+          attracting.add(weight);
+          of_vertices.each_term(row, indices[slot],
+                                [&](f64 a, f64 b) { products.add_product(a, b); });
+        } else {
+          outweighed.add(weight);
+        }
         if (greater(net, -net) < tolerance * weight) doubtful.add(weight);
       }
     });

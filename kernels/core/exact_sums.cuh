@@ -19,8 +19,8 @@ struct FloatParts {
   }
 };
 
-// In a warp's own memory. Digits carry only when they are handed in, so a launch may add 2^30 terms.
-struct ExactSum {
+// In a warp's own memory. They carry only when they are handed in, so a launch may add 2^30 terms.
+struct Digits {
   static constexpr u64 DIGIT = 0xffffffffu;
   i64 digits[EXACT_DIGITS];
 
@@ -47,10 +47,8 @@ struct ExactSum {
     const u64 a_low = a.mantissa & DIGIT, b_low = b.mantissa & DIGIT;
     const u64 a_high = a.mantissa >> 32, b_high = b.mantissa >> 32;
     const int shift = a.exponent + b.exponent;
-    if (a_low | b_low) {  // whole numbers of a few digits have none
-      add_shifted(a_low * b_low, shift, a.sign * b.sign);
-      add_shifted(a_low * b_high + a_high * b_low, shift + 32, a.sign * b.sign);
-    }
+    add_shifted(a_low * b_low, shift, a.sign * b.sign);
+    add_shifted(a_low * b_high + a_high * b_low, shift + 32, a.sign * b.sign);
     add_shifted(a_high * b_high, shift + 64, a.sign * b.sign);
   }
 
@@ -65,9 +63,34 @@ struct ExactSum {
   }
 };
 
-#define EXACT_SUM(name)       \
-  WARP_LOCAL(ExactSum, name); \
-  name.clear()
+// Most terms are short, so a lane can add them to a float of its own without rounding.
+struct ExactSum {
+  Digits& digits;
+  f64 held = 0;
+
+  DEVICE void add(f64 value) {
+    const f64 sum = held + value;
+    if (sum - held == value && sum - value == held) held = sum;
+    else digits.add(value);
+  }
+
+  DEVICE void add_product(f64 first, f64 second) {
+    const bool are_short = (double_bits(first) | double_bits(second)) << 37 == 0;  // 26 bits
+    const f64 product = first * second;
+    if (are_short && product > 1e-290 && product < 1e290) add(product);
+    else digits.add_product(first, second);
+  }
+
+  DEVICE void hand_in(i64* totals) const {
+    if (held != 0) digits.add(held);
+    digits.hand_in(totals);
+  }
+};
+
+#define EXACT_SUM(name)              \
+  WARP_LOCAL(Digits, name##_digits); \
+  name##_digits.clear();             \
+  ExactSum name { name##_digits }
 
 // One warp adds up the products of one span of two arrays.
 WARP_KERNEL(add_products, const f64* first, const f64* second, i64 length, i64* totals) {

@@ -28,9 +28,15 @@ constexpr int BLOCK_THREADS = 128;
 
 constexpr int LANES = GPU_LANES;
 constexpr u32 ALL_LANES = 0xffffffffu;
+// On one multiprocessor, for half of its warps. It limits the registers.
+constexpr int LEAST_BLOCKS = __CUDA_ARCH__ == 750 ? 4 : __CUDA_ARCH__ % 100 ? 6 : 8;
+
+template <class OnCpu, class OnGpu> using ByDevice = OnGpu;
 
 #define DEVICE __device__ __forceinline__
-#define THREAD_KERNEL(name, ...) extern "C" __global__ void name(i64 item_count, __VA_ARGS__)
+#define THREAD_KERNEL(name, ...)                                            \
+  extern "C" __global__ void __launch_bounds__(BLOCK_THREADS, LEAST_BLOCKS) \
+      name(i64 item_count, __VA_ARGS__)
 #define WARP_KERNEL THREAD_KERNEL
 #define VECTOR_KERNEL THREAD_KERNEL
 #define TEAM_KERNEL THREAD_KERNEL
@@ -44,10 +50,8 @@ constexpr u32 ALL_LANES = 0xffffffffu;
 #define WARP_LOCAL(type, name)                           \
   __shared__ type name##_of_warp[BLOCK_THREADS / LANES]; \
   type& name = name##_of_warp[threadIdx.x / LANES]
-// The same, but all zeros, and the kernel must leave it so.
-#define WARP_ZEROS(type, name) \
-  WARP_LOCAL(type, name);      \
-  name.clear()
+// The same. On a CPU it starts as zeros, and each thread keeps it from launch to launch.
+#define WARP_KEPT WARP_LOCAL
 
 DEVICE int lane() { return threadIdx.x % LANES; }
 DEVICE void warp_sync() { __syncwarp(); }
@@ -63,6 +67,39 @@ DEVICE i64 warp_max(i64 value) {
     if (other > value) value = other;
   }
   return value;
+}
+
+DEVICE bool warp_any(bool holds) { return __ballot_sync(ALL_LANES, holds); }
+
+// The sum of the values in the lanes before this one.
+DEVICE int warp_before(int value) {
+  i64 sum = value;
+  for (int step = 1; step < LANES; step *= 2) {
+    const i64 earlier = __shfl_sync(ALL_LANES, sum, (lane() - step) & (LANES - 1));
+    if (lane() >= step) sum += earlier;
+  }
+  return (int)sum - value;
+}
+
+// Whether this is the first lane that counts and has this key. Its value then becomes their sum.
+DEVICE bool warp_merge(i32 key, bool counts, i64& value) {
+  const u32 peers = __match_any_sync(ALL_LANES, key) & __ballot_sync(ALL_LANES, counts);
+  const bool is_first = counts && __ffs((int)peers) - 1 == lane();
+  for (u32 rest = is_first ? peers & (peers - 1) : 0; warp_any(rest); rest &= rest - 1) {
+    const i64 other = __shfl_sync(ALL_LANES, value, rest ? __ffs((int)rest) - 1 : 0);
+    if (rest) value += other;
+  }
+  return is_first;
+}
+
+// cursors[key]++ for the lanes that count, one after another.
+DEVICE int warp_advance(u16* cursors, i32 key, bool counts) {
+  const u32 peers = __match_any_sync(ALL_LANES, key) & __ballot_sync(ALL_LANES, counts);
+  const int place = counts ? cursors[key] + __popc(peers & ((1u << lane()) - 1)) : 0;
+  __syncwarp();
+  if (peers >> lane() == 1) cursors[key] = (u16)(place + 1);
+  __syncwarp();
+  return place;
 }
 
 // Where this lane's element goes in a list of `length` elements, which grows by the kept ones.
@@ -92,13 +129,12 @@ template <class T> DEVICE void atomic_store(T* cell, T value) { *(volatile T*)ce
 
 // For memory that only the lanes of one warp share.
 template <class T> DEVICE T lane_add(T* cell, T value) { return atomic_add(cell, value); }
-DEVICE i32 lane_swap_if(i32* cell, i32 expected, i32 value) {
-  return atomicCAS(cell, expected, value);
-}
 
 DEVICE int leading_zeros(u32 value) { return __clz((int)value); }
 DEVICE int bit_count(u32 value) { return __popc(value); }
 DEVICE int lowest_bit(u32 value) { return __ffs((int)value) - 1; }
+DEVICE int lowest_bit(u64 value) { return __ffsll((i64)value) - 1; }
+DEVICE u64 word_at(const u8* bytes) { return *(const u64*)bytes; }
 DEVICE f32 square_root(f32 value) { return __fsqrt_rn(value); }
 DEVICE f32 magnitude(f32 value) { return fabsf(value); }
 DEVICE u32 float_bits(f32 value) { return __float_as_uint(value); }
@@ -126,9 +162,10 @@ constexpr int LANES = 1;
 #define TEAM_KERNEL VECTOR_KERNEL
 #define SIMD_KERNEL VECTOR_KERNEL
 #define WARP_LOCAL(type, name) type name
-#define WARP_ZEROS(type, name)               \
-  static thread_local type name##_of_thread; \
-  type& name = *opaque(&name##_of_thread)
+#define WARP_KEPT(type, name) type& name = *opaque(&of_thread<type>)
+
+template <class T> static thread_local T of_thread;
+template <class OnCpu, class OnGpu> using ByDevice = OnCpu;
 
 // Keeps the compiler from looking a thread's variable up again at every use.
 template <class T> DEVICE T* opaque(T* pointer) {
@@ -140,6 +177,10 @@ DEVICE int lane() { return 0; }
 DEVICE void warp_sync() {}
 DEVICE i64 warp_sum(i64 value) { return value; }
 DEVICE i64 warp_max(i64 value) { return value; }
+DEVICE bool warp_any(bool holds) { return holds; }
+DEVICE int warp_before(int) { return 0; }
+DEVICE bool warp_merge(i32, bool counts, i64&) { return counts; }
+DEVICE int warp_advance(u16* cursors, i32 key, bool counts) { return counts ? cursors[key]++ : 0; }
 DEVICE int warp_append(bool keep, int& length) {
   int position = length;
   length += keep;
@@ -148,7 +189,7 @@ DEVICE int warp_append(bool keep, int& length) {
 
 template <class Test> DEVICE u32 warp_filter(u32 mask, Test test) {
   u32 passed = 0;
-  for (; mask; mask &= mask - 1) passed |= mask & -mask & -(u32)test(__builtin_ctz(mask));
+  for (; mask; mask &= mask - 1) passed |= (u32)test(__builtin_ctz(mask)) << __builtin_ctz(mask);
   return passed;
 }
 
@@ -178,15 +219,17 @@ template <class T> DEVICE T lane_add(T* cell, T value) {
   *cell = seen + value;
   return seen;
 }
-DEVICE i32 lane_swap_if(i32* cell, i32 expected, i32 value) {
-  i32 seen = *cell;
-  *cell = seen == expected ? value : seen;
-  return seen;
-}
 
 DEVICE int leading_zeros(u32 value) { return __builtin_clz(value); }
 DEVICE int bit_count(u32 value) { return __builtin_popcount(value); }
 DEVICE int lowest_bit(u32 value) { return __builtin_ctz(value); }
+DEVICE int lowest_bit(u64 value) { return __builtin_ctzll(value); }
+// From an address that is a multiple of 8.
+DEVICE u64 word_at(const u8* bytes) {
+  u64 word;
+  __builtin_memcpy(&word, bytes, sizeof word);
+  return word;
+}
 DEVICE f32 square_root(f32 value) { return __builtin_sqrtf(value); }
 DEVICE f32 magnitude(f32 value) { return __builtin_fabsf(value); }
 DEVICE u32 float_bits(f32 value) {

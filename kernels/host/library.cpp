@@ -7,6 +7,7 @@
 #include "check_rows.hpp"
 #include "pivot_by_budget.hpp"
 #include "pool.hpp"
+#include "search_in_order.hpp"
 
 // In bits. Wider ones have a library of their own: see vectors.cpp.
 EXPORT int widest_registers() {

@@ -12,7 +12,7 @@ WARP_KERNEL(contract_groups, LEVEL_PARAMETERS, HUB_PARAMETERS, CONTRACTED_PARAME
   const Level level{LEVEL_FIELDS};
   const Hubs hubs{HUB_FIELDS};
   const Lookahead lookahead{level, nullptr, nullptr, nullptr};
-  WARP_ZEROS(Tally, tally);
+  WARP_KEPT(Tally, tally);
   EACH_WARP(item) {
     const i64 node = level.node(item);
     if (node >= node_count) continue;
@@ -24,12 +24,13 @@ WARP_KERNEL(contract_groups, LEVEL_PARAMETERS, HUB_PARAMETERS, CONTRACTED_PARAME
         of_hub += new_labels[part];
       of_hub = warp_sum(of_hub);
     } else {
-      found = tally.count(level, level.whole(node), nullptr);
+      tally.count(level, level.whole(node), nullptr);
+      found = take_all(tally);
     }
     const i64 start = warp_sum(lane() == 0 ? atomic_add(cursor, found + of_hub) : 0);
     if (lane() == 0) new_starts[node] = start, new_ends[node] = start + found;
-    tally.drain(found, [&](int entry, i32 other, i64 sum) {
-      if (start + entry >= capacity) return;
+    if (found == 0 || start + found > capacity) continue;
+    tally.each([&](int entry, i32 other, i64 sum) {
       new_indices[start + entry] = other;
       new_weights[start + entry] = (f32)sum;
     });

@@ -35,7 +35,6 @@ DEVICE bool fits(i64 load, i64 most_vertices) {
   mass, labels, sizes, fences, pair_loss, links_per_gain, are_clusters_large, temperature, salt, \
       loads, cluster_loads, most_vertices, masses, mass_sums, mass_count, paired_masses, node_count
 
-
 struct MoveRules {
   const i64* mass;  // null if all are 1
   const i32* labels;
@@ -58,7 +57,7 @@ struct Choice {
   i64 node, mass;
   i32 current;
   i64 score = -LARGEST_I64, label = -1;
-  bool is_firm = false;  // no other cluster had enough links, whatever its size and luck
+  i64 most_links = -LARGEST_I64;  // to another cluster, of those that were offered
 
   DEVICE Choice(const MoveRules& given, i64 mover)
       : rules(given),
@@ -86,8 +85,8 @@ struct Choice {
 
   DEVICE i64 jolt(i32 cluster) const {
     if (rules.temperature == 0) return 0;
-    return rules.temperature * noise(mix(rules.salt ^ ((u64)node << 32 | (u32)cluster))) /
-           NOISE_ONE;
+    const u64 drawn = noise(mix(rules.salt ^ ((u64)node << 32 | (u32)cluster)));
+    return (i64)(rules.temperature * drawn / NOISE_ONE);
   }
 
   DEVICE i64 staying(i64 links_at_home) const {
@@ -96,11 +95,15 @@ struct Choice {
 
   // A cluster with fewer links than this cannot reach `wanted`, whatever its size and luck.
   DEVICE i64 links_needed(i64 wanted) const {
-    i64 short_of = greater(wanted - rules.temperature * NOISE_REACH - 2, 0LL);
-    return (i64)lesser((f64)short_of * rules.links_per_gain, (f64)LARGEST_LOSS);
+    const i64 short_of = wanted - rules.temperature * NOISE_REACH - 2;
+    return (i64)lesser(greater((f64)short_of * rules.links_per_gain, 1.0), (f64)LARGEST_LOSS);
   }
 
-  // The same with its own luck, which needs no memory.
+  DEVICE bool is_firm(i64 staying) const {
+    return most_links < links_needed(staying - jolt(current));
+  }
+
+  // Whether one can with its own luck, which needs no memory.
   DEVICE bool may_reach(i64 wanted, i32 cluster, i64 links) const {
     return (f64)(wanted - jolt(cluster) - 2) * rules.links_per_gain <= (f64)links;
   }
@@ -115,17 +118,27 @@ struct Choice {
     return !rules.fences || rules.fences[cluster] == rules.fences[node];
   }
 
+  // Of another cluster, to which it has positive links.
   DEVICE void offer(i32 cluster, i64 links) {
-    if (cluster == current || !may_enter(cluster)) return;
+    most_links = greater(most_links, links);
     if (rules.loads && !fits(rules.loads[node] + rules.cluster_loads[cluster], rules.most_vertices))
       return;
-    take_if_better(links - loss(cluster, false) + jolt(cluster), cluster);
+    const i64 is_shut = -(i64)!may_enter(cluster);
+    const i64 gain = links - loss(cluster, false) + jolt(cluster);
+    take_if_better(gain - (is_shut & 2 * LARGEST_LOSS), cluster | is_shut);
+  }
+
+  // The same, and then the links that any further cluster needs, which were at least `bar`.
+  DEVICE i64 offer_above(i64 bar, i32 cluster, i64 links) {
+    offer(cluster, links);
+    return greater(bar + rules.temperature * NOISE_REACH, score) - rules.temperature * NOISE_REACH;
   }
 
   DEVICE void agree_among_lanes() {
     i64 top = warp_max(score);
     label = warp_max(score == top ? label : -1);
     score = top;
+    if (rules.temperature) most_links = warp_max(most_links);
   }
 
   DEVICE void offer_to_be_alone(i64 node_count) {
@@ -138,7 +151,7 @@ struct Choice {
 
 // What one part of a hub has found in its share of the table.
 struct PartChoice {
-  i64 score, label, links_at_home;
+  i64 score, label, most_links, links_at_home;
 };
 
 WARP_KERNEL(choose_for_hubs, LEVEL_PARAMETERS, HUB_PARAMETERS, RULE_PARAMETERS, const u8* awake,
@@ -152,57 +165,67 @@ WARP_KERNEL(choose_for_hubs, LEVEL_PARAMETERS, HUB_PARAMETERS, RULE_PARAMETERS, 
     Choice choice(rules, part.node);
     i64 at_home = 0;
     hubs.drain(part, [&](i32 label, i64 links) {
-      at_home += label == choice.current ? links : 0;
-      choice.offer(label, links);
+      if (label == choice.current) at_home = links;
+      else if (links > 0) choice.offer(label, links);
     });
     choice.agree_among_lanes();
     at_home = warp_sum(at_home);
-    if (lane() == 0) ((PartChoice*)part_choices)[item] = {choice.score, choice.label, at_home};
+    if (lane() == 0)
+      ((PartChoice*)part_choices)[item] = {choice.score, choice.label, choice.most_links, at_home};
   }
 }
 
-// These two offer a node its clusters, and return the score of staying.
+// These three offer a node its clusters, and return the score of staying.
 
 DEVICE i64 offer_from_parts(Choice& choice, const Hubs& hubs, const PartChoice* found) {
   i64 at_home = 0;
   EACH_LANE(i64, part, hubs.first_part(choice.node), hubs.first_part(choice.node + 1)) {
     at_home += found[part].links_at_home;
     choice.take_if_better(found[part].score, found[part].label);
+    choice.most_links = greater(choice.most_links, found[part].most_links);
   }
   return choice.staying(warp_sum(at_home));
 }
 
 DEVICE i64 offer_from_links(Choice& choice, const Level& level, Tally& tally) {
+  tally.count(level, level.whole(choice.node), choice.rules.labels);
+  const i64 staying = choice.staying(tally.sum_of(choice.current));
+  i64 bar = choice.links_needed(staying - choice.jolt(choice.current));
+  tally.drain(choice.current, bar,
+              [&](i32 label, i64 sum) { bar = choice.offer_above(bar, label, sum); });
+  return staying;
+}
+
+// The same choice, with as few of a CPU's cache misses as it can, and those side by side.
+DEVICE i64 offer_from_far_links(Choice& choice, const Level& level, Tally& tally) {
+  const MoveRules& rules = choice.rules;
   const HubPart links = level.whole(choice.node);
+  const i32 current = choice.current;
   // Most nodes of a large cluster have too few links out of it to leave, which is quick to see.
-  if (choice.rules.are_clusters_large && choice.companions()) {
+  if (rules.are_clusters_large && choice.companions()) {
     i64 at_home = 0, away = 0;
     level.each_link(links, [&](i32 other, i64 weight) {
-      const i64 is_home = -(i64)(choice.rules.labels[other] == choice.current);
+      const i64 is_home = -(i64)(rules.labels[other] == current);
       at_home += weight & is_home;
       away += weight & ~(is_home | weight >> 63);  // no cluster has more than all positive links
     });
-    const i64 staying = choice.staying(warp_sum(at_home));
-    if (warp_sum(away) < choice.links_needed(staying)) return staying;
+    const i64 staying = choice.staying(at_home);
+    if (away < choice.links_needed(staying)) return staying;
   }
-  const int found = tally.count(level, links, choice.rules.labels);
-  const i64 staying = choice.staying(tally.sum_of(choice.current));
-  int listed = found;
-  if (const i64 needed = choice.links_needed(staying - choice.jolt(choice.current))) {
-    listed = tally.shortlist(
-        listed, [&](i32 label, i64 sum) { return (sum >= needed) & (label != choice.current); });
-    choice.is_firm = listed == 0 && links.length <= GPU_LONGEST_WALK;  // alike on every device
+  tally.count(level, links, rules.labels);
+  const i64 staying = choice.staying(tally.sum_of(current));
+  const i64 needed = choice.links_needed(staying - choice.jolt(current));
+  if (tally.take([=](i32 label, i64 sum) { return (sum >= needed) & (label != current); }) == 0)
+    return staying;
+  choice.most_links = needed;  // at least
+  if (rules.fences) {
+    tally.each([&](int, i32 label, i64) { prefetch(rules.fences + label); });
+    tally.narrow([&](i32 label, i64) { return choice.may_enter(label); });
   }
-  if (level.is_too_large_for_the_cache() && choice.rules.fences) {
-    for (int entry = 0; entry < listed; ++entry) prefetch(choice.rules.fences + tally.label(entry));
-    listed = tally.shortlist(listed, [&](i32 label, i64) { return choice.may_enter(label); });
-  }
-  if (level.is_too_large_for_the_cache() && choice.rules.temperature && choice.companions())
-    listed = tally.shortlist(
-        listed, [&](i32 label, i64 sum) { return choice.may_reach(staying, label, sum); });
-  if (PREFETCHES && level.node_count > 1 << 16)
-    for (int entry = 0; entry < listed; ++entry) prefetch(choice.rules.sizes + tally.label(entry));
-  tally.drain(listed, [&](int, i32 label, i64 links) { choice.offer(label, links); });
+  if (rules.temperature && choice.companions())
+    tally.narrow([&](i32 label, i64 sum) { return choice.may_reach(staying, label, sum); });
+  tally.each([&](int, i32 label, i64) { prefetch(rules.sizes + label); });
+  tally.each([&](int, i32 label, i64 sum) { choice.offer(label, sum); });
   return staying;
 }
 
@@ -229,7 +252,7 @@ WARP_KERNEL(choose_moves, LEVEL_PARAMETERS, HUB_PARAMETERS, RULE_PARAMETERS, CHO
   const MoveRules rules{RULE_FIELDS};
   const Queues queues{queue_masses, queue_count};
   const Lookahead lookahead{level, labels, sizes, awake};
-  WARP_ZEROS(Tally, tally);
+  WARP_KEPT(Tally, tally);
   EACH_WARP(item) {
     if (lane() == 0 && choices[item] >= 0) {
       atomic_store(queues.of(choices[item], phase + 1), 0LL);
@@ -245,10 +268,12 @@ WARP_KERNEL(choose_moves, LEVEL_PARAMETERS, HUB_PARAMETERS, RULE_PARAMETERS, CHO
     if (fences && choice.companions()) continue;
     const i64 staying = level.is_hub(node)
                             ? offer_from_parts(choice, hubs, (const PartChoice*)part_choices)
+                        : level.is_too_large_for_the_cache()
+                            ? offer_from_far_links(choice, level, tally)
                             : offer_from_links(choice, level, tally);
     choice.agree_among_lanes();
     if (lane() != 0) continue;
-    if (awake) atomic_store(awake + node, (u8)(temperature && !choice.is_firm));
+    if (awake) atomic_store(awake + node, (u8)(temperature && !choice.is_firm(staying)));
     if (choice.companions() && choice.jolt(-1) > greater(staying, choice.score))
       choice.offer_to_be_alone(node_count);
     if (choice.score <= staying + least_gain) continue;
@@ -285,8 +310,8 @@ THREAD_KERNEL(apply_moves, LEVEL_PARAMETERS, CHOICE_PARAMETERS, SEVERAL_PARAMETE
 }
 
 // Wakes each node that chose to move, since others may have moved at the same time, and its
-// neighbours. In a large cluster, one more member drives out only those that it repels. The items are the runs, and
-// then the hubs' parts.
+// neighbours. In a large cluster, one more member drives out only those that it repels. The items
+// are the runs, and then the hubs' parts.
 WARP_KERNEL(wake_neighbours, LEVEL_PARAMETERS, HUB_PARAMETERS, i64 run_count, const i32* choices,
             const i32* labels, u8* awake, i64 are_clusters_large) {
   const Level level{LEVEL_FIELDS};

@@ -20,6 +20,8 @@
 #define __device__
 #define __forceinline__ inline
 #define __global__
+#define __launch_bounds__(...)
+#define __CUDA_ARCH__ 800
 #define __shared__ static
 
 struct Index {
@@ -59,7 +61,7 @@ static void prepare(Context& context, char* stack, void (*entry)()) {
 }
 #endif
 
-enum Call { DONE, SYNC, SHUFFLE, BALLOT };
+enum Call { DONE, SYNC, SHUFFLE, BALLOT, MATCH };
 
 static Context scheduler, lanes[WARP];
 alignas(16) static char stacks[WARP][STACK_BYTES + 320];
@@ -181,6 +183,18 @@ static unsigned __ballot_sync(unsigned, bool vote) {
   return mask;
 }
 
+static long long __shfl_sync(unsigned, long long value, int lane) {
+  return emulator::exchange(emulator::SHUFFLE, value)[lane];
+}
+
+static unsigned __match_any_sync(unsigned, int key) {
+  const long long* keys = emulator::exchange(emulator::MATCH, key);
+  unsigned mask = 0;
+  for (int lane = 0; lane < emulator::WARP; ++lane) mask |= (unsigned)(keys[lane] == key) << lane;
+  return mask;
+}
+
+static int __ffsll(long long value) { return __builtin_ffsll(value); }
 static int __popc(unsigned value) { return __builtin_popcount(value); }
 static int __clz(int value) { return value ? __builtin_clz(value) : 32; }
 static int __ffs(int value) { return __builtin_ffs(value); }

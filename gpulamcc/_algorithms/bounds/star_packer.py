@@ -96,6 +96,7 @@ class StarPacker:
             "grow_stars",
             **crowded,
             **self.used_pairs.arguments,
+            scratch=news,
             first_leaf=run.own.start,
             end_leaf=run.own.stop,
             fewest=fewest,

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from gpulamcc._algorithms.run import SMALL_GRAPH
 from gpulamcc._core.arrays import clamp
 from gpulamcc._core.objective import Objective
 from gpulamcc._devices.source import constant
@@ -20,11 +21,11 @@ _FEWEST_BITS_PER_EDGE, _BITS_PER_EDGE, _BITS_PER_EDGE_IF_CACHED = 40, 128, 224
 _CACHED_BITS = 80_000_000
 _MOST_BITS_FACTOR = 16  # for the larger stars of a small λ
 _BITS_PER_LEAF, _BITS_PER_LEAF_OF_LARGE_STARS = 2.5, 2
-_MOST_LEAVES = 56  # past this, bits are better spent on fewer false positives
+_MOST_LEAVES = 40  # past this, bits are better spent on fewer false positives
 _ALL_BITS, _ALL_BITS_FOR_LARGE_STARS, _ALL_BITS_GIVEN_TIME = 1 << 28, 1 << 30, 1 << 32
 
 # A row is cut into parts, within which stars form. Longer ones offer more choice, and more work.
-_PART_PER_LEAF, _SHORTEST_PART = 16, 256
+_PART_PER_LEAF, _SHORTEST_PART = 26, 256
 _PROBES_PER_LEAF, _FEWEST_PROBES = 6, 256  # for each slot, at default effort
 
 # Tasks of one batch cannot see each other, so a batch is a small share of the graph. But on a
@@ -32,7 +33,9 @@ _PROBES_PER_LEAF, _FEWEST_PROBES = 6, 256  # for each slot, at default effort
 _BATCHES, _BATCHES_IF_LARGE, _LARGE = 128, 48, 1 << 25
 _FEWEST_BATCH_SLOTS, _MOST_BATCH_SLOTS, _MOST_CLAIMS = 128, 1 << 21, 1 << 25
 
-_IMPROVED_EDGES, _MOST_SWEEPS = 180_000, 6  # sweeps of improvement visit this many edges in all
+# Sweeps of improvement visit this many edges in all. The first takes as long as the packing, and
+# raises the bound by under 1%, so only a small graph has any.
+_IMPROVED_EDGES, _MOST_SWEEPS = 200_000, 6
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ class StarPlan:
             )
         if wedges > _MOST_WEDGES_PER_EDGE and not has_time:
             most, bits = 0, 0
-        most = min(most, longest_part := constant("LONGEST_PART"))
+        most, longest_part = min(most, constant("LARGEST_STAR")), constant("LONGEST_PART")
         batch = edges // (_BATCHES_IF_LARGE if edges > _LARGE else _BATCHES)
         return cls(
             fewest,
@@ -68,7 +71,7 @@ class StarPlan:
             clamp(_PART_PER_LEAF * most, _SHORTEST_PART, longest_part),
             clamp(batch, _FEWEST_BATCH_SLOTS, min(_MOST_BATCH_SLOTS, _MOST_CLAIMS // max(most, 1))),
             max(_PROBES_PER_LEAF * most, _FEWEST_PROBES),
-            min(_IMPROVED_EDGES // edges, _MOST_SWEEPS) if are_all_useful else 0,
+            min(_IMPROVED_EDGES // edges, _MOST_SWEEPS) if are_all_useful and edges < SMALL_GRAPH else 0,
         )
 
 

@@ -4,7 +4,7 @@
         M = min(r[i, j], r[j, k], r[i, k]);  subtract M from all three
 
 The sum of the M is a lower bound, and edges that reach zero are weak. The wedges are never listed:
-kernels/cover/cover.cuh walks them block by block, and a block owns the non-edges of its rows.
+kernels/cover/passes.cuh walks them block by block, and a block owns the non-edges of its rows.
 """
 
 import math
@@ -31,7 +31,8 @@ TILE, WALK = constant("TILE"), constant("TILE_WALK")
 _WALKER_WORDS = 4
 _PASSES_PER_LOOK = 1024
 _PASSES_ON_THE_CLOCK = 16
-_FILLS_A_GPU = 1 << 19  # slots
+_FILLS_A_GPU = 1 << 18  # slots
+_LEDGER_PER_EDGE, _SMALL_LEDGER = 3, 1 << 21  # a block's slots times the wedges that each can pay
 
 
 @dataclass(frozen=True)
@@ -45,9 +46,10 @@ class Plan:
     @classmethod
     def of(cls, graph: Graph, objective: Objective, rows: range) -> "Plan":
         # Small blocks conflict less and stay in a CPU's cache; a GPU needs large ones. At small λ
-        # a slot pays for many wedges, so a block must shrink for its ledger to stay small.
-        slots = clamp(graph.m // 16, 1 << 10, clamp(graph.m // 128, 1 << 17, _FILLS_A_GPU))
-        slots = clamp(4 * _FILLS_A_GPU // objective.wedges_per_edge, 1 << 9, slots)
+        # a slot pays for many wedges, so a block must shrink for its ledger to stay linear.
+        slots = clamp(graph.m // 16, 1 << 10, clamp(graph.m // 32, 1 << 17, _FILLS_A_GPU))
+        ledger = clamp(_LEDGER_PER_EDGE * graph.m, _SMALL_LEDGER, 128 * _FILLS_A_GPU)
+        slots = clamp(ledger // objective.wedges_per_edge, 1 << 9, slots)
         ranges = [
             (rows.start + first, rows.start + end)
             for first, end in blocks(graph.offsets[rows.start : rows.stop + 1], slots)
@@ -166,7 +168,7 @@ class _Passes:
             "salt": run.salt("cover"),
         }
         end_leaf = run.own.stop if run.own.stop < run.graph.n else 0
-        self._start = device.kernel("start_walkers", **walkers, end_leaf=end_leaf)
+        self._start = device.kernel("start_walkers", **walkers, end_leaf=end_leaf, salt=tables["salt"])
         self._open = device.kernel("open_pass", progress_words=self._progress)
         self._reserve = device.kernel("reserve_wedges", **tables)
         self._commit = device.kernel("commit_wedges", **tables)

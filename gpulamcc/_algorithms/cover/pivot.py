@@ -1,4 +1,4 @@
-"""Pivot (Ailon, Charikar and Newman, 2008), with pivots in random order: see kernels/cover/pivot.cuh.
+"""Pivot (Ailon, Charikar and Newman, 2008), in random order: see kernels/cover/pivot.cuh.
 
 while a vertex is left:  pick one, and cluster it with its remaining neighbours
 """
@@ -13,6 +13,7 @@ from gpulamcc._algorithms.run import Run
 from gpulamcc._core.arrays import running_sums
 from gpulamcc._core.graph import Graph
 from gpulamcc._core.objective import Objective
+from gpulamcc._devices.source import constant
 
 TRIES = 4
 _NOT_CLAIMED = 2**64 - 1
@@ -49,6 +50,7 @@ def _best_try(run: Run, objective: Objective, **derived: Any) -> Clustering:
     device.reserve(32 * n, "pivoting")
     claims, waiting = device.empty(n, np.uint64), device.full(1, 0, np.int64)
     shared = derived | {"claims": claims, "is_new_pivot": device.empty(n, np.uint8)}
+    shared["vertex_count"], batches = n, -(-n // constant("BATCH"))
     choose = device.kernel("choose_pivots", **shared, waiting=waiting)
     claim = device.kernel("claim_neighbours", **shared)
     best: list[Clustering] = []
@@ -56,8 +58,8 @@ def _best_try(run: Run, objective: Objective, **derived: Any) -> Clustering:
         device.fill(claims, _NOT_CLAIMED)
         salt, has_waiting = run.salt("pivot", attempt), True
         while has_waiting:
-            choose(n, salt=salt)
-            claim(n, salt=salt)
+            choose(batches, salt=salt)
+            claim(batches, salt=salt)
             has_waiting = device.take_counts(waiting) != [0]
         device.launch(
             "label_by_claims", n, claims=claims, labels=(labels := device.empty(n, np.int32))

@@ -10,6 +10,8 @@ from gpulamcc._core.arrays import clamp
 from gpulamcc._core.objective import LARGEST_CAPACITY, Objective
 from gpulamcc._devices.source import constant
 
+_WORD = 8
+
 
 def capacity_arguments(run: Run, objective: Objective) -> dict[str, Any]:
     """See kernels/core/capacities.cuh."""
@@ -27,8 +29,9 @@ class EdgeResiduals:
 
     def __init__(self, run: Run, objective: Objective) -> None:
         dtype = self.dtype(objective)
-        self.values = run.device.full(2 * run.graph.m, objective.edge_capacity, dtype)
-        self.arguments = {"residuals": self.values.view(np.uint8), "width": dtype.itemsize}
+        padded = run.device.full(2 * run.graph.m + _WORD, objective.edge_capacity, dtype)
+        self.values = padded[: 2 * run.graph.m]
+        self.arguments = {"residuals": padded.view(np.uint8), "width": dtype.itemsize}
         if not objective.is_plain:
             run.launch_on_spans(
                 "fill_residuals", **capacity_arguments(run, objective), **self.arguments

@@ -4,16 +4,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gpulamcc._algorithms.run import Pace
+from gpulamcc._algorithms.run import SMALL_GRAPH, Pace
 from gpulamcc._core.arrays import clamp
 from gpulamcc._core.graph import Graph
 from gpulamcc._core.objective import Objective
 
 ALL_LEVELS = 24
+_WORK_IF_SMALL = 6_000_000  # slots, of all its cycles
+_FEWEST_BRED, _MOST_BRED, _MOST_ROUNDS = 2, 8, 16
 _SAMPLE, _HEAVIEST, _ROUNDS = 1 << 14, (0.99, 0.96, 0.9), 16
 # Below this, clusters are large: moves of groups matter more than noise on single vertices.
 BROAD = 0.03
 REFINING_TEMPERATURE = 0.01  # just enough to break ties at random
+LEAST_SHRINKING = 0.9  # a refinement that keeps more of the nodes than this has stalled
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,19 @@ def falling_gains(graph: Graph, objective: Objective) -> list[float]:
     *heaviest, usual = np.quantile(np.append(sample[sample > 0], 0), _HEAVIEST, method="higher")
     gains = [*heaviest, *np.linspace(usual, 0, _ROUNDS)]
     return [float(gain) / objective.typical_weight for gain in dict.fromkeys(gains)]
+
+
+def is_broad(objective: Objective) -> bool:
+    return objective.resolution is not None or objective.density < BROAD
+
+
+def breeding_effort(graph: Graph, objective: Objective, work: int) -> tuple[int, int] | None:
+    """A population's size and rounds, if the graph is one for that. `work` is that of a cycle."""
+    cycles = _WORK_IF_SMALL // max(work, 1)
+    if not 0 < graph.m < SMALL_GRAPH or objective.is_signed or not is_broad(objective):
+        return None
+    size = clamp(cycles // 10 * 2, _FEWEST_BRED, _MOST_BRED)
+    return (size, min(cycles // size, _MOST_ROUNDS)) if cycles >= 4 * size else None
 
 
 @dataclass(frozen=True)

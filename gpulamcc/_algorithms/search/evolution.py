@@ -1,7 +1,6 @@
 """What the search does with spare time: breed clusterings, and cool slowly.
 
-The vertices on which two clusterings agree make the first level of a cycle, which then settles
-what they disagree on (Ovelgönne and Geyer-Schulz, 2013; Biedermann et al., 2018).
+A large graph is bred as a small one is in breeding.py, but on the device and one child at a time.
 """
 
 import math
@@ -9,7 +8,7 @@ import math
 import numpy as np
 
 from gpulamcc._algorithms.clusterings import Clustering, agreeing_groups, crossover
-from gpulamcc._algorithms.search.effort import BROAD, Cooling
+from gpulamcc._algorithms.search.effort import Cooling, is_broad
 from gpulamcc._algorithms.search.lambda_louvain import Search
 
 _LARGEST_POPULATION = 16
@@ -22,10 +21,12 @@ _MUTATION = Cooling(0.45, 0.1, 3)
 def improve(search: Search, best: Clustering) -> Clustering:
     """Use all the time left. The result is never worse than `best`."""
     run, objective, usual = search.run, search.objective, search.effort.cooling
-    is_broad = objective.resolution is not None or objective.density < BROAD
-    with run.time_share(0.85 if is_broad else 0.25):
+    with run.time_share(0.85 if is_broad(objective) else 0.25):
         while not run.out_of_time():
-            found = _evolved(search, best) if is_broad else search.default()
+            if search.breeding:
+                found = _child(search, best, search.bred(4 * search.breeding[0], math.inf))
+            else:
+                found = _evolved(search, best) if is_broad(objective) else search.default()
             best = crossover(run, objective, best, found)
     for runs_left, heat in ((2, 1.8), (1, 2.5)):
         with run.time_share(1 / runs_left):

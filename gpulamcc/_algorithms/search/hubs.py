@@ -1,16 +1,27 @@
-"""Nodes with more slots than one warp should walk, cut into parts: see kernels/search/level.cuh."""
+"""Nodes with more slots than one warp should walk, cut into parts: see kernels/search/hubs.cuh."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from gpulamcc._core.arrays import running_sums, runs
+from gpulamcc._core.arrays import clamp, running_sums, runs
+from gpulamcc._core.graph import Graph
 from gpulamcc._devices.base import Device
 from gpulamcc._devices.source import constant
 
 # From some nodes and slots counted within each, to places among the members and slots to skip.
 Locate = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+# One node of a run moves at a time. With more, neighbours would undo each other's moves.
+RUN_LENGTH = 1 << constant("RUN_BITS")
+_BYTES_PER_PART, _TABLE_BYTES_PER_SLOT = 108, 24
+
+
+def chunk_slots(graph: Graph) -> int:
+    """A chunk's rows stay in a CPU's cache for all turns, or else fill a GPU."""
+    return clamp(graph.m // 4, 1 << 21, 1 << 25)
 
 
 class Hubs:
@@ -68,6 +79,14 @@ class Hubs:
             "hub_keys": device.full(cell_count, 0, np.int32),
             "hub_sums": device.full(cell_count, 0, np.int64),
         }
+
+    @staticmethod
+    def byte_count(device: Device, graph: Graph) -> int:
+        """About, for one level. On the upper ones, any run may have a hub."""
+        degrees = np.diff(graph.offsets)
+        slots = int(degrees[degrees > device.longest_walk].sum()) + 2 * graph.m // RUN_LENGTH
+        parts = 2 * slots // device.longest_walk
+        return _BYTES_PER_PART * parts + _TABLE_BYTES_PER_SLOT * min(slots, chunk_slots(graph))
 
     def of_chunk(self, chunk: tuple[int, int]) -> dict[str, Any]:
         first, end = self._cuts[chunk]

@@ -22,23 +22,27 @@ from gpulamcc._algorithms.clusterings import (
     numbered,
 )
 from gpulamcc._algorithms.run import Run
+from gpulamcc._algorithms.search.breeding import bred
 from gpulamcc._algorithms.search.effort import (
+    LEAST_SHRINKING,
     NO_COOLING,
     REFINING_TEMPERATURE,
     Cooling,
     Effort,
+    breeding_effort,
     falling_gains,
 )
+from gpulamcc._algorithms.search.hubs import Hubs
+from gpulamcc._algorithms.search.in_order import InOrder
 from gpulamcc._algorithms.search.level import Level
 from gpulamcc._algorithms.search.moves import Gains, Moves
 from gpulamcc._core.objective import Objective
 
 _BYTES_PER_VERTEX, _BYTES_PER_MASS = 80, 24
 _BYTES_PER_CONTRACTED_SLOT = 8
-_SWEEPS_GOING_UP, _SWEEPS_GOING_DOWN = 8, 3
+_SWEEPS_GOING_UP, _SWEEPS_GOING_DOWN, _SWEEPS_AT_FIRST = 8, 3, 6
 _SWEEPS_PER_NAP = 5  # under noise, a node that is firm in its cluster sits out the rest of these
 _FEW_MOVES = 0.002  # of the nodes: after such a sweep, the next level gains more than another
-_LEAST_SHRINKING = 0.9  # a refinement that keeps more of the nodes than this has stalled
 # At small λ, many thin nodes find no cluster with room, and would fill all the levels above.
 _THIN_NODE, _FEWEST_IDLE, _LEAST_IDLE_SHARE = 64, 1024, 0.1
 _NONE = np.empty(0, np.intp)
@@ -52,7 +56,7 @@ def _room_for_levels(run: Run) -> int:
 
 def search_bytes(run: Run, objective: Objective) -> int:
     contracts = Effort.default(run.graph.m, objective, run.pace).starts_cold
-    of_nodes = _BYTES_PER_VERTEX * run.graph.n
+    of_nodes = _BYTES_PER_VERTEX * run.graph.n + Hubs.byte_count(run.device, run.graph)
     if objective.several_masses is not None:
         of_nodes += _BYTES_PER_MASS * objective.several_masses.values.size
     return of_nodes + contracts * (_BYTES_PER_CONTRACTED_SLOT * _room_for_levels(run) + of_nodes)
@@ -74,6 +78,8 @@ class Search:
         self.gains = gains or Gains.of(run.graph, objective)
         self.vertices = Moves(self.gains.vertices(run), self.gains)
         self._counter = itertools.count()
+        self._refining_temperature = REFINING_TEMPERATURE * (1 - objective.density)
+        self.breeding = breeding_effort(run.graph, objective, self.vertices.level.work)
 
     def salt(self) -> int:
         return self.run.salt("moves", next(self._counter))
@@ -101,14 +107,25 @@ class Search:
         """Well-knit groups within the clusters, or None if each node is a whole cluster."""
         level = moves.level
         moves.start(np.arange(level.count, dtype=np.int32), fences=labels)
-        moves.sweep(self.salt(), REFINING_TEMPERATURE * (1 - self.objective.density))
+        moves.sweep(self.salt(), self._refining_temperature)
         groups = numbered(self.run, moves.labels())
         merges = level.count - 1 - groups.max(initial=-1)
-        if self.effort.starts_cold and merges < (1 - _LEAST_SHRINKING) * np.count_nonzero(
+        if self.effort.starts_cold and merges < (1 - LEAST_SHRINKING) * np.count_nonzero(
             level.volumes
         ):
             groups = numbered(self.run, labels)
         return groups if groups.max(initial=-1) + 1 < level.count else None
+
+    def _is_small(self, level: Level) -> bool:
+        return not level.reads_members and level.work <= self.run.pace.small_level
+
+    def _in_order(self, level: Level) -> InOrder:
+        return InOrder(level, self.gains, self._refining_temperature)
+
+    def bred(self, size: int, rounds: float) -> Clustering:
+        """The best of a population, for a small graph."""
+        cycles, cooling = self._in_order(self.vertices.level), self.effort.cooling
+        return self.finished(bred(self.run, cycles, self.salt, cooling, size, rounds), sweeps=0)
 
     def _idle(self, level: Level, labels: np.ndarray) -> np.ndarray:
         if not self.effort.starts_cold or level.count < _FEWEST_IDLE:
@@ -151,6 +168,12 @@ class Search:
             )
             inherited = np.empty(level.count, np.int32)
             inherited[groups] = labels
+            if self._is_small(level):
+                # A second thread is free to try a fresh start.
+                starts = np.stack([leaders(self.run, inherited), np.arange(level.count)])
+                found = self._in_order(level).cycled(starts, self.salt())
+                labels = found.labels[np.argmax(found.savings)]
+                break
             moves, groups = Moves(level, self.gains), None
             labels = self._moved(moves, inherited, sweeps)
         while steps:
@@ -177,7 +200,7 @@ class Search:
                 moves.start(np.arange(count, dtype=np.int32), fences=np.zeros(count, np.int32))
             moves.sweep(self.salt(), least_gain=least_gain)
             groups = numbered(self.run, moves.labels())
-            if is_fresh := groups.max() < _LEAST_SHRINKING * count:
+            if is_fresh := groups.max() < LEAST_SHRINKING * count:
                 is_kept = not steps or not moves.level.reads_members
                 steps.append((moves if is_kept else None, groups))
                 level, room = self._above(moves.level, groups, room)
@@ -235,8 +258,10 @@ class Search:
         labels = np.arange(self.run.graph.n, dtype=np.int32) if start is None else start.labels
         if start is None and self.objective.is_signed:
             return self._of_signed(cycles or self.effort.cycles)
+        if start is None and self.breeding and not (self.run.pace.is_brisk or cycles):
+            return self.bred(*self.breeding)
         if start is None and self.effort.starts_cold:
-            labels = self.cycle(labels)
+            labels = self.cycle(labels, sweeps=_SWEEPS_AT_FIRST)
         for _ in range(cycles or self.effort.cycles):
             found = self.finished(self.cycle(labels, self.effort.cooling))
             best = found if best is None else crossover(self.run, self.objective, best, found)

@@ -1,18 +1,17 @@
-"""One level of the search: nodes that move as units. See kernels/search/level.cuh and search/contraction.cuh."""
+"""One level of the search: nodes that move as units. See kernels/search/level.cuh."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpulamcc._algorithms.clusterings import add_up
 from gpulamcc._algorithms.run import Run
-from gpulamcc._algorithms.search.hubs import Hubs
-from gpulamcc._core.arrays import blocks, clamp, running_sums, spans
-from gpulamcc._devices.base import Device, DeviceArray, Kernel
-from gpulamcc._devices.source import constant
+from gpulamcc._algorithms.search.hubs import RUN_LENGTH, Hubs, chunk_slots
+from gpulamcc._core.arrays import blocks, running_sums, spans
+from gpulamcc._devices.base import DeviceArray, Kernel
 
-# One node of a run moves at a time. With more, neighbours would undo each other's moves.
-RUN_LENGTH = 1 << constant("RUN_BITS")
-_FEWEST_SLOTS_TO_SHARE = 1 << 14
+_SLOTS_PER_NODE = 8  # that take as long
+_LEAST_WORK_TO_SHARE = 1 << 14
 _NO_GROUPS = {"group_of": None, "member_starts": None, "members": None, "volumes": None}
 
 
@@ -22,18 +21,6 @@ class Cargo(NamedTuple):
     mass: DeviceArray | None = None
     loads: DeviceArray | None = None
     masses: DeviceArray | None = None
-
-
-def add_up(
-    device: Device, labels: DeviceArray, values: DeviceArray | None, sums: DeviceArray
-) -> None:
-    """Set each row of `sums` to those of a row of values by label. No values count as ones."""
-    count = len(labels)
-    rows = 1 if values is None or count == 0 else len(values) // count
-    device.fill(sums, 0)
-    for row, length in ((row, len(sums) // rows) for row in range(rows)):
-        own = None if values is None else values[row * count : (row + 1) * count]
-        device.launch("add_sizes", count, labels=labels, mass=own, sizes=sums[row * length :])
 
 
 class Level:
@@ -61,7 +48,7 @@ class Level:
             "longest_walk": run.device.longest_walk,
         }
         self.slot_count = int(self.volumes.sum())
-        self.is_small = self.slot_count + 8 * self.count < _FEWEST_SLOTS_TO_SHARE
+        self.is_small = self.work < _LEAST_WORK_TO_SHARE
         self.chunks = self._chunks(range(self.count) if movers is None else movers)
         locate = None if group_of is None else self._locate
         self.hubs = Hubs(run.device, self.volumes, self.chunks, locate)
@@ -84,13 +71,17 @@ class Level:
     def reads_members(self) -> bool:
         return self._group_of is not None
 
+    @property
+    def work(self) -> int:
+        return self.slot_count + _SLOTS_PER_NODE * self.count
+
     def kernel(self, name: str, /, **arguments: Any) -> Kernel:
         return self.run.device.kernel(name, **self._nodes, **arguments)
 
     def _chunks(self, movers: range) -> list[tuple[int, int]]:
-        """Ranges of runs, whose rows stay in a CPU's cache for all turns, or else fill a GPU."""
+        """Ranges of runs."""
         first_run, end_run = movers.start // RUN_LENGTH, -(-movers.stop // RUN_LENGTH)
-        most = clamp(self.run.graph.m // 4, 1 << 21, 1 << 25)
+        most = chunk_slots(self.run.graph)
         if self.slot_count <= most:
             return [(first_run, end_run)] * (first_run < end_run)
         firsts = np.arange(movers.start, movers.stop, RUN_LENGTH)

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulamcc._algorithms.clusterings import Sized, total_size
+from gpulamcc._algorithms.clusterings import Sized, add_up, total_size
 from gpulamcc._algorithms.run import Run
-from gpulamcc._algorithms.search.level import RUN_LENGTH, Level, add_up
+from gpulamcc._algorithms.search.hubs import RUN_LENGTH
+from gpulamcc._algorithms.search.level import Level
 from gpulamcc._algorithms.search.room import Doors, Room
 from gpulamcc._core.masses import Masses
 from gpulamcc._core.objective import Objective
@@ -16,7 +17,7 @@ from gpulamcc._core.objective import Objective
 _TOTAL_BITS = 50
 _LEAST_EXPONENT = -300  # of a total: masses that are lighter still repel nothing
 _QUEUES_PER_RUN = 8
-_WORDS_PER_PART_CHOICE = 3
+_WORDS_PER_PART_CHOICE = 4
 _ANY_ROOM = {"loads": None, "cluster_loads": None, "most_vertices": 0}
 
 
@@ -57,6 +58,12 @@ class Gains(NamedTuple):
             several,
         )
 
+    @property
+    def mass_rows(self) -> dict[str, int]:
+        if self.several is None:
+            return {"mass_count": 0, "paired_masses": 0}
+        return {"mass_count": len(self.several.values), "paired_masses": self.several.paired}
+
     def vertices(self, run: Run) -> Level:
         cargo = (self.mass, self.room and self.room.loads, self.several and self.several.values)
         return Level.of_vertices(run, self.weight_scale, *cargo)
@@ -76,16 +83,14 @@ class Moves:
         self._choices = device.empty(most_runs, np.int32)
         self._queues = device.empty(2 * (_QUEUES_PER_RUN * most_runs + 64), np.int64)
         hubs = level.hubs
-        mass_count = 0 if gains.several is None else len(gains.several.values)
-        self._mass_sums = device.empty(2 * mass_count * level.count, np.int64)
+        self._mass_sums = device.empty(2 * gains.mass_rows["mass_count"] * level.count, np.int64)
         state = {
             "labels": self._labels,
             "sizes": self._sizes,
             "mass": level.cargo.mass,
             "masses": level.cargo.masses,
             "mass_sums": self._mass_sums,
-            "mass_count": mass_count,
-            "paired_masses": 0 if gains.several is None else gains.several.paired,
+            **gains.mass_rows,
         }
         choices = {
             "choices": self._choices,

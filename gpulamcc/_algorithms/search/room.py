@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulamcc._algorithms.search.level import Level, add_up
+from gpulamcc._algorithms.clusterings import add_up
+from gpulamcc._algorithms.search.level import Level
 from gpulamcc._devices.base import DeviceArray, Kernel
 
 PIN = 1 << 32
