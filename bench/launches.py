@@ -18,15 +18,24 @@ from unittest import mock
 import numpy as np
 
 from bench.datasets import cache_folder
+from bench.occupancy import ARCHITECTURES, compiler_report, needs_in
 from bench.worker import aim_of, load, peak_memory, serve
 from gpulamcc import cluster
 from gpulamcc._devices import CudaDevice, cpu, open_device
 from gpulamcc._devices.base import Device, Kernel
-from gpulamcc._devices.source import constant, installed_file
+from gpulamcc._devices.source import constant, cuda_source, installed_file
 
 WARPS_OF_AN_A100 = 6912
 WARP_STEPS = (32, 256, 1728, WARPS_OF_AN_A100)
 _FLAGS = ("-O3", "-ffp-contract=off", "-fno-math-errno", "-fno-trapping-math", "-Wno-psabi")
+
+
+def _occupancies(architecture: str) -> dict[str, float]:
+    digest = hashlib.sha256(cuda_source().encode()).hexdigest()[:12]
+    if not (report := cache_folder() / f"ptxas-{architecture}-{digest}.txt").exists():
+        report.write_text(compiler_report(architecture))
+    needs = needs_in(report.read_text())
+    return {name: each.occupancy(ARCHITECTURES[architecture]) for name, each in needs.items()}
 
 
 def _counting_library() -> Path:
@@ -126,6 +135,7 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
         "seconds_by_warps": tally.seconds_by_warps,
         "seconds_by_kernel": tally.seconds_by_kernel,
         "longest_walks": tally.longest_walks,
+        "occupancy": {name: _occupancies(name) for name in ARCHITECTURES},
         "cost": result.cost,
         "lower_bound": result.lower_bound,
         "peak_bytes": peak_memory(),

@@ -18,6 +18,8 @@ from bench.peers import PEERS, edge_weights, matrix_of
 from gpulamcc._core.graph import edge_ends
 from gpulamcc._core.limits import allowed_cores
 
+_TOO_LARGE_TO_HOLD = 50_000_000  # edges, from which on a certificate goes to a file
+
 
 def peak_memory() -> int:
     """Resident bytes, mapped files included."""
@@ -57,18 +59,26 @@ def _proven_components(graph: lcc.Graph, result: lcc.Result) -> float:
 
 def _ours(given: Any, graph: lcc.Graph, job: dict[str, Any]) -> dict[str, Any]:
     options = job["options"] | aim_of(job) | {"weights": graph.weights is not None}
+    proof: Any = None
+    if options.get("certificate") and graph.m >= _TOO_LARGE_TO_HOLD and not job.get("released"):
+        proof = Path(job["path"]).with_suffix(".proof.npz")
+        options |= {"certificate": False, "certificate_file": proof}
     result = lcc.cluster(given, method=job["tool"], seed=job["seed"], **options)
     names = ("cost", "lower_bound", "modularity", "modularity_bound", "optimal", "bound_source")
     record = {name: getattr(result, name) for name in (*names, "device", "solves_canonical_lp")}
     record |= {"clusters": result.n_clusters, "phases": result.seconds, "peak_bytes": peak_memory()}
-    if result.certificate is not None:
+    if (proof := proof or result.certificate) is not None:
         started = time.perf_counter()
         record["verified"] = math.isclose(
-            lcc.verify(graph, result.certificate), result.lower_bound, rel_tol=1e-8
+            lcc.verify(graph, proof), result.lower_bound, rel_tol=1e-8
         )
+        record["peak_bytes_with_verify"] = peak_memory()
         if job["graph"].startswith("scored-pairs"):
             record["proven_components"] = _proven_components(graph, result)
         record["verify_seconds"] = time.perf_counter() - started
+    if isinstance(proof, Path):
+        record["certificate_bytes"] = proof.stat().st_size
+        proof.unlink()
     return record
 
 

@@ -13,6 +13,7 @@ from gpulamcc._core.arrays import slices
 from gpulamcc._core.graph import Graph
 from gpulamcc._core.hashing import salt
 from gpulamcc._core.limits import require_memory
+from gpulamcc._core.stored import Shelf
 from gpulamcc._devices import open_device
 from gpulamcc._devices.base import DeviceArray
 from gpulamcc._devices.cpu import CpuDevice
@@ -43,7 +44,9 @@ class Run:
         threads: int | None = None,
         time_limit: float | None = None,
         own: range | None = None,
+        shelf_folder: str | None = None,
     ) -> None:
+        self.shelf_folder = shelf_folder
         self.graph = graph
         self.seed = seed
         self.pace = Pace()
@@ -99,6 +102,10 @@ class Run:
         other = self.on(self.graph)
         other.device = self.host
         return other
+
+    def new_shelf(self) -> Shelf | None:
+        """For the stars of one packing, if the certificate goes to a file."""
+        return None if self.shelf_folder is None else Shelf(self.shelf_folder)
 
     def salt(self, *purpose: float | str) -> int:
         return salt(self.seed, *purpose)

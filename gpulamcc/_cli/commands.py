@@ -162,6 +162,8 @@ class Command:
         if self._given["scheduler"] is None:
             if self._given["shards"] is not None:
                 raise InputError("--shards goes only with --scheduler")
+            if options.pop("certificate", False):
+                options["certificate_file"] = self._given["certificate"]
             yield calls, self._read(), options
             return
         from gpulamcc import distributed
@@ -240,7 +242,7 @@ class Command:
         self._finish_clustering(result, graph)
 
     def _verify(self) -> None:
-        proof = Certificate.load(self._given["certificate"])
+        proof = Certificate._opened(self._given["certificate"])
         proven = proven_bounds(self._read(proof), proof)
         fields: dict[str, Any] = {"valid": True, "lam": proof.lam, "stars": len(proof.centers)}
         if proof.blocks is not None:

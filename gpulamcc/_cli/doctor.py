@@ -39,7 +39,7 @@ _VERTICES, _MOST_VERTICES = 400, 5
 # So that a small graph has hubs, and more groups than cells.
 _LONGEST_WALK = 64
 _SMALL_PLAN = SpectralPlan(anchor_count=6, nearest=None, rank=32, steps=16, margin=0.02, wedges=60)
-_SPARSE_PLAN = SpectralPlan(anchor_count=12, nearest=2, rank=16, steps=3, margin=0.02)
+_SPARSE_PLAN = SpectralPlan(anchor_count=12, nearest=2, rank=32, steps=3, margin=0.02)
 
 
 def _digest(run: Run, objective: Objective, bound: Bound, *arrays: np.ndarray) -> str:
@@ -113,7 +113,7 @@ def _of_room(run: Run) -> tuple[str, str]:
 def exercise(run: Run) -> dict[str, str]:
     """A digest of each kind of work, which together launch every shared kernel."""
     graph = run.graph
-    run.pace = Pace(is_brisk=True)
+    run.pace = Pace(is_brisk=True, small_level=graph.n * 2)
     run.device.longest_walk = _LONGEST_WALK
     weights = 0.3 + (slot_rows(graph) + graph.indices) % 7 / 5
     weighted, signed = (run.on(with_weights(graph, each)) for each in (weights, weights - 0.8))

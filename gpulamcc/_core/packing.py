@@ -3,9 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+
+from gpulamcc._core.stored import Shelf
 
 
 class Stars(NamedTuple):
@@ -20,6 +22,17 @@ class Stars(NamedTuple):
     edge_share: np.ndarray
     pair_share: np.ndarray
     leaf_extra: np.ndarray | None = None
+
+    def on(self, shelf: Shelf | None) -> "Stars":
+        """With a shelf, its arrays go there, until they are read."""
+        if shelf is None:
+            return self
+        arrays: list[Any] = [None if each is None else shelf.put(each) for each in self]
+        return Stars(*arrays)
+
+    def read(self) -> "Stars":
+        arrays: list[Any] = [None if each is None else each[:] for each in self]
+        return Stars(*arrays)
 
 
 def wedges_as_stars(wedges: np.ndarray, amounts: np.ndarray) -> Stars:

@@ -1,6 +1,7 @@
 """The options of a call, checked before any work starts."""
 
 import math
+import os
 from dataclasses import dataclass
 from numbers import Integral, Real
 
@@ -61,6 +62,7 @@ class Settings:
     certificate: bool = False
     pivot: str = "random"
     eps: float | None = None
+    certificate_file: str | os.PathLike[str] | None = None
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
@@ -75,6 +77,14 @@ class Settings:
             )
         if self.bound is not None:
             check_choice("bound", self.bound, BOUNDS)
+        if self.certificate_file is not None:
+            if not isinstance(self.certificate_file, str | os.PathLike):
+                raise InputError(f"certificate_file must be a path, not {self.certificate_file!r}")
+            if self.certificate:
+                raise InputError(
+                    "a certificate goes to the result or to certificate_file, not both"
+                )
+            object.__setattr__(self, "certificate", True)
         if self.certificate and self.bound == "none":
             raise InputError("a certificate proves a bound, so it cannot go with bound 'none'")
         if self.eps is not None and self.method != "lp":

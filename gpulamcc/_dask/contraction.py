@@ -6,22 +6,26 @@ from itertools import pairwise
 import numpy as np
 
 from gpulamcc._algorithms.search.hubs import RUN_LENGTH
+from gpulamcc._algorithms.search.level import Level
 from gpulamcc._core.arrays import pair_keys, running_sums, split_keys
-from gpulamcc._core.graph import from_csr, with_weights
-from gpulamcc._dask.merging import GroupLinks, added_up, links_in_units
+from gpulamcc._core.graph import both_directions, from_csr, with_weights
+from gpulamcc._core.settings import Settings
+from gpulamcc._dask.merging import GroupLinks, added_up
 from gpulamcc._dask.shard import Shard
 from gpulamcc._dask.sharded_graph import ShardedGraph
 
 
-def _outgoing(shard: Shard, groups: np.ndarray, cuts: list[int], unit: float) -> list[GroupLinks]:
-    """The shard's links between groups, for each shard of the new graph."""
-    pieces: list[list[GroupLinks]] = [[] for _ in cuts[1:]]
-    for block in links_in_units(shard, groups, unit, np.not_equal):
-        keys, weights = added_up([block])
-        places = np.searchsorted(keys, pair_keys(np.array(cuts), np.zeros(len(cuts), np.int32)))
-        for piece, (first, end) in zip(pieces, pairwise(places), strict=True):
-            piece.append(GroupLinks(keys[first:end].copy(), weights[first:end].copy()))
-    return [added_up(pieces.pop(0)) for _ in cuts[1:]]
+def _outgoing(
+    shard: Shard, groups: np.ndarray, cuts: list[int], unit: float, settings: Settings
+) -> list[GroupLinks]:
+    """The shard's links between groups, for each shard of the new graph. Each is rounded at its
+    lower group alone, so that both directions weigh the same."""
+    links = Level.of_vertices(shard.run(settings), 1 / unit).links_between(groups).tocoo()
+    is_upper = links.row < links.col
+    keys = both_directions(links.row[is_upper], links.col[is_upper])
+    keys, weights = added_up([GroupLinks(keys, np.tile(links.data[is_upper].astype(np.int64), 2))])
+    places = np.searchsorted(keys, pair_keys(np.array(cuts), np.zeros(len(cuts), np.int32)))
+    return [GroupLinks(keys[a:b].copy(), weights[a:b].copy()) for a, b in pairwise(places)]
 
 
 def _assembled(parts: list[GroupLinks], n: int, rows: range, unit: float) -> Shard:
@@ -32,12 +36,14 @@ def _assembled(parts: list[GroupLinks], n: int, rows: range, unit: float) -> Sha
     return Shard(n, rows, own)
 
 
-def contracted(graph: ShardedGraph, groups: np.ndarray, unit: float) -> ShardedGraph:
+def contracted(
+    graph: ShardedGraph, groups: np.ndarray, unit: float, settings: Settings
+) -> ShardedGraph:
     """For groups that are numbered from 0 on."""
     work, count = running_sums(np.bincount(groups)), len(graph.shards)
     firsts = np.searchsorted(work, np.arange(count) * len(groups) // count)
     cuts = sorted({*(firsts // RUN_LENGTH * RUN_LENGTH).tolist(), n := len(work) - 1})
-    outgoing = graph.each(_outgoing, graph.send(groups), cuts=cuts, unit=unit)
+    outgoing = graph.each(_outgoing, graph.send(groups), cuts=cuts, unit=unit, settings=settings)
     shards = [
         graph.submit(
             _assembled,

@@ -45,13 +45,11 @@ def added_up(parts: list[GroupLinks]) -> GroupLinks:
     return GroupLinks(keys[heads][sums != 0], sums[sums != 0])
 
 
-def links_in_units(
-    shard: Shard, groups: np.ndarray, unit: float, is_wanted: np.ufunc
-) -> Iterator[GroupLinks]:
-    """Some rows at a time, the slots whose two groups are wanted."""
+def _links_in_units(shard: Shard, groups: np.ndarray, unit: float) -> Iterator[GroupLinks]:
+    """Some rows at a time, the slots that lead to a higher group."""
     for rows, others, weights in shard.slot_blocks():
         own, other = groups[rows], groups[others]
-        wanted = np.flatnonzero(is_wanted(own, other))
+        wanted = np.flatnonzero(own < other)
         weights = np.ones(len(wanted)) if weights is None else weights[wanted].astype(np.float64)
         yield GroupLinks(
             pair_keys(own[wanted], other[wanted]), np.ceil(weights / unit).astype(np.int64)
@@ -75,7 +73,7 @@ def links_of(
     shard: Shard, groups: np.ndarray, objective: Objective, unit: float, most: int
 ) -> GroupLinks:
     parts = []
-    for block in links_in_units(shard, groups, unit, np.less):
+    for block in _links_in_units(shard, groups, unit):
         parts.append(block)
         if sum(len(part.keys) for part in parts) > 2 * most:
             parts = [strongest_links(parts, groups, objective, most)]

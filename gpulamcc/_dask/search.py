@@ -22,9 +22,10 @@ from gpulamcc._algorithms.clusterings import (
     total_weight,
     united,
 )
-from gpulamcc._algorithms.run import Pace
+from gpulamcc._algorithms.run import Pace, Run
 from gpulamcc._algorithms.search.effort import REFINING_TEMPERATURE, Effort
 from gpulamcc._algorithms.search.hubs import RUN_LENGTH
+from gpulamcc._algorithms.search.lambda_louvain import groups_after_refining
 from gpulamcc._algorithms.search.moves import Gains, Moves
 from gpulamcc._algorithms.spectral.cells import of_groups
 from gpulamcc._core.graph import from_slot_keys
@@ -49,7 +50,6 @@ _ROUNDS_PER_SWEEP = 4
 _MOST_COOLING_SWEEPS = 14
 _SETTLING = [0.0, 0.0]
 _SWEEPS_FROM_SINGLETONS = 4
-_LEAST_SHRINKING = 0.9  # a refinement that leaves more of its merges undone has stalled
 _FIRST_STEEPNESS = 2  # a start from finer clusters escapes bad early merges
 _CYCLES = 2  # with noise
 _FEW_LINKS = 1 << 20
@@ -100,6 +100,16 @@ def _move(
 
 def _numbered(labels: np.ndarray) -> np.ndarray:
     return np.unique(labels, return_inverse=True)[1].astype(np.int32)
+
+
+def _run_without_rows(settings: Settings) -> Run:
+    return worker_run(from_slot_keys(np.empty(0, np.int64), 0), settings)
+
+
+def _groups(finer: np.ndarray, clusters: np.ndarray, settings: Settings) -> np.ndarray | None:
+    sizes = np.bincount(clusters)
+    linked = len(clusters) - np.count_nonzero(sizes)
+    return groups_after_refining(_run_without_rows(settings), finer, clusters, linked)
 
 
 class ShardedSearch:
@@ -153,22 +163,19 @@ class ShardedSearch:
             cluster_groups, groups, links, objective, unit=unit, settings=self._settings
         )
 
-    def _refined(self, labels: Any) -> tuple[np.ndarray, np.ndarray]:
-        """Well-knit groups within the clusters, and each group's cluster."""
+    def _with_groups_moved(self, labels: Any) -> Any:
         graph = self._graph
         alone = graph.submit(np.arange, graph.n, dtype=np.int32)
         finer = self._sweeps(alone, [REFINING_TEMPERATURE], labels)
-        groups, clusters = map(_numbered, gather(graph.client, (finer, labels)))
-        group_count, cluster_count = (each.max(initial=-1) + 1 for each in (groups, clusters))
-        if group_count - cluster_count > _LEAST_SHRINKING * (graph.n - cluster_count):
-            groups = clusters
-        return groups, of_groups(groups, clusters)
-
-    def _with_groups_moved(self, labels: Any) -> Any:
-        groups, clusters = self._refined(labels)
-        if len(clusters) == self._graph.n:
+        groups = graph.submit(_groups, finer, labels, settings=self._settings)
+        groups, clusters = gather(graph.client, (groups, labels))
+        if groups is None:
             return labels
-        graph, lam = contracted(self._graph, groups, self._unit), float(self._objective.lam)
+        clusters = of_groups(groups, _numbered(clusters))
+        graph, lam = (
+            contracted(graph, groups, self._unit, self._settings),
+            float(self._objective.lam),
+        )
         masses, start = group_masses(groups, self._objective), graph.send(restarted(clusters))
         if graph.m <= self._most_links:
             whole = graph.whole(), graph.send(masses), start
@@ -213,8 +220,7 @@ def connected(
     """The future of the clusters' connected parts, for the labels' future."""
 
     def unite(parts: list[np.ndarray]) -> np.ndarray:
-        run = worker_run(from_slot_keys(np.empty(0, np.int64), 0), settings)
-        return functools.reduce(functools.partial(united, run), parts)
+        return functools.reduce(functools.partial(united, _run_without_rows(settings)), parts)
 
     parts = graph.each(
         lambda shard, labels: connected_parts(shard.run(settings), labels, any_sign=any_sign),

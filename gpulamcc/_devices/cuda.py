@@ -97,7 +97,8 @@ class CudaDevice(Device):
 
     def _free_bytes(self) -> int:
         pool = self._cupy.get_default_memory_pool()
-        return int(self._cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes())
+        free, limit = self._cupy.cuda.runtime.memGetInfo()[0] + pool.free_bytes(), pool.get_limit()
+        return int(min(free, max(limit - pool.used_bytes(), 0)) if limit else free)
 
     def _fits(self, needed: int) -> bool:
         cupy = self._cupy

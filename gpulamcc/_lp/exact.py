@@ -113,7 +113,7 @@ def _stars_by_component(
     """What each component's stars are worth, and those with more than two leaves."""
     values: dict[int, int] = {}
     stars: dict[int, list[np.ndarray]] = {}
-    for chunk in packing.stars:
+    for chunk in (each.read() for each in packing.stars):
         shares = chunk.edge_share.repeat(chunk.sizes) + (
             0 if chunk.leaf_extra is None else chunk.leaf_extra
         )

@@ -106,9 +106,9 @@ def _cheaper_repair(
 def bracket_optimum(run: Run, objective: Objective, eps: float, most_rounds: int = 100) -> Bracket:
     graph = run.graph
     packing = cover_label(run, objective, record=True).packing
-    wedges = [np.insert(s.leaves.reshape(-1, 2), 1, s.centers, axis=1) for s in packing.stars]
+    wedges = [np.insert(s.leaves[:].reshape(-1, 2), 1, s.centers[:], axis=1) for s in packing.stars]
     rows = np.concatenate([np.empty((0, 3), np.int32), *wedges])
-    y = np.concatenate([np.empty(0), *(stars.edge_share for stars in packing.stars)])
+    y = np.concatenate([np.empty(0), *(stars.edge_share[:] for stars in packing.stars)])
     edges = Program(graph, objective, rows[:0])
     best = point = edges.point(np.full(graph.m, 0.5))  # which is always feasible
 

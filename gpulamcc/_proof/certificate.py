@@ -1,14 +1,13 @@
 """A bound's self-contained proof, in memory and on disk."""
 
 import hashlib
-import zipfile
-from dataclasses import dataclass, field, fields
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from gpulamcc._core.arrays import running_sums
 from gpulamcc._core.errors import CertificateError, Error, first_line
 from gpulamcc._core.limits import require_memory
 from gpulamcc._core.masses import Masses
@@ -17,10 +16,12 @@ from gpulamcc._core.packing import Packing
 from gpulamcc._core.paths import Paths
 from gpulamcc._core.spectral import CSR_PARTS, SpectralClaim
 from gpulamcc._io.options import ReadOptions
-from gpulamcc._io.output.atomic import PathLike, replacing
+from gpulamcc._io.output.atomic import PathLike
 from gpulamcc._io.source import opened
+from gpulamcc._proof.archive import Pieces, read_archive, write_archive
 
 VERSIONS = (1, 2, 3)
+STAR_ARRAYS = ("centers", "offsets", "leaves", "edge_share", "pair_share", "leaf_extra")
 
 
 @dataclass(eq=False)
@@ -69,30 +70,34 @@ class Certificate:
 
     def save(self, path: PathLike) -> None:
         """Write an .npz file, under exactly this name."""
-        with replacing(path) as file, zipfile.ZipFile(file, "w") as archive:
-            for name, value in self._members().items():
-                # np.savez would stamp the time on it, and equal runs must give equal bytes.
-                with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
-                    np.lib.format.write_array(member, np.asarray(value), allow_pickle=False)
+        write_archive(path, self._members())
 
     @classmethod
     def load(cls, path: PathLike) -> "Certificate":
         """Read a saved certificate. This does not check what it proves."""
+        return cls._read(path, left=())
+
+    @classmethod
+    def _opened(cls, path: PathLike) -> "Certificate":
+        """For the checker alone: its stars stay in the file."""
+        return cls._read(path, left=STAR_ARRAYS)
+
+    @classmethod
+    def _read(cls, path: PathLike, left: Collection[str]) -> "Certificate":
         with opened(path) as source, source.plain_file() as plain:
             try:
-                with zipfile.ZipFile(plain) as archive:
-                    size = sum(member.file_size for member in archive.infolist())
-                require_memory(size, "the certificate")
-                with np.load(plain, allow_pickle=False) as arrays:
-                    return cls(**_fields_in(arrays))
+                return cls(**_fields_in(read_archive(plain, _MEMBERS, left)))
             except Error:
                 raise
+            except KeyError as error:
+                raise CertificateError(f"not a certificate: it has no {error.args[0]}") from error
             except Exception as error:  # zipfile and NumPy fail in many ways
                 raise CertificateError(f"not a certificate: {first_line(error)}") from error
 
 
 _NAMES = [each.name for each in fields(Certificate)]
 _OF_VERSION_1 = _NAMES[: _NAMES.index("objective")]
+_MEMBERS = [*_NAMES, *(f"blocks_{part}" for part in CSR_PARTS)]
 _SCALARS = (*_NAMES[:4], "objective", "resolution", "margin")
 
 
@@ -137,6 +142,33 @@ def with_hashes(
     return fingerprint
 
 
+def _star_arrays(packing: Packing, has_extras: bool) -> dict[str, Any]:
+    chunks = packing.stars
+    stars, leaves = (sum(len(getattr(c, name)) for c in chunks) for name in ("sizes", "leaves"))
+
+    def column(name: str, dtype: type, length: int) -> Pieces:
+        return Pieces(dtype, length, lambda: (getattr(chunk, name)[:] for chunk in chunks))
+
+    def offsets() -> Iterator[np.ndarray]:
+        yield (sums := np.zeros(1, np.int64))
+        for chunk in (chunk for chunk in chunks if len(chunk.sizes)):
+            yield (sums := sums[-1] + np.cumsum(chunk.sizes[:], dtype=np.int64))
+
+    def extras() -> Iterator[np.ndarray]:
+        for chunk in chunks:
+            extra = chunk.leaf_extra
+            yield np.zeros(len(chunk.leaves), np.int32) if extra is None else extra[:]
+
+    return {
+        "centers": column("centers", np.int32, stars),
+        "offsets": Pieces(np.int64, stars + 1, offsets),
+        "leaves": column("leaves", np.int32, leaves),
+        "edge_share": column("edge_share", np.int64, stars),
+        "pair_share": column("pair_share", np.int64, stars),
+        "leaf_extra": Pieces(np.int32, leaves, extras) if has_extras and chunks else None,
+    }
+
+
 def certificate_of(
     packing: Packing,
     claim: SpectralClaim | None,
@@ -144,20 +176,22 @@ def certificate_of(
     objective: Objective,
     cycles: Paths | None = None,
 ) -> Certificate:
-    """In the first version that holds it."""
+    draft = draft_of(packing, claim, fingerprint, objective, cycles)
+    parts = {name: part for name in STAR_ARRAYS if (part := getattr(draft, name)) is not None}
+    sizes = (part.length * np.dtype(part.dtype).itemsize for part in parts.values())
+    require_memory(sum(sizes), "a certificate that does not go to certificate_file")
+    return replace(draft, **{name: part.joined() for name, part in parts.items()})
 
-    def gathered(name: str, dtype: type) -> np.ndarray:
-        parts = [getattr(chunk, name) for chunk in packing.stars]
-        return np.concatenate([np.empty(0, dtype), *parts], dtype=dtype)
 
-    byte_count = sum(36 * len(chunk.sizes) + 4 * len(chunk.leaves) for chunk in packing.stars)
-    require_memory(byte_count, "the certificate")
+def draft_of(
+    packing: Packing,
+    claim: SpectralClaim | None,
+    fingerprint: str,
+    objective: Objective,
+    cycles: Paths | None = None,
+) -> Certificate:
+    """In the first version that holds it. Its stars are in pieces: it can only be saved."""
     node_weights = objective.masses if objective.resolution is None else None
-    extras = [
-        np.zeros(len(chunk.leaves), np.int32) if chunk.leaf_extra is None else chunk.leaf_extra
-        for chunk in packing.stars
-        if not objective.is_plain
-    ]
     version = 1 if objective.is_plain and claim is None else 2
     spectral = claim._asdict() if claim else {}
     paths = spectral.pop("paths", cycles)
@@ -167,15 +201,10 @@ def certificate_of(
         with_hashes(fingerprint, node_weights, objective.loops, objective.strength_parts),
         float(objective.lam),
         int(packing.scale) if objective.is_plain else float(packing.scale),
-        gathered("centers", np.int32),
-        running_sums(gathered("sizes", np.int32)),
-        gathered("leaves", np.int32),
-        gathered("edge_share", np.int64),
-        gathered("pair_share", np.int64),
-        objective.name,
-        objective.resolution,
-        None if node_weights is None else node_weights.copy(),
-        np.concatenate(extras) if extras else None,
+        objective=objective.name,
+        resolution=objective.resolution,
+        node_weights=None if node_weights is None else node_weights.copy(),
+        **_star_arrays(packing, has_extras=not objective.is_plain),
         **spectral,
         **{f"path_{name}": part for name, part in (paths._asdict() if paths else {}).items()},
     )

@@ -4,62 +4,69 @@ Take a star's leaves by falling edge share a(0), a(1), ..., and let b be its sha
 Whether leaf j is cut off or joins the leaves before it, a clustering pays min(a(j), j b) out of the
 star's shares. If no pair gives away more than it costs, these payments add up.
 
-The leaves are sorted by vertex once. Each pair is then checked with the block of rows that holds
-its lower end.
+Each pair is checked with the block of rows that holds its lower end. The stars are read once for
+each band of rows, and a band is as wide as the memory allows.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
-from numbers import Integral
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpulamcc._core.arrays import blocks, find, pair_keys, run_starts, running_sums, slices, spans
 from gpulamcc._core.errors import CertificateError
 from gpulamcc._core.graph import slot_rows
-from gpulamcc._core.limits import allowed_cores, require_memory
-from gpulamcc._proof.certificate import Certificate, require
-from gpulamcc._proof.prices import Prices, check_flat, is_number
+from gpulamcc._core.limits import allowed_cores, available_memory, require_memory
+from gpulamcc._proof.certificate import Certificate
+from gpulamcc._proof.prices import Prices
+from gpulamcc._proof.star_pieces import ENTRY_BITS, Piece, StarPieces
 
 BLOCK = 1 << 18
 _MOST_ROWS = 1 << 13  # of a block, so that a row, a vertex and an entry fit one key
-_ENTRY_BITS = 33
-MOST_LEAVES = 1024  # of a star, whose pairs must all be checked
+_GROUP_BITS = 12  # bands are made of so many groups of rows
+_SHARE_OF_MEMORY, _MOST_BAND_BYTES = 0.5, 6 << 30
 # More than a weight, or a product of strengths, can have been rounded by.
 _MARGIN = 2.0**-22
 
 
-def _check_form(prices: Prices, proof: Certificate) -> None:
-    if prices.is_plain:
-        is_whole = isinstance(proof.scale, Integral) and is_number(proof.scale, 1, 1e200)
-        require(is_whole, "scale is not a positive integer")
-    else:
-        require(is_number(proof.scale, 1e-200, 1e200), "scale is not a positive number")
-    for name in ("centers", "offsets", "leaves", "edge_share", "pair_share"):
-        check_flat(getattr(proof, name), name, "iu")
-    count, offsets = len(proof.centers), proof.offsets
-    lengths = {count, len(offsets) - 1, len(proof.edge_share), len(proof.pair_share)}
-    require(len(lengths) == 1, "the arrays' lengths do not match")
-    is_ordered = offsets[0] == 0 and offsets[-1] == len(proof.leaves)
-    require(is_ordered and (offsets[1:] >= offsets[:-1]).all(), "offsets do not divide the leaves")
-    require(count == 0 or np.diff(offsets).min() >= 2, "a star has fewer than two leaves")
-    require(
-        np.diff(offsets).max(initial=0) <= MOST_LEAVES,
-        f"a star has more leaves than the limit of {MOST_LEAVES:,}",
+class _Band(NamedTuple):
+    """The entries that some rows need. A key is a row, and then the place of one of its entries."""
+
+    keys: np.ndarray
+    others: np.ndarray  # an edge's higher end, or else the leaf
+    shares: np.ndarray
+    later: np.ndarray  # for pairs: how many of the next entries are in its star
+
+
+def _edges_in(first: int, end: int, piece: Piece) -> _Band:
+    centers = piece.by_entry(piece.centers)
+    low = np.minimum(piece.leaves, centers)
+    own = np.flatnonzero((low >= first) & (low < end))
+    keys = low[own].astype(np.int64) << ENTRY_BITS | np.arange(len(own))
+    high = np.maximum(piece.leaves[own], centers[own])
+    return _Band(keys, high, piece.edge_shares()[own], np.empty(0, np.int16))
+
+
+def _pairs_in(first: int, end: int, piece: Piece) -> _Band:
+    later = piece.later()
+    is_own = (piece.leaves >= first) & (piece.leaves < end) & (later > 0)
+    has_own = piece.by_entry(np.logical_or.reduceat(is_own, piece.offsets[:-1]))
+    kept = np.flatnonzero(has_own & (piece.leaves >= first))
+    leaves, own = piece.leaves[kept], np.flatnonzero(is_own[kept])
+    keys = leaves[own].astype(np.int64) << ENTRY_BITS | own
+    return _Band(keys, leaves, piece.by_entry(piece.pair_share)[kept], later[kept].astype(np.int16))
+
+
+def _worth(piece: Piece) -> int:
+    shares = piece.edge_shares().astype(np.int64)
+    if piece.leaf_extra is not None:
+        shares = shares[np.lexsort((shares, piece.stars()))]  # so the later ones are the larger
+    return int(
+        np.minimum(shares, piece.later() * piece.by_entry(piece.pair_share.astype(np.int64))).sum()
     )
-    for vertices in (proof.centers, proof.leaves):
-        require(count == 0 or vertices.max() < prices.graph.n, "a vertex is not in the graph")
-    shares = [proof.edge_share, proof.pair_share]
-    if proof.leaf_extra is not None:
-        check_flat(proof.leaf_extra, "leaf_extra", "iu", len(proof.leaves))
-        shares.append(proof.leaf_extra)
-    largest = max(int(each.max(initial=0)) for each in shares)
-    require(
-        largest * max(len(proof.leaves), 1) < 2**62,
-        "the shares are so large that sums would overflow",
-    )
-    require(len(proof.leaves) < 1 << _ENTRY_BITS, "there are too many leaves")
 
 
 def _refuse_any(is_flawed: np.ndarray, low: np.ndarray, high: np.ndarray, flaw: str) -> None:
@@ -69,71 +76,63 @@ def _refuse_any(is_flawed: np.ndarray, low: np.ndarray, high: np.ndarray, flaw: 
 
 
 class _Checker:
-    """An entry is one leaf of one star."""
-
-    def __init__(self, prices: Prices, proof: Certificate) -> None:
+    def __init__(self, prices: Prices, proof: Certificate, threads: ThreadPoolExecutor) -> None:
         self._prices, self._graph, self._proof = prices, prices.graph, proof
-        self._offsets = proof.offsets.astype(np.int64, copy=False)
-        self._pieces = list(blocks(self._offsets, BLOCK))
-        self._star_of = np.arange(len(proof.centers), dtype=np.uint32).repeat(
-            np.diff(self._offsets)
-        )
-        self._leaves, self._extra = proof.leaves.astype(np.int32, copy=False), proof.leaf_extra
-        if not self._are_leaves_rising():
-            order = np.lexsort((self._leaves, self._star_of))
-            self._leaves = self._leaves[order]
-            self._extra = None if self._extra is None else self._extra[order]
-            require(self._are_leaves_rising(), "a star has a repeated leaf")
+        self._pieces, self._threads = StarPieces(prices, proof, BLOCK), threads
+        self._shift = max(prices.graph.n.bit_length() - _GROUP_BITS, 0)
 
-    def _are_leaves_rising(self) -> bool:
-        rises = self._leaves[1:] > self._leaves[:-1]
-        rises[self._offsets[1:-1] - 1] = True
-        return bool(rises.all())
+    def _each(self, work: Callable[..., Any], tasks: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
+        """A few at a time, so that a flaw or Ctrl-C does not wait for the rest."""
+        for first, end in slices(len(tasks), 16 * allowed_cores()):
+            yield from self._threads.map(work, *zip(*tasks[first:end], strict=True))
 
-    def _entries(self, piece: tuple[int, int]) -> slice:
-        return slice(self._offsets[piece[0]], self._offsets[piece[1]])
+    def _of_each_piece(self, work: Callable[[Piece], Any]) -> Iterator[Any]:
+        return self._each(lambda *stars: work(self._pieces.read(*stars)), self._pieces.ranges)
 
-    def _edge_shares(self, entries: slice | np.ndarray, stars: np.ndarray) -> np.ndarray:
-        shares = self._proof.edge_share[stars].astype(np.int64, copy=False)
-        return shares if self._extra is None else shares + self._extra[entries].astype(np.int64)
+    def _survey(self, piece: Piece) -> tuple[int, int, np.ndarray]:
+        """Its worth, a share's bytes, and by group of rows the entries for edges and for pairs."""
+        low, groups = np.minimum(piece.leaves, piece.by_entry(piece.centers)), 1 << _GROUP_BITS
+        of_edges = np.bincount(low >> self._shift, minlength=groups)
+        of_pairs = np.bincount(piece.leaves >> self._shift, minlength=groups)
+        tails = np.bincount(piece.leaves >> self._shift, piece.later() + 1, groups)
+        width = max(each.itemsize for each in piece[3:] if each is not None)
+        return _worth(piece), width, np.stack([of_edges, of_pairs, tails.astype(np.int64)])
 
-    def _worth(self, piece: tuple[int, int]) -> int:
-        entries = self._entries(piece)
-        stars = self._star_of[entries].astype(np.intp)
-        shares = self._edge_shares(entries, stars)
-        if self._extra is not None:
-            shares = shares[np.lexsort((-shares, stars))]
-        before = np.arange(entries.start, entries.stop) - self._offsets[stars]
-        return int(
-            np.minimum(shares, before * self._proof.pair_share[stars].astype(np.int64)).sum()
-        )
+    def _bands(self, owned: np.ndarray, kept: np.ndarray, width: int) -> Iterator[tuple[int, int]]:
+        """For the groups' numbers of keys and of entries. Joining a column holds it twice."""
+        per_key, per_entry, count = 16, 6 + width + max(width, 4), self._pieces.entry_count
+        sums = running_sums(per_key * owned + per_entry * kept)
+        most = min(int(_SHARE_OF_MEMORY * available_memory()), _MOST_BAND_BYTES)
+        is_one = (per_key + per_entry) * count <= most
+        for first, end in [(0, len(owned))] if is_one else blocks(sums, most):
+            needed = min(int(sums[end] - sums[first]), (per_key + per_entry) * count)
+            require_memory(needed, "checking the certificate")
+            if needed:
+                yield first << self._shift, min(end << self._shift, self._graph.n)
 
-    def value(self) -> int:
-        return sum(map(self._worth, self._pieces))
+    def _gathered(self, select: Callable[[Piece], _Band]) -> _Band:
+        columns: list[list[np.ndarray]] = [[] for _ in _Band._fields]
+        done = 0
+        for part in self._of_each_piece(select):
+            part.keys[:] += done
+            done += len(part.others)
+            for column, values in zip(columns, part, strict=True):
+                column.append(values)
+        band = _Band(*(np.concatenate(columns.pop(0)) for _ in _Band._fields))
+        band.keys.sort()
+        return band
 
-    def _by_rows(self, *, of_edges: bool) -> Iterator[tuple[int, int, np.ndarray]]:
-        """Blocks of rows, with the sorted keys of the entries whose edge or pairs start there."""
-        keys, work = np.empty(len(self._leaves), np.int64), np.diff(self._graph.offsets)
-        used = 0
-        for entries in map(self._entries, self._pieces):
-            stars, rows = (
-                self._star_of[entries].astype(np.intp),
-                self._leaves[entries].astype(np.int64),
-            )
-            numbers = np.arange(entries.start, entries.stop)
-            if of_edges:
-                rows = np.minimum(rows, self._proof.centers[stars].astype(np.int64))
-            else:
-                later = self._offsets[stars + 1] - numbers - 1
-                rows, numbers, later = (each[later > 0] for each in (rows, numbers, later))
-            np.add.at(work, rows, 1 if of_edges else later)
-            keys[used : (used := used + len(rows))] = rows << _ENTRY_BITS | numbers
-        keys = keys[:used]
-        keys.sort()
-        for first, end in blocks(running_sums(work + BLOCK // _MOST_ROWS + 1), BLOCK):
-            begin, stop = np.searchsorted(keys, [first << _ENTRY_BITS, end << _ENTRY_BITS])
+    def _blocks(self, band: _Band, first: int, end: int) -> Iterator[tuple[int, int, np.ndarray]]:
+        """Ranges of rows with about equal work, and their keys."""
+        work = np.diff(self._graph.offsets[first : end + 1]) + (BLOCK // _MOST_ROWS + 1)
+        for keys in (band.keys[slice(*some)] for some in slices(len(band.keys), BLOCK)):
+            pairs = band.later[keys & (1 << ENTRY_BITS) - 1].astype(int) if len(band.later) else 1
+            np.add.at(work, (keys >> ENTRY_BITS) - first, pairs)
+        for rows in blocks(running_sums(work), BLOCK):
+            low, high = (first + row for row in rows)
+            begin, stop = np.searchsorted(band.keys, [low << ENTRY_BITS, high << ENTRY_BITS])
             if begin < stop:
-                yield first, end, keys[begin:stop]
+                yield low, high, band.keys[begin:stop]
 
     def _limits(
         self, low: np.ndarray, high: np.ndarray, weights: np.ndarray, *, to_cut: bool
@@ -146,33 +145,32 @@ class _Checker:
         margins = np.copysign(_MARGIN, smaller)
         return np.maximum(larger * (1 - _MARGIN) - smaller * (1 + margins), 0) * float(scale)
 
-    def _check_edges(self, first: int, end: int, keys: np.ndarray) -> None:
-        graph, low, entries = self._graph, keys >> _ENTRY_BITS, keys & (1 << _ENTRY_BITS) - 1
-        stars, slots = self._star_of[entries].astype(np.intp), slice(*graph.offsets[[first, end]])
-        high = self._proof.centers[stars].astype(np.int64) + self._leaves[entries] - low
+    def _check_edges(self, band: _Band, first: int, end: int, keys: np.ndarray) -> None:
+        graph, low, entries = self._graph, keys >> ENTRY_BITS, keys & (1 << ENTRY_BITS) - 1
+        high, slots = band.others[entries], slice(*graph.offsets[[first, end]])
         edges = pair_keys(slot_rows(graph, first, end), graph.indices[slots])
         places, is_edge = find(edges, pair_keys(low, high))
         _refuse_any(~is_edge, low, high, "are a centre and its leaf, but not adjacent")
         loads = np.zeros(len(edges), np.int64)
-        np.add.at(loads, places, self._edge_shares(entries, stars))
+        np.add.at(loads, places, band.shares[entries].astype(np.int64))
         limits = self._limits(low, high, self._prices.weights(slots)[places], to_cut=True)
         _refuse_any(
             loads[places] > limits, low, high, "are overloaded: their shares pass their cost"
         )
 
-    def _check_pairs(self, first: int, end: int, keys: np.ndarray) -> None:
+    def _check_pairs(self, band: _Band, first: int, end: int, keys: np.ndarray) -> None:
         """Each pair, and each edge among them, gets a key that ends in its source's number."""
-        graph, entries = self._graph, keys & (1 << _ENTRY_BITS) - 1
-        stars, slots = self._star_of[entries].astype(np.intp), slice(*graph.offsets[[first, end]])
-        later, rows = self._offsets[stars + 1] - entries - 1, slot_rows(graph, first, end)
+        graph, entries = self._graph, keys & (1 << ENTRY_BITS) - 1
+        later, slots = band.later[entries].astype(np.int64), slice(*graph.offsets[[first, end]])
+        rows = slot_rows(graph, first, end)
         upper = np.flatnonzero(graph.indices[slots] > rows)
-        lows = np.concatenate([keys >> _ENTRY_BITS, rows[upper]])
-        shares = np.concatenate([self._proof.pair_share[stars].astype(np.int64), 0 * upper])
+        lows = np.concatenate([keys >> ENTRY_BITS, rows[upper]])
+        shares = np.concatenate([band.shares[entries], 0 * upper])
         weights = np.concatenate([np.zeros(len(keys)), self._prices.weights(slots)[upper]])
         source_bits, vertex_bits = len(lows).bit_length(), graph.n.bit_length()
         heads = (lows - first) << vertex_bits + source_bits | np.arange(len(lows))
         pairs = np.concatenate(
-            [self._leaves.take(spans(entries + 1, later)), graph.indices[slots][upper]],
+            [band.others.take(spans(entries + 1, later)), graph.indices[slots][upper]],
             dtype=np.int64,
         )
         pairs <<= source_bits
@@ -197,21 +195,22 @@ class _Checker:
         limits = self._limits(low, high, weights, to_cut=False)
         _refuse_any(loads > limits, low, high, "are overloaded: their shares pass their cost")
 
-    def check_loads(self) -> None:
-        with ThreadPoolExecutor(cores := allowed_cores()) as threads:
-            for check, of_edges in ((self._check_edges, True), (self._check_pairs, False)):
-                tasks = list(self._by_rows(of_edges=of_edges))
-                # A few at a time, so that a flaw or Ctrl-C does not wait for the rest.
-                for first, end in slices(len(tasks), 16 * cores):
-                    list(threads.map(check, *zip(*tasks[first:end], strict=True)))
-                del tasks
+    def _check_band(self, select: Any, check: Any, first: int, end: int) -> None:
+        band = self._gathered(partial(select, first, end))
+        list(self._each(partial(check, band), list(self._blocks(band, first, end))))
+
+    def checked_value(self) -> int:
+        value, width, counts = 0, 1, np.zeros((3, 1 << _GROUP_BITS), np.int64)
+        for worth, own_width, own_counts in self._of_each_piece(self._survey):
+            value, width, counts = value + worth, max(width, own_width), counts + own_counts
+        for rows in self._bands(counts[0], counts[0], width):
+            self._check_band(_edges_in, self._check_edges, *rows)
+        for rows in self._bands(counts[1], counts[2], width):
+            self._check_band(_pairs_in, self._check_pairs, *rows)
+        return value
 
 
 def star_bound(prices: Prices, proof: Certificate) -> Fraction:
-    _check_form(prices, proof)
-    if len(proof.centers) == 0:
-        return Fraction(0)
-    require_memory(13 * len(proof.leaves) + 24 * prices.graph.n, "checking the certificate")
-    checker = _Checker(prices, proof)
-    checker.check_loads()
-    return checker.value() / Fraction(int(proof.scale) if prices.is_plain else float(proof.scale))
+    with ThreadPoolExecutor(allowed_cores()) as threads:
+        value = _Checker(prices, proof, threads).checked_value()
+    return value / Fraction(int(proof.scale) if prices.is_plain else float(proof.scale))

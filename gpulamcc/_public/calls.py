@@ -124,6 +124,7 @@ def cluster(
     threshold: float | None = None,
     bound: str | None = None,
     certificate: bool = False,
+    certificate_file: PathLike | None = None,
     initial: Any = None,
     partial: bool = False,
     fixed: Any = None,
@@ -264,6 +265,7 @@ def certify(
     time_limit: float | None = None,
     bound: str | None = None,
     certificate: bool = False,
+    certificate_file: PathLike | None = None,
 ) -> Result:
     """The cost, a lower bound and their ratio for a clustering from any tool.
 
@@ -275,7 +277,7 @@ def certify(
     run = start_run(graph, settings)
     goal = objective_for(run, aim, masses)
     clustering = evaluate(run, goal, labels)
-    proven = prove(run, goal, clustering, bound_kind=bound, record=certificate)
+    proven = prove(run, goal, clustering, bound_kind=bound, record=settings.certificate)
     return result_of(run, goal, settings, Outcome(clustering, proven), "certify")
 
 
@@ -315,7 +317,7 @@ def verify(
 ) -> float:
     """The lower bound on the cost that a certificate proves. A flaw raises CertificateError."""
     if is_file_like(certificate):
-        certificate = Certificate.load(certificate)  # type: ignore[arg-type]
+        certificate = Certificate._opened(certificate)  # type: ignore[arg-type]
     if not isinstance(certificate, Certificate):
         raise CertificateError(
             f"expected a Certificate or a path, not {type(certificate).__name__}; "

@@ -1,18 +1,30 @@
 """A call's options, gathered once from its arguments and checked before any work starts."""
 
 import dataclasses
+import os
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from gpulamcc._core.errors import InputError
 from gpulamcc._core.objective import Aim
 from gpulamcc._core.settings import Settings
 from gpulamcc._io.options import ReadOptions
+from gpulamcc._io.output.atomic import PathLike, check_writable
 
 
 def fields_in(arguments: Mapping[str, Any], kind: type) -> dict[str, Any]:
     """The arguments that are fields of this dataclass."""
     names = (field.name for field in dataclasses.fields(kind))
     return {name: arguments[name] for name in names if name in arguments}
+
+
+def _check_output(output: PathLike, arguments: Mapping[str, Any]) -> None:
+    check_writable(output)
+    for name in ("graph", "labels", "initial", "fixed", "node_weights"):
+        if isinstance(given := arguments.get(name), str | os.PathLike) and (
+            len({os.path.realpath(os.path.expanduser(path)) for path in (given, output)}) == 1
+        ):
+            raise InputError(f"cannot write {output}: the call reads {name} from that file")
 
 
 class Request(NamedTuple):
@@ -28,6 +40,8 @@ class Request(NamedTuple):
             aims = Aim.each_of(objective, arguments["lams"], arguments["resolutions"])
         else:
             aims = [Aim.of(objective, arguments["lam"], arguments["resolution"])]
+        if isinstance(output := arguments.get("certificate_file"), str | os.PathLike):
+            _check_output(output, arguments)
         return cls(
             aims,
             Settings(**fields_in(arguments, Settings), **settings),

@@ -23,17 +23,20 @@ from gpulamcc._core.errors import InputError, warn
 from gpulamcc._core.graph import Graph
 from gpulamcc._core.objective import Aim, Objective
 from gpulamcc._core.settings import WEIGHTED_METHODS, Settings
-from gpulamcc._proof.certificate import certificate_of
+from gpulamcc._io.output.atomic import folder_for_scratch
+from gpulamcc._proof.certificate import certificate_of, draft_of
 from gpulamcc._public.result import Result
 
 
 def start_run(graph: Graph, settings: Settings) -> Run:
+    file = settings.certificate_file
     return Run(
         graph,
         seed=settings.seed,
         device=settings.device,
         threads=settings.threads,
         time_limit=settings.time_limit,
+        shelf_folder=None if file is None else folder_for_scratch(file),
     )
 
 
@@ -131,9 +134,11 @@ def shared_fields(
         warn("this bound comes from the solver, and has no certificate")
     elif settings.certificate and bound.packing is not None:
         with run.phase("certificate"):
-            certificate = certificate_of(
-                bound.packing, bound.claim, subject.fingerprint(), objective, bound.paths
-            )
+            parts = (bound.packing, bound.claim, subject.fingerprint(), objective, bound.paths)
+            if settings.certificate_file is None:
+                certificate = certificate_of(*parts)
+            else:
+                draft_of(*parts).save(settings.certificate_file)
     value = bound.value if bound.source == "solver" else bound.value - objective.floor_allowance
     value = max(value, Fraction(0))
     return {

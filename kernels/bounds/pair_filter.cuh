@@ -52,8 +52,9 @@ struct PairFilter {
 
   DEVICE Place place_in(u64 region, u64 hash) const {
     const u64 length = region & ((1 << REGION_BITS) - 1);
-    return {words + (region >> REGION_BITS) + ((hash >> (64 - REGION_BITS)) * length >> REGION_BITS),
-            hash};
+    return {
+        words + (region >> REGION_BITS) + ((hash >> (64 - REGION_BITS)) * length >> REGION_BITS),
+        hash};
   }
 
   DEVICE Place place(End a, End b) const {
@@ -82,7 +83,8 @@ struct PairFilter {
   DEVICE bool is_free(Place pair) const {
     const u64 word = *pair.word, hash = pair.hash;
     if (uses == 1)
-      return ~(word >> (hash >> 22 & 63) & word >> (hash >> 28 & 63) & word >> (hash >> 34 & 63)) & 1;
+      return ~(word >> (hash >> 22 & 63) & word >> (hash >> 28 & 63) & word >> (hash >> 34 & 63)) &
+             1;
     return !has_reached(word, cells(hash), uses);
   }
 

@@ -194,8 +194,7 @@ WARP_KERNEL(settle_stars, TASK_PARAMETERS, CLAIM_PARAMETERS, FILTER_PARAMETERS, 
                               : had             ? KEPT
                                                 : TAKEN;
       before[at] = state;
-      if (is_colour(state))
-        after[at] = (u8)(HELD + lesser(stars.size(state), BARRED - HELD - 1));
+      if (is_colour(state)) after[at] = (u8)(HELD + lesser(stars.size(state), BARRED - HELD - 1));
     }
   }
 }

@@ -36,7 +36,7 @@ struct Crowding {
 };
 
 struct GrowthMemory {
-  u16 order[LONGEST_PART];     // the leaves that may move, in the order of their turns
+  u16 order[LONGEST_PART];        // the leaves that may move, in the order of their turns
   u16 members[LARGEST_STAR + 1];  // of the star that is growing
   u16 steps[DEGREE_RANKS + 1];    // the window's candidates, as places in `order`
   u16 window[WINDOW];             // and as positions in the part
@@ -102,8 +102,9 @@ struct Growth {
     auto may_move = [&](int at) { return fussiness[at] != NEVER; };
     if (PREFETCHES)
       for (int at = 0; at < length; ++at) prefetch(filter.offsets + leaves[may_move(at) * at]);
-    sort_positions(length, (int)scaled(salt, length), may_move, [&](int at) { return rank(at); },
-                   DEGREE_RANKS, my.steps, my.order);
+    sort_positions(
+        length, (int)scaled(salt, length), may_move, [&](int at) { return rank(at); }, DEGREE_RANKS,
+        my.steps, my.order);
     turns = my.steps[DEGREE_RANKS];
     ends.keep(my.order, turns);
     if (PREFETCHES && !rules.steals)
@@ -118,8 +119,7 @@ struct Growth {
     warp_sync();
     for (; step < turns && count < WINDOW; step += LANES) {
       int at = my.order[LANES == 1 ? step : lesser(step + lane(), turns - 1)];
-      bool wants =
-          (fussiness[at] <= appeal) & (colours[at] != colour) & (step + lane() < turns);
+      bool wants = (fussiness[at] <= appeal) & (colours[at] != colour) & (step + lane() < turns);
       int place = warp_append(wants, count);
       if (LANES == 1 || wants) my.steps[place] = (u16)(step + lane());
     }
@@ -228,7 +228,8 @@ struct Growth {
 // One warp proposes new states for one part.
 WARP_KERNEL(grow_stars, TASK_PARAMETERS, const u8* states, FILTER_PARAMETERS, i64 first_leaf,
             i64 end_leaf, i64 fewest, i64 most, i64 steals, i64 heat, i64 patience,
-            i64 work_per_slot, u64 salt, u8* proposals, u8* scratch, u64* crowding_words, i64 crowding_size) {
+            i64 work_per_slot, u64 salt, u8* proposals, u8* scratch, u64* crowding_words,
+            i64 crowding_size) {
   Tasks tasks{TASK_FIELDS};
   PairFilter filter{FILTER_FIELDS};
   Crowding crowding{crowding_words, crowding_size};
@@ -243,7 +244,17 @@ WARP_KERNEL(grow_stars, TASK_PARAMETERS, const u8* states, FILTER_PARAMETERS, i6
     const u64 part_salt = mix(salt ^ (u64)part.first_slot);
     LeafEnds ends(filter, leaves);
     u8* proposal = proposals + part.place;
-    Growth growth{memory, rules, filter, leaves, ends, proposal, scratch + part.place, before, part.length, 0, work_per_slot * part.length};
+    Growth growth{memory,
+                  rules,
+                  filter,
+                  leaves,
+                  ends,
+                  proposal,
+                  scratch + part.place,
+                  before,
+                  part.length,
+                  0,
+                  work_per_slot * part.length};
     growth.load(part_salt);
     growth.order_leaves(part_salt);
     growth.grow_old_stars();

@@ -101,8 +101,8 @@ struct LeafEnds {
   DEVICE LeafEnds(const PairFilter& of, const i32* part_leaves) : filter(of), leaves(part_leaves) {}
 
   DEVICE void keep(const u16* positions, int count) {
-    if (LANES > 1) return;
-    for (int at = 0; at < count; ++at) kept[positions[at]] = filter.end_of(leaves[positions[at]]);
+    if (LANES == 1)
+      for (int at = 0; at < count; ++at) kept[positions[at]] = filter.end_of(leaves[positions[at]]);
   }
 
   DEVICE PairFilter::End operator[](int at) const {
@@ -123,8 +123,8 @@ struct Stars {
     EACH_LANE(int, at, 0, length) last = greater(last, (u8)(states[at] < HELD ? states[at] : 0));
     const int end_colour = (int)warp_max(last) + 1;
     sort_positions(
-        length, 0, [&](int at) { return is_colour(states[at]); }, [&](int at) { return states[at]; },
-        end_colour, starts, members);
+        length, 0, [&](int at) { return is_colour(states[at]); },
+        [&](int at) { return states[at]; }, end_colour, starts, members);
     return end_colour;
   }
 

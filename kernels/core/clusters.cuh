@@ -1,6 +1,7 @@
 // A clustering's sizes, its connected parts, and its leaders.
 
-// sizes[label] grows by each node's mass, which is 1 without `mass`. One warp takes a span of nodes.
+// sizes[label] grows by each node's mass, which is 1 without `mass`. One warp takes a span of
+// nodes.
 WARP_KERNEL(add_sizes, const i32* labels, const i64* mass, i64 node_count, i64* sizes) {
   // A few large clusters would keep all threads waiting for the same cells. So the lanes add up
   // theirs first, and each holds some sums back.

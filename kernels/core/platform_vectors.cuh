@@ -118,7 +118,8 @@ template <class T, int SIZE> struct Vector {
   // Row a less row b. If `flip` is -1, row a is first negated, to within one unit.
   DEVICE static Vector signed_less(const i16* rows, i64 a, i32 flip, i64 b) {
     PART_BY_PART(Part::signed_less(rows + a * SIZE + at * Part::WIDTH, flip,
-                                   rows + b * SIZE + at * Part::WIDTH).values);
+                                   rows + b * SIZE + at * Part::WIDTH)
+                     .values);
   }
   template <class Stored> DEVICE void store(Stored* rows, i64 row) const {
     EACH_PART(at) parts[at].store(rows + row * SIZE + at * Part::WIDTH);

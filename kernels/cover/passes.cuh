@@ -60,7 +60,9 @@ struct Seeker {
       }
       const bool is_closed = own < own_end && indices[own] == k;
       if (is_closed && is_plain) {
-        for (++own; slot + RUN < end && own + RUN <= own_end && are_alike(indices + slot + 1, indices + own); ++work)
+        for (++own; slot + RUN < end && own + RUN <= own_end &&
+                    are_alike(indices + slot + 1, indices + own);
+             ++work)
           slot += RUN, own += RUN;
         continue;
       }
@@ -91,7 +93,8 @@ WARP_KERNEL(reserve_wedges, PASS_PARAMETERS, CAPACITY_PARAMETERS, FILTER_PARAMET
   if (!progress.is_running) return;
   Residuals residual{residuals, width};
   PairLedger ledger{ledger_keys, ledger_taken, ledger_size};
-  Seeker seeker{{offsets, indices}, residual, ledger, {{CAPACITY_FIELDS}, {FILTER_FIELDS}, star_share}};
+  Seeker seeker{
+      {offsets, indices}, residual, ledger, {{CAPACITY_FIELDS}, {FILTER_FIELDS}, star_share}};
   Reservations reservations{RESERVATION_FIELDS};
   i64 staying = 0;
   EACH_WARP(tile) {

@@ -64,7 +64,8 @@ template <class Test, class Work>
 DEVICE void each_of_batch(i64 batch, i64 vertex_count, Test test, Work work) {
   const i32 first = (i32)(batch * BATCH);
   const u32 all = (u32)((1ULL << lesser(vertex_count - first, (i64)BATCH)) - 1);
-  for (u32 rest = warp_filter(all, [&](int at) { return test(first + at); }); rest; rest &= rest - 1)
+  for (u32 rest = warp_filter(all, [&](int at) { return test(first + at); }); rest;
+       rest &= rest - 1)
     work(first + lowest_bit(rest));
 }
 

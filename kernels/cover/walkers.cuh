@@ -101,8 +101,8 @@ struct ClosingPairs {
 
 // A shard owns only the non-edges among its own rows: `end_leaf` is its end, and otherwise 0.
 WARP_KERNEL(start_walkers, const i64* offsets, const i32* indices, u8* residuals, i64 width,
-            i64 first_row, i64 end_row, i64 end_leaf, u64 salt, i64* walker_words, i32* tile_lengths,
-            i64* progress_words) {
+            i64 first_row, i64 end_row, i64 end_leaf, u64 salt, i64* walker_words,
+            i32* tile_lengths, i64* progress_words) {
   Rows rows{offsets, indices};
   Residuals residual{residuals, width};
   i64 first_slot = offsets[first_row], end_slot = offsets[end_row];

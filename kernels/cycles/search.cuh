@@ -52,7 +52,9 @@ struct CycleSearch {
     visits.add({last, -1, 1, (u16)visits.cell_of(last), 0, 1, 0});
     int next[2] = {0, 1};
     i64 walked[2] = {0, 0};
-    auto degree = [&](int at) { return offsets[visits.list[at].vertex + 1] - offsets[visits.list[at].vertex]; };
+    auto degree = [&](int at) {
+      return offsets[visits.list[at].vertex + 1] - offsets[visits.list[at].vertex];
+    };
     while (walked[0] + walked[1] < most_slots) {
       for (int side = 0; side < 2; ++side)
         while (next[side] < visits.count && visits.list[next[side]].side != side) ++next[side];
@@ -60,8 +62,9 @@ struct CycleSearch {
       if (lesser(next[0], next[1]) == visits.count) break;
       // While there is room, a tree that has stopped growing has shown that there is no path.
       if (!are_both_open && visits.count < most_visits) break;
-      const bool is_second = are_both_open ? walked[1] + degree(next[1]) < walked[0] + degree(next[0])
-                                           : next[1] < next[0];
+      const bool is_second = are_both_open
+                                 ? walked[1] + degree(next[1]) < walked[0] + degree(next[0])
+                                 : next[1] < next[0];
       const int at = is_second ? next[1]++ : next[0]++;
       const Visit own = visits.list[at];
       const i64 begin = offsets[own.vertex], end = offsets[own.vertex + 1];
@@ -74,7 +77,8 @@ struct CycleSearch {
         const int length = own.length + lengths[edge];
         if (length >= limit) continue;
         const u32 cell = visits.cell_of(indices[slot]);
-        const Visit reached{indices[slot], edge, (u16)at, (u16)cell, (u16)length, own.side, (u8)(own.depth + 1)};
+        const Visit reached{indices[slot],      edge, (u16)at, (u16)cell, (u16)length, own.side,
+                            (u8)(own.depth + 1)};
         if (!visits.table[cell]) {
           if (visits.count < most_visits && reached.depth < LONGEST_CYCLE / 2) visits.add(reached);
           continue;
@@ -82,7 +86,8 @@ struct CycleSearch {
         const int found = visits.table[cell] - 1;
         Visit& other = visits.list[found];
         if (other.side != own.side) {
-          if (length + other.length < limit) return written(own.side ? found : at, edge, own.side ? at : found, cycle);
+          if (length + other.length < limit)
+            return written(own.side ? found : at, edge, own.side ? at : found, cycle);
         } else if (length < other.length && found > at && reached.depth < LONGEST_CYCLE / 2) {
           other = reached;  // it has no children yet
         }
@@ -94,7 +99,8 @@ struct CycleSearch {
   DEVICE int written(int near, i32 middle, int far, i32* cycle) const {
     int count = visits.list[near].depth + 1;
     cycle[count] = middle;
-    for (; near != 0; near = visits.list[near].parent) cycle[visits.list[near].depth] = visits.list[near].edge;
+    for (; near != 0; near = visits.list[near].parent)
+      cycle[visits.list[near].depth] = visits.list[near].edge;
     for (; far != 1; far = visits.list[far].parent) cycle[++count] = visits.list[far].edge;
     return count;
   }
@@ -107,7 +113,8 @@ THREAD_KERNEL(find_cycles, const i64* offsets, const i32* indices, const i32* sl
               i64 worker_count, i64 limit, i64 most_visits, i64 most_slots, u64 salt,
               i32* visit_words, u16* tables, i32* found_edges, u8* found_sizes) {
   EACH_THREAD(worker) {
-    const Visits visits{(Visit*)visit_words + worker * most_visits, tables + 4 * worker * most_visits, (u32)(4 * most_visits - 1)};
+    const Visits visits{(Visit*)visit_words + worker * most_visits,
+                        tables + 4 * worker * most_visits, (u32)(4 * most_visits - 1)};
     CycleSearch search{offsets, indices, slot_edges, lengths, (int)most_visits, most_slots, visits};
     const i64 end = (worker + 1) * seeker_count / worker_count;
     for (i64 at = worker * seeker_count / worker_count; at < end; ++at) {
@@ -116,7 +123,8 @@ THREAD_KERNEL(find_cycles, const i64* offsets, const i32* indices, const i32* sl
       int steps = 0;
       if (lengths[edge] < limit) {
         cycle[0] = (i32)edge;
-        steps = search.path(edge_ends[2 * edge], edge_ends[2 * edge + 1], (int)limit - lengths[edge], salt ^ (u64)edge << 20, cycle);
+        steps = search.path(edge_ends[2 * edge], edge_ends[2 * edge + 1],
+                            (int)limit - lengths[edge], salt ^ (u64)edge << 20, cycle);
         search.visits.clear();
       }
       found_sizes[at] = (u8)(steps ? steps + 1 : 0);

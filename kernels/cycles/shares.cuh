@@ -52,11 +52,13 @@ THREAD_KERNEL(bid_cycles, FOUND_PARAMETERS, const i64* capacities, const i64* lo
     const i32* cycle = found_edges + at * LONGEST_CYCLE;
     const int size = found_sizes[at];
     i64 bid = size ? LARGEST_I64 : 0;
-    for (int step = 0; step < size; ++step) bid = lesser(bid, capacities[cycle[step]] - loads[cycle[step]]);
+    for (int step = 0; step < size; ++step)
+      bid = lesser(bid, capacities[cycle[step]] - loads[cycle[step]]);
     bids[at] = bid;
     for (int step = 1; step < size; ++step) {
       // Past an edge's room, only that a sum is too large matters.
-      if (atomic_load(demands + cycle[step]) <= capacities[cycle[step]]) atomic_add(demands + cycle[step], bid);
+      if (atomic_load(demands + cycle[step]) <= capacities[cycle[step]])
+        atomic_add(demands + cycle[step], bid);
       atomic_min(tickets + cycle[step], cycle_ticket(size, cycle[0], salt));
     }
     cycles += size > 0;
@@ -80,7 +82,8 @@ THREAD_KERNEL(judge_bids, FOUND_PARAMETERS, const i64* capacities, const i64* lo
 
 // Pools the bids that stand, and lists the negative edges that may find another cycle.
 THREAD_KERNEL(grant_bids, FOUND_PARAMETERS, POOL_PARAMETERS, const i64* capacities, const i64* bids,
-              i64* loads, i64* demands, u64* tickets, u16* lengths, i32* next_seekers, i64* next_count) {
+              i64* loads, i64* demands, u64* tickets, u16* lengths, i32* next_seekers,
+              i64* next_count) {
   const CyclePool pool{POOL_FIELDS};
   EACH_THREAD(at) {
     const i32* cycle = found_edges + at * LONGEST_CYCLE;
@@ -94,19 +97,21 @@ THREAD_KERNEL(grant_bids, FOUND_PARAMETERS, POOL_PARAMETERS, const i64* capaciti
       if (bids[at] && atomic_add(loads + edge, bids[at]) + bids[at] == capacities[edge])
         atomic_store(lengths + edge, (u16)BARRED_LENGTH);
     }
-    if (loads[cycle[0]] < capacities[cycle[0]]) next_seekers[atomic_add(next_count, 1LL)] = cycle[0];
+    if (loads[cycle[0]] < capacities[cycle[0]])
+      next_seekers[atomic_add(next_count, 1LL)] = cycle[0];
   }
 }
 
 // Adds the cycles that were found to the pool, with no share yet.
 THREAD_KERNEL(pool_cycles, FOUND_PARAMETERS, POOL_PARAMETERS) {
   const CyclePool pool{POOL_FIELDS};
-  EACH_THREAD(at) if (found_sizes[at]) pool.add(found_edges + at * LONGEST_CYCLE, found_sizes[at], 0);
+  EACH_THREAD(at)
+    if (found_sizes[at]) pool.add(found_edges + at * LONGEST_CYCLE, found_sizes[at], 0);
 }
 
 // Copies the cycles with a share whose edges are open, or those whose edges are not.
-THREAD_KERNEL(sift_cycles, const i64* old_words, const i32* old_edges, const u8* is_open, i64 wants_open,
-              POOL_PARAMETERS) {
+THREAD_KERNEL(sift_cycles, const i64* old_words, const i32* old_edges, const u8* is_open,
+              i64 wants_open, POOL_PARAMETERS) {
   const CyclePool pool{POOL_FIELDS};
   EACH_THREAD(at) {
     const Cycle cycle = ((const Cycle*)old_words)[at];
@@ -117,20 +122,23 @@ THREAD_KERNEL(sift_cycles, const i64* old_words, const i32* old_edges, const u8*
 
 // The step sizes of Pock and Chambolle (2011), with each cycle weighed by its weakest edge.
 // `crowding` is the sum of those weights on each edge, in 2^16ths of its capacity.
-THREAD_KERNEL(pace_cycles, i64* cycle_words, const i32* cycle_edges, const i64* capacities, i64* crowding) {
+THREAD_KERNEL(pace_cycles, i64* cycle_words, const i32* cycle_edges, const i64* capacities,
+              i64* crowding) {
   EACH_THREAD(at) {
     Cycle& cycle = ((Cycle*)cycle_words)[at];
     const i32* edges = cycle_edges + cycle.start;
     i64 weakest = LARGEST_I64;
-    for (int step = 0; step < cycle.size; ++step) weakest = lesser(weakest, capacities[edges[step]]);
+    for (int step = 0; step < cycle.size; ++step)
+      weakest = lesser(weakest, capacities[edges[step]]);
     cycle.pace = (f32)((f64)weakest / cycle.size);
     for (int step = 0; step < cycle.size; ++step)
-      atomic_add(crowding + edges[step], (i64)((f64)weakest / (f64)capacities[edges[step]] * 65536) + 1);
+      atomic_add(crowding + edges[step],
+                 (i64)((f64)weakest / (f64)capacities[edges[step]] * 65536) + 1);
   }
 }
 
-THREAD_KERNEL(step_cycle_shares, i64 turn, i64* cycle_words, const i32* cycle_edges, const f32* leading_lengths,
-              i64* loads) {
+THREAD_KERNEL(step_cycle_shares, i64 turn, i64* cycle_words, const i32* cycle_edges,
+              const f32* leading_lengths, i64* loads) {
   EACH_THREAD(at) {
     Cycle& cycle = ((Cycle*)cycle_words)[at];
     const i32* edges = cycle_edges + cycle.start;
@@ -144,7 +152,8 @@ THREAD_KERNEL(step_cycle_shares, i64 turn, i64* cycle_words, const i32* cycle_ed
 }
 
 // Lists the edges that are in a pooled cycle. The others have no length.
-THREAD_KERNEL(list_crowded_edges, const i64* crowding, f32* fine_lengths, f32* leading_lengths, i32* listed, i64* count) {
+THREAD_KERNEL(list_crowded_edges, const i64* crowding, f32* fine_lengths, f32* leading_lengths,
+              i32* listed, i64* count) {
   EACH_THREAD(edge) {
     if (crowding[edge]) listed[atomic_add(count, 1LL)] = (i32)edge;
     else fine_lengths[edge] = 0;
@@ -152,20 +161,22 @@ THREAD_KERNEL(list_crowded_edges, const i64* crowding, f32* fine_lengths, f32* l
   }
 }
 
-THREAD_KERNEL(step_edge_lengths, i64 turn, const i32* listed, const i64* capacities, const i64* loads, const i64* crowding,
-              f32* fine_lengths, f32* leading_lengths) {
+THREAD_KERNEL(step_edge_lengths, i64 turn, const i32* listed, const i64* capacities,
+              const i64* loads, const i64* crowding, f32* fine_lengths, f32* leading_lengths) {
   EACH_THREAD(at) {
     const i32 edge = listed[at];
     const f32 excess = (f32)(loads[edge] - capacities[edge]) * 65536.f;
     const f32 old = fine_lengths[edge];
-    const f32 length = lesser(positive_part(old + excess / ((f32)capacities[edge] * (f32)crowding[edge])), 1.f);
+    const f32 length =
+        lesser(positive_part(old + excess / ((f32)capacities[edge] * (f32)crowding[edge])), 1.f);
     fine_lengths[edge] = length;
     leading_lengths[edge] = 2 * length - old;
   }
 }
 
 // For the search. Each edge counts a little, so that it prefers few.
-THREAD_KERNEL(round_lengths, const f32* fine_lengths, const i64* capacities, const u8* is_open, u16* lengths) {
+THREAD_KERNEL(round_lengths, const f32* fine_lengths, const i64* capacities, const u8* is_open,
+              u16* lengths) {
   EACH_THREAD(edge) {
     const bool counts = is_open[edge] && capacities[edge];
     lengths[edge] = (u16)(counts ? (int)(fine_lengths[edge] * UNIT_LENGTH) + 1 : BARRED_LENGTH);
@@ -173,8 +184,8 @@ THREAD_KERNEL(round_lengths, const f32* fine_lengths, const i64* capacities, con
 }
 
 // Cuts each share by as much as its most overloaded edge needs, and adds up the new loads.
-THREAD_KERNEL(shrink_cycles, i64* cycle_words, const i32* cycle_edges, const i64* capacities, const i64* loads,
-              i64* new_loads) {
+THREAD_KERNEL(shrink_cycles, i64* cycle_words, const i32* cycle_edges, const i64* capacities,
+              const i64* loads, i64* new_loads) {
   EACH_THREAD(at) {
     Cycle& cycle = ((Cycle*)cycle_words)[at];
     const i32* edges = cycle_edges + cycle.start;
@@ -183,19 +194,21 @@ THREAD_KERNEL(shrink_cycles, i64* cycle_words, const i32* cycle_edges, const i64
       if (loads[edges[step]] > capacities[edges[step]])
         kept = lesser(kept, (f64)capacities[edges[step]] / (f64)loads[edges[step]] * (1 - 1e-14));
     if (kept < 1) cycle.share = (i64)((f64)cycle.share * kept);
-    for (int step = 0; step < cycle.size && cycle.share; ++step) atomic_add(new_loads + edges[step], cycle.share);
+    for (int step = 0; step < cycle.size && cycle.share; ++step)
+      atomic_add(new_loads + edges[step], cycle.share);
   }
 }
 
 // Writes each cycle as its path: the vertices from one end of its negative edge to the other.
-THREAD_KERNEL(write_paths, const i64* cycle_words, const i32* cycle_edges, const i32* edge_ends, const i64* order,
-              const i64* path_offsets, i32* path_vertices) {
+THREAD_KERNEL(write_paths, const i64* cycle_words, const i32* cycle_edges, const i32* edge_ends,
+              const i64* order, const i64* path_offsets, i32* path_vertices) {
   EACH_THREAD(at) {
     const Cycle cycle = ((const Cycle*)cycle_words)[order[at]];
     const i32* edges = cycle_edges + cycle.start;
     i32 vertex = path_vertices[path_offsets[at]] = edge_ends[2LL * edges[0]];
     for (int step = 1; step < cycle.size; ++step)
-      path_vertices[path_offsets[at] + step] = vertex ^= edge_ends[2LL * edges[step]] ^ edge_ends[2LL * edges[step] + 1];
+      path_vertices[path_offsets[at] + step] = vertex ^=
+          edge_ends[2LL * edges[step]] ^ edge_ends[2LL * edges[step] + 1];
   }
 }
 
@@ -204,7 +217,8 @@ THREAD_KERNEL(hash_cycles, const i64* cycle_words, const i32* cycle_edges, u64* 
   EACH_THREAD(at) {
     const Cycle cycle = ((const Cycle*)cycle_words)[at];
     u64 hash = (u64)cycle.share;
-    for (int step = 0; step < cycle.size; ++step) hash = mix(mix(hash) ^ (u64)cycle_edges[cycle.start + step]);
+    for (int step = 0; step < cycle.size; ++step)
+      hash = mix(mix(hash) ^ (u64)cycle_edges[cycle.start + step]);
     hashes[at] = hash;
   }
 }

@@ -34,10 +34,14 @@ struct Nodes {
   }
 
   Nodes contracted(const Labels& groups, i64 group_count) const {
-    Nodes above{group_count, {0}, std::vector<i64>(indices.size() + 1), Labels(indices.size() + 1),
+    Nodes above{group_count,
+                {0},
+                std::vector<i64>(indices.size() + 1),
+                Labels(indices.size() + 1),
                 cargo_by(groups, group_count)};
     Labels firsts(group_count, -1), nexts(count);
-    for (i32 node = 0; node < count; ++node) nexts[node] = std::exchange(firsts[groups[node]], node);
+    for (i32 node = 0; node < count; ++node)
+      nexts[node] = std::exchange(firsts[groups[node]], node);
     std::vector<i64> cells(group_count);  // twice a sum plus 1, or 0
     for (i64 group = 0, end = 0; group < group_count; ++group) {
       cells[group] = 1;
@@ -76,7 +80,10 @@ struct Nodes {
 class Mover {
  public:
   Mover(const Nodes& nodes, MoveRules rules, Labels& labels, const i32* fences = nullptr)
-      : nodes_(nodes), rules_(rules), labels_(labels), links_(2 * nodes.count),
+      : nodes_(nodes),
+        rules_(rules),
+        labels_(labels),
+        links_(2 * nodes.count),
         awake_(nodes.count, 1) {
     const i64 count = rules_.node_count = nodes.count;
     // Even labels for the clusters leave an odd one free beside each node.
@@ -86,8 +93,10 @@ class Mover {
     sums_ = nodes.cargo_by(labels, 2 * count);
     rules_.labels = labels.data(), rules_.fences = fences;
     rules_.mass = nodes.cargo.data(), rules_.sizes = sums_.data();
-    if (rules.loads) rules_.loads = rules_.mass + count, rules_.cluster_loads = rules_.sizes + 2 * count;
-    if (rules.masses) rules_.masses = rules_.mass + 2 * count, rules_.mass_sums = rules_.sizes + 4 * count;
+    if (rules.loads)
+      rules_.loads = rules_.mass + count, rules_.cluster_loads = rules_.sizes + 2 * count;
+    if (rules.masses)
+      rules_.masses = rules_.mass + 2 * count, rules_.mass_sums = rules_.sizes + 4 * count;
   }
 
   // Returns the number of moves. Without noise, a node then sleeps until a neighbour moves.
@@ -170,9 +179,11 @@ struct Search {
   Labels refined(const Nodes& nodes, const Labels& labels) {
     Labels groups(nodes.count);
     std::iota(groups.begin(), groups.end(), 0);
-    const i64 merges = Mover(nodes, rules, groups, labels.data()).sweep(next_salt(), refining_temperature);
+    const i64 merges =
+        Mover(nodes, rules, groups, labels.data()).sweep(next_salt(), refining_temperature);
     i64 linked = 0;
-    for (i64 node = 0; node < nodes.count; ++node) linked += nodes.offsets[node] < nodes.offsets[node + 1];
+    for (i64 node = 0; node < nodes.count; ++node)
+      linked += nodes.offsets[node] < nodes.offsets[node + 1];
     return merges < (1 - least_shrinking) * linked ? labels : groups;
   }
 

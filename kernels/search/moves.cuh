@@ -33,7 +33,8 @@ DEVICE bool fits(i64 load, i64 most_vertices) {
       const i64 *cluster_loads, i64 most_vertices, SEVERAL_PARAMETERS
 #define RULE_FIELDS                                                                              \
   mass, labels, sizes, fences, pair_loss, links_per_gain, are_clusters_large, temperature, salt, \
-      loads, cluster_loads, most_vertices, masses, mass_sums, mass_count, paired_masses, node_count
+      loads, cluster_loads, most_vertices, masses, mass_sums, mass_count, paired_masses,         \
+      node_count
 
 struct MoveRules {
   const i64* mass;  // null if all are 1
@@ -266,11 +267,10 @@ WARP_KERNEL(choose_moves, LEVEL_PARAMETERS, HUB_PARAMETERS, RULE_PARAMETERS, CHO
     if (level.volume(node) == 0 && sizes[labels[node]] == (mass ? mass[node] : 1)) continue;
     Choice choice(rules, node);
     if (fences && choice.companions()) continue;
-    const i64 staying = level.is_hub(node)
-                            ? offer_from_parts(choice, hubs, (const PartChoice*)part_choices)
-                        : level.is_too_large_for_the_cache()
-                            ? offer_from_far_links(choice, level, tally)
-                            : offer_from_links(choice, level, tally);
+    const i64 staying =
+        level.is_hub(node) ? offer_from_parts(choice, hubs, (const PartChoice*)part_choices)
+        : level.is_too_large_for_the_cache() ? offer_from_far_links(choice, level, tally)
+                                             : offer_from_links(choice, level, tally);
     choice.agree_among_lanes();
     if (lane() != 0) continue;
     if (awake) atomic_store(awake + node, (u8)(temperature && !choice.is_firm(staying)));
@@ -286,8 +286,8 @@ WARP_KERNEL(choose_moves, LEVEL_PARAMETERS, HUB_PARAMETERS, RULE_PARAMETERS, CHO
 
 // One thread carries out one choice. Where more mass is queueing than the leeway allows, lots are
 // drawn. `moved` grows by the nodes that chose to move.
-THREAD_KERNEL(apply_moves, LEVEL_PARAMETERS, CHOICE_PARAMETERS, SEVERAL_PARAMETERS,
-              const i64* mass, i32* labels, i64* sizes, i64* moved) {
+THREAD_KERNEL(apply_moves, LEVEL_PARAMETERS, CHOICE_PARAMETERS, SEVERAL_PARAMETERS, const i64* mass,
+              i32* labels, i64* sizes, i64* moved) {
   const Level level{LEVEL_FIELDS};
   const Queues queues{queue_masses, queue_count};
   i64 moves = 0;

@@ -8,7 +8,7 @@ struct Door {
   i64 wanting, drawn, ticket;
 };
 
-#define ROOM_PARAMETERS                                                                       \
+#define ROOM_PARAMETERS                                                                      \
   const i32 *choices, i64 *leeways, const i64 *loads, i64 *cluster_loads, i64 most_vertices, \
       i64 *door_words
 

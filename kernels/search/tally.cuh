@@ -16,8 +16,8 @@ DEVICE u32 label_hash(i32 label) { return (u32)label * 0x9e3779b1u; }
 
 // For one lane. Where a level is small enough for the cache, each label has its own cell.
 struct ThreadTally {
-  i64 cells[2 * CACHED_NODES];  // twice a sum plus 1, or 0
-  i32 keys[2 * CPU_LONGEST_WALK];  // of hashed cells: a label plus 1, or 0
+  i64 cells[2 * CACHED_NODES];       // twice a sum plus 1, or 0
+  i32 keys[2 * CPU_LONGEST_WALK];    // of hashed cells: a label plus 1, or 0
   i32 labels[CPU_LONGEST_WALK + 1];  // until `take`, the cell of each link
   i64 sums[CPU_LONGEST_WALK + 1];
   int length, shift;  // no shift, no hashing
@@ -32,7 +32,8 @@ struct ThreadTally {
       });
     } else {
       // A sparse table spares the mispredicted branches of collisions.
-      const int bits = leading_zeros((u32)lesser(links.length * 4, 2LL * CPU_LONGEST_WALK - 1) | 255);
+      const int bits =
+          leading_zeros((u32)lesser(links.length * 4, 2LL * CPU_LONGEST_WALK - 1) | 255);
       shift = bits;
       level.each_label(links, label_of, [&](i32 label, i64 weight) {
         const u32 at = cell_of(label, bits);
@@ -95,7 +96,8 @@ struct ThreadTally {
   }
 
   template <class Visit> DEVICE void each(Visit visit) const {
-    for (int entry = 0, end = length; entry < end; ++entry) visit(entry, labels[entry], sums[entry]);
+    for (int entry = 0, end = length; entry < end; ++entry)
+      visit(entry, labels[entry], sums[entry]);
   }
 };
 
@@ -116,7 +118,8 @@ struct WarpTally {
     if (is_short) {
       i32 key = 0;
       i64 sum = 0;
-      level.each_label(links, label_of, [&](i32 label, i64 weight) { key = label + 1, sum = weight; });
+      level.each_label(links, label_of,
+                       [&](i32 label, i64 weight) { key = label + 1, sum = weight; });
       keys[lane()] = warp_merge(key, key != 0, sum) ? key : 0;
       sums[lane()] = sum;
     } else {

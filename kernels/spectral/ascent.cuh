@@ -45,9 +45,10 @@ VECTOR_KERNEL(sum_cell_vectors, i64 rank, const i64* first_parts, const f32* par
 // `previous` with the new ones, and writes each vertex's number for the diagonal. `repulsions` and
 // `pushes` have a row for each mass, and `stiffness` is about what all of them repel.
 VECTOR_KERNEL(step_vectors, i64 rank, LINK_PARAMETERS, const f32* part_sums, const i32* cells,
-              const f64* strengths, const f64* stiffness, PUSH_PARAMETERS, const f32* pushes, const f32* loads,
-              f64 link_damping, f64 cell_damping, f64 wedge_damping, f64 momentum, const i16* vectors, i16* previous,
-              f64* diagonal, CORNER_PARAMETERS, PULL_PARAMETERS) {
+              const f64* strengths, const f64* stiffness, PUSH_PARAMETERS, const f32* pushes,
+              const f32* loads, f64 link_damping, f64 cell_damping, f64 wedge_damping, f64 momentum,
+              const i16* vectors, i16* previous, f64* diagonal, CORNER_PARAMETERS,
+              PULL_PARAMETERS) {
   constexpr f32 ROUNDER = 3 << 22;
   const Links links{LINK_FIELDS};
   const Pulls pulls{{CORNER_FIELDS}, PULL_FIELDS};
@@ -60,9 +61,10 @@ VECTOR_KERNEL(step_vectors, i64 rank, LINK_PARAMETERS, const f32* part_sums, con
         if (pulls.offsets) attraction = attraction + pulls.of<V>(row, vectors, of_wedges);
         const f64 damping = link_damping * strengths[row] + wedge_damping * of_wedges +
                             cell_damping * stiffness[row] * loads[cells[row]];
-        const f64 step = damping > 0 ? 1 / damping : 0;
+        // Most GPUs divide slowly in float64.
+        const f32 step = damping > 0 ? 1 / (f32)lesser(greater(damping, 1e-37), 1e37) : 0;
         const V own = V::load(vectors, row);
-        V gradient = attraction * (f32)step;
+        V gradient = attraction * step;
         for (i64 mass = 0; mass < mass_count; ++mass)
           gradient = gradient - V::load(pushes, mass * cell_count + cells[row]) *
                                     (f32)lesser(repulsions[mass * vertex_count + row] * step, 1e30);

@@ -40,9 +40,9 @@ TEAM_KERNEL(push_dense_trials, const i32* band_starts, const i64* block_offsets,
 
 // Overwrites `previous` with factors[0] * (M trials / d) + factors[1] * trials + factors[2] *
 // previous. `pushes` is B times the cells' sums, for each mass.
-TEAM_KERNEL(step_trials, LINK_PARAMETERS, const f64* part_sums, const i32* cells,
-            PUSH_PARAMETERS, const f64* pushes, const f64* diagonal, const f64* sizes,
-            const f64* factors, const f64* vectors, f64* previous) {
+TEAM_KERNEL(step_trials, LINK_PARAMETERS, const f64* part_sums, const i32* cells, PUSH_PARAMETERS,
+            const f64* pushes, const f64* diagonal, const f64* sizes, const f64* factors,
+            const f64* vectors, f64* previous) {
   const Links links{LINK_FIELDS};
   EACH_TEAM(item) {
     for (i32 row = tile_rows[first_tile + item]; row < tile_rows[first_tile + item + 1]; ++row) {

@@ -25,7 +25,8 @@ template <class Weight> struct Terms {
       for (; slot < end; ++slot) total = total + weighed(slot);
     };
     typedef typename V::Number Number;
-    if (weights) add([&](i64 at) INLINED { return V::load(vectors, indices[at]) * (Number)weights[at]; });
+    if (weights)
+      add([&](i64 at) INLINED { return V::load(vectors, indices[at]) * (Number)weights[at]; });
     else add([&](i64 at) INLINED { return V::load(vectors, indices[at]); });
     return total;
   }

@@ -36,7 +36,8 @@ THREAD_KERNEL(take_shares, OLD_ROW_PARAMETERS, const u64* keys, const i32* wedge
   }
 }
 
-// Writes `indices`, and `weights` if that is given. With `keys`, `weights` starts as what was taken.
+// Writes `indices`, and `weights` if that is given. With `keys`, `weights` starts as what was
+// taken.
 WARP_KERNEL(renumber_rows, const i64* offsets, i64 vertex_count, i64 first_span, OLD_ROW_PARAMETERS,
             const i32* positions, const u64* keys, const i64* key_offsets, const i32* wedge_words,
             i32* indices, f32* weights) {

@@ -9,8 +9,7 @@ constexpr u64 NO_KEY = ~0ULL;
 constexpr int MOST_CORNERS = 1024;  // that one warp walks
 
 template <class Work> DEVICE void with_rank(i64 rank, Work work) {
-  if (rank == 16) work(Vector<f32, 16>{});
-  else if (rank == 32) work(Vector<f32, 32>{});
+  if (rank == 32) work(Vector<f32, 32>{});
   else if (rank == 64) work(Vector<f32, 64>{});
   else work(Vector<f32, 128>{});
 }
@@ -74,7 +73,9 @@ SIMD_KERNEL(offer_wedges, i64 rank, const i64* offsets, const i32* indices, cons
             i64 vertex_count, i64 group_length, i64 tries, u64 salt, const i16* vectors,
             u64* known_words, i64 known_count, i32* offer_words) {
   const KnownWedges known{known_words, known_count};
-  auto lighter = [&](i64 a, i64 b) { return weights ? positive_part(lesser(weights[a], weights[b])) : 1; };
+  auto lighter = [&](i64 a, i64 b) {
+    return weights ? positive_part(lesser(weights[a], weights[b])) : 1;
+  };
   with_rank(rank, [&](auto zero) INLINED {
     constexpr int RANK = decltype(zero)::LENGTH, NEAR = 16;
     i32 centre = 0;
@@ -89,12 +90,14 @@ SIMD_KERNEL(offer_wedges, i64 rank, const i64* offsets, const i32* indices, cons
       const i64 first = slot + 1 + scaled(mix(hash), reach - count + 1);
       auto partner = [&](i64 turn) { return first + turn - (first + turn >= end ? degree : 0); };
       if (PREFETCHES)
-        for (i64 turn = 0; turn < count; ++turn) prefetch(vectors + (i64)indices[partner(turn)] * RANK);
+        for (i64 turn = 0; turn < count; ++turn)
+          prefetch(vectors + (i64)indices[partner(turn)] * RANK);
       u64 best = 0;
       for (i64 turn = 0; turn < count; ++turn) {
         const Angle<RANK> angle(vectors, indices[slot], centre, indices[partner(turn)]);
         const f32 score = positive_part(-angle.product) / square_root(angle.spread);
-        best = greater(best, (u64)float_bits(score * lighter(slot, partner(turn))) << 32 | (u64)turn);
+        best =
+            greater(best, (u64)float_bits(score * lighter(slot, partner(turn))) << 32 | (u64)turn);
       }
       const i64 other = count ? partner((u32)best) : slot;
       SharedWedge offer{indices[slot], centre, indices[other], lighter(slot, other), 0, 0};
@@ -228,7 +231,7 @@ VECTOR_KERNEL(sum_corner_parts, i64 rank, const i64* begins, const i64* ends, CO
   });
 }
 
-#define PULL_PARAMETERS                                                                      \
+#define PULL_PARAMETERS                                                                           \
   const i64 *corner_offsets, const i32 *busy_rows, i64 busy_count, const i64 *first_corner_parts, \
       const f32 *part_pulls, const f32 *part_dampings
 #define PULL_FIELDS \

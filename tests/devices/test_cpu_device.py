@@ -26,6 +26,7 @@ def solve(threads, lam=0.55, method="auto", n=3000, **options):
         {"lam": 0.8},
         {"lam": 0.004},
         {"lam": None, "objective": "modularity"},
+        {"lam": None, "objective": "modularity", "initial": np.arange(3000) % 7},
         {"method": "cfp", "lam": 0.3},
         {"method": "lp", "eps": 0.01, "n": 600},
     ],
@@ -79,6 +80,8 @@ def test_ctrl_c_stops_a_call_and_the_next_one_works(method):
 def test_arguments_are_checked(change, problem):
     sound = {"labels": np.zeros(4, np.int32), "mass": None, "sizes": np.zeros(1, np.int64)}
     with pytest.raises(TypeError, match=problem):
-        CpuDevice(1).launch("add_sizes", 4, **sound | change)
+        CpuDevice(1).launch("add_sizes", 1, node_count=4, **sound | change)
     with pytest.raises(TypeError, match="mass is not set"):
-        CpuDevice(1).launch("add_sizes", 4, labels=sound["labels"], sizes=sound["sizes"])
+        CpuDevice(1).launch(
+            "add_sizes", 1, node_count=4, labels=sound["labels"], sizes=sound["sizes"]
+        )

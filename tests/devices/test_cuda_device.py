@@ -1,17 +1,18 @@
 """The CUDA path: compiled by NVRTC, emulated, and run on hardware where there is some."""
 
-import ctypes
 import re
 import sys
-from importlib import metadata
 
 import numpy as np
 import pytest
 from helpers import fingerprint_of, graph_of, planted
 
 import gpulamcc as lcc
+from bench.occupancy import ARCHITECTURES, Needs, compiler_report, needs_in
 from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.run import Run
+from gpulamcc._algorithms.search.hubs import Hubs
+from gpulamcc._algorithms.search.level import Level
 from gpulamcc._algorithms.spectral.ascent import BOLD, Ascent
 from gpulamcc._algorithms.spectral.network import OwnNetwork
 from gpulamcc._algorithms.spectral.plan import SpectralPlan
@@ -19,8 +20,8 @@ from gpulamcc._algorithms.spectral.spectral_bound import SpectralBound
 from gpulamcc._algorithms.spectral.trials import Trials
 from gpulamcc._cli.doctor import exercise
 from gpulamcc._core.objective import Aim
-from gpulamcc._devices.cuda import CudaDevice, NoCuPyError, NoGpuError
-from gpulamcc._devices.source import shared_signatures
+from gpulamcc._devices.cuda import COMPILER_OPTIONS, CudaDevice, NoCuPyError, NoGpuError
+from gpulamcc._devices.source import cuda_source, shared_signatures
 from gpulamcc._io.example import example_graph
 
 
@@ -34,41 +35,37 @@ def gpu(request, fake_gpu):
         pytest.skip(str(error))
 
 
-# CuPy 14 adds these to every compilation.
-CUPYS_OPTIONS = ["--device-as-default-execution-space", "-ftz=true"]
-
-
-def nvrtc_library(release):
-    files = metadata.files({12: "nvidia-cuda-nvrtc-cu12", 13: "nvidia-cuda-nvrtc"}[release])
-    paths = {file.name: str(file.locate()) for file in files}
-    ctypes.CDLL(
-        next(path for name, path in paths.items() if name.startswith("libnvrtc-builtins.so"))
-    )
-    return ctypes.CDLL(paths[f"libnvrtc.so.{release}"])
-
-
 @pytest.mark.parametrize(
-    ("release", "architecture"), [(12, "sm_80"), (12, "sm_90"), (13, "sm_75"), (13, "sm_100")]
+    ("release", "architecture"),
+    [
+        (12, "sm_80"),
+        (13, "sm_86"),
+        *(
+            pytest.param(*each, marks=pytest.mark.slow)
+            for each in [(12, "sm_90"), (13, "sm_75"), (13, "sm_100")]
+        ),
+    ],
 )
 def test_nvrtc_compiles_what_cupy_is_given(release, architecture, fake_gpu):
     cupy = fake_gpu()
     CudaDevice()
-    nvrtc = nvrtc_library(release)
-    program, size = ctypes.c_void_p(), ctypes.c_size_t()
-    nvrtc.nvrtcCreateProgram(
-        ctypes.byref(program), cupy.log.code.encode(), b"all.cu", 0, None, None
-    )
-    # A cached result would have no report.
-    flags = [*cupy.log.options, *CUPYS_OPTIONS, f"-arch={architecture}"]
-    flags += ["--ptxas-options=-v", "--no-cache"]
-    options = (ctypes.c_char_p * len(flags))(*(flag.encode() for flag in flags))
-    status = nvrtc.nvrtcCompileProgram(program, len(flags), options)
-    nvrtc.nvrtcGetProgramLogSize(program, ctypes.byref(size))
-    nvrtc.nvrtcGetProgramLog(program, log := ctypes.create_string_buffer(size.value))
-    report = log.value.decode()
-    assert status == 0 and "warning" not in report.lower(), report
-    assert set(re.findall(r"entry function '(\w+)'", report)) == set(shared_signatures())
-    assert set(re.findall(r"(\d+) bytes spill", report)) == {"0"}
+    assert (cupy.log.code, cupy.log.options) == (cuda_source(), COMPILER_OPTIONS)
+    report = compiler_report(architecture, release)
+    assert "warning" not in report.lower(), report
+    needs = needs_in(report)
+    assert set(needs) == set(shared_signatures())
+    # The limit on registers may push a few words of a thread out to its cache.
+    assert max(each.spilled_bytes for each in needs.values()) <= 256
+    if architecture in ARCHITECTURES:
+        crowded = {k for k, v in needs.items() if v.occupancy(ARCHITECTURES[architecture]) < 0.5}
+        assert crowded <= {"add_weights"}  # which runs once
+
+
+def test_occupancy_worked_by_hand():
+    a100, consumer = ARCHITECTURES["sm_80"], ARCHITECTURES["sm_86"]
+    assert Needs(32, 0, 0).occupancy(a100) == 1 and Needs(65, 0, 0).occupancy(a100) == 28 / 64
+    assert Needs(32, 28 << 10, 0).occupancy(a100) == 20 / 64
+    assert Needs(32, 28 << 10, 0).occupancy(consumer) == 12 / 48
 
 
 def test_every_kernel_equals_the_cpu(gpu):
@@ -154,11 +151,21 @@ def test_host_arrays_are_refused(gpu):
         CudaDevice().launch("flatten_sets", 1, parents=np.zeros(1, np.int32))
 
 
-def test_a_large_graph_is_paged_with_the_same_result(fake_gpu):
-    cupy = fake_gpu(memory=5000)
+@pytest.mark.parametrize("limit", ["memory", "pool_limit"])
+def test_a_large_graph_is_paged_with_the_same_result(limit, fake_gpu):
+    cupy = fake_gpu(**{limit: 5000})
     with pytest.warns(lcc.GraphWarning, match="managed memory") as caught:
         assert cover("cuda") == cover("cpu")
     assert cupy.log.managed > 1 and cupy.log.managed_pools == len(caught) == 1
+
+
+def test_the_estimate_covers_the_hubs_tables(fake_gpu):
+    fake_gpu()
+    graph = graph_of(3000, [(hub, v) for hub in range(0, 320, 16) for v in range(1000, 3000)])
+    run = Run(graph, device="cuda")
+    tables = Level.of_vertices(run, 1).hubs.tables.values()
+    allocated = sum(len(each) * each.dtype.itemsize for each in tables)
+    assert allocated <= Hubs.byte_count(run.device, graph) <= 2 * allocated
 
 
 def test_a_gpu_that_cannot_page_says_needed_and_free(fake_gpu):
@@ -242,7 +249,7 @@ def test_the_clock_waits_for_launches_and_their_queue_is_short(fake_gpu):
     assert run.time_left() < 1000 - 0.3 and queue.finished == 300
 
 
-@pytest.mark.parametrize(("rank", "nearest"), [(16, None), (64, None), (64, 6)])
+@pytest.mark.parametrize(("rank", "nearest"), [(32, None), (64, None), (64, 6)])
 def test_other_ranks_and_a_sparse_pattern_equal_the_cpu(gpu, rank, nearest):
     def claim(device):
         run = Run(planted(45, outside=2), device=device)

@@ -8,6 +8,8 @@ from pathlib import Path
 import emulator
 import pytest
 
+pytestmark = pytest.mark.slow
+
 FLAGS = ("-g1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
 
 PROGRAM = """
@@ -31,7 +33,7 @@ warnings.simplefilter("ignore")
 cpu.installed_file = lambda name: sys.argv[1]  # for every instruction set
 if sys.argv[2] == "overflow":
     labels, sizes = np.full(1, 2000, "i4"), np.zeros(2000, "i8")
-    cpu.CpuDevice(1).launch("add_sizes", 1, labels=labels, mass=None, sizes=sizes)
+    cpu.CpuDevice(1).launch("add_sizes", 1, labels=labels, mass=None, node_count=1, sizes=sizes)
 elif sys.argv[2] == "cuda":
     sys.modules["cupy"] = emulator.stand_in(flags=FLAGS)
     exercise(Run(example_graph(26), device="cuda"))
@@ -42,6 +44,7 @@ else:
         checked_balance(graph)
         for lam in (0.2, 0.5, 0.876543219876):
             lcc.cluster(graph, lam, device="cpu", threads=2, bound="stars")
+        lcc.cluster(graph, objective="modularity", device="cpu", bound="none", max_size=9)
         brisk = Run(graph, device="cpu", threads=2)
         brisk.pace = Pace(is_brisk=True)
         solve(brisk, objective_for(brisk, Aim("modularity", 1)), Settings())

@@ -146,6 +146,7 @@ def stand_in(
     architecture=(8, 0),
     memory=1 << 34,
     rmm_pool=None,
+    pool_limit=0,
     can_page=True,
     seconds_per_launch=0,
     seed=0,
@@ -190,7 +191,7 @@ def stand_in(
             return launch
 
     def alloc(size):
-        if size > (memory if rmm_pool is None else rmm_pool):
+        if size > (pool_limit or memory if rmm_pool is None else rmm_pool):
             raise (
                 OutOfMemoryError("out of memory")
                 if rmm_pool is None
@@ -206,6 +207,11 @@ def stand_in(
 
         def free_bytes(self):
             return 0
+
+        used_bytes = free_bytes
+
+        def get_limit(self):
+            return pool_limit
 
         def free_all_blocks(self):
             pass

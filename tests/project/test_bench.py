@@ -132,6 +132,7 @@ def test_modularity_beside_the_parallel_peers(tmp_path):
     assert all(0.3 < peer["modularity"] <= ours["modularity_bound"] < 1 for peer in peers)
 
 
+@pytest.mark.slow
 def test_launches_are_counted_without_changing_the_result(tmp_path, capsys):
     arguments = ["launches", "power-law:5e3", "--lams", "0.55", "--tools", "cfp", "--device", "cpu"]
     out = tmp_path / "r.json"
@@ -139,6 +140,7 @@ def test_launches_are_counted_without_changing_the_result(tmp_path, capsys):
     [record] = json.loads(out.read_text())["records"]
     graph = lcc.read_graph(datasets.locate("power-law:5e3"))
     assert record["cost"] == lcc.cluster(graph, 0.55, "cfp").cost
+    assert record["occupancy"]["sm_86"]["reserve_wedges"] >= 0.5
     assert record["launches"] > record["read_backs"] > 0 and record["bytes_to_device"] > 8 * graph.m
     assert (
         record["longest_walks"]["add_inner_weights"] == 512

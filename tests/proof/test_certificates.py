@@ -77,8 +77,9 @@ PLANTED = planted(60)
     st.integers(0, 999),
     st.integers(0, 59),
     st.sampled_from([50, 1 << 18]),
+    st.sampled_from([900, 1 << 30]),
 )
-def test_agrees_with_a_plain_checker_on_altered_certificates(name, place, value, block):
+def test_agrees_with_a_plain_checker_on_altered_certificates(name, place, value, block, band):
     certificate = lcc.cluster(
         PLANTED, 0.55, "cfp" if place % 2 else "auto", certificate=True
     ).certificate
@@ -86,6 +87,7 @@ def test_agrees_with_a_plain_checker_on_altered_certificates(name, place, value,
     array[place % len(array)] = value % 13 if "share" in name else value
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("gpulamcc._proof.stars.BLOCK", block)
+        patch.setattr("gpulamcc._proof.stars._MOST_BAND_BYTES", band)
         try:
             expected = plain_certificate_bound(PLANTED, certificate)
         except AssertionError:

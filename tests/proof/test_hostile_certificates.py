@@ -10,7 +10,7 @@ from helpers import costs_of, graph_of_matrix, net_weights, partitions, random_w
 
 import gpulamcc as lcc
 from gpulamcc._devices.source import constant
-from gpulamcc._proof.stars import MOST_LEAVES
+from gpulamcc._proof.star_pieces import MOST_LEAVES
 
 MATRIX = random_weights(np.random.default_rng(3), 7, 0.6, "whole")
 ODD = [
@@ -62,7 +62,7 @@ def test_underflow_proves_nothing():
 
 
 def test_stars_have_a_limit_that_runs_keep_to():
-    assert constant("LONGEST_PART") <= MOST_LEAVES
+    assert constant("LARGEST_STAR") <= MOST_LEAVES
     graph = lcc.read_graph([(0, leaf) for leaf in range(1, MOST_LEAVES + 2)])
     proof, one = lcc.cluster(graph, certificate=True).certificate, np.ones(1, int)
 

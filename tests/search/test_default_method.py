@@ -130,11 +130,13 @@ def test_the_shortcuts_for_large_levels_change_no_choice(lam, fenced):
     assert list(choices(140_000)) == expected and np.count_nonzero(np.array(expected) >= 0) > 20
 
 
-def test_only_firm_nodes_fall_asleep_under_noise():
+@pytest.mark.parametrize("longest_walk", [4, 100])
+def test_only_firm_nodes_fall_asleep_under_noise(longest_walk):
     clique, path = list(itertools.combinations(range(8), 2)), [(7, 8), (8, 9), (9, 10)]
     graph = graph_of(11, clique + path)
     gains = Gains.of(graph, Objective.of(0.55))
-    moves = Moves(gains.vertices(Run(graph)), gains)
+    (run := Run(graph)).device.longest_walk = longest_walk
+    moves = Moves(gains.vertices(run), gains)
     moves.start(np.array([0] * 8 + [16, 16, 20], np.int32)).wake_all()
     moves.sweep(0, 0.1, only_awake=True)
     assert moves._awake.tolist() == [0] * 8 + [1] * 3
@@ -218,7 +220,8 @@ def test_idle_leaves_stay_alone_and_cost_nothing_more(monkeypatch):
     """At λ = 0.01 the hub's cluster has room for a hundred of its 3,000 leaves."""
     core = planted(1000)
     graph = graph_of(4000, [*edges_of(core), *((0, leaf) for leaf in range(1000, 4000))])
-    result = lcc.cluster(graph, 0.01, bound="none")
+    options = {"bound": "none", "initial": np.arange(4000)}  # so that it is not bred
+    result = lcc.cluster(graph, 0.01, **options)
     assert (np.bincount(result.labels)[result.labels[1000:]] == 1).sum() >= 2900
     monkeypatch.setattr("gpulamcc._algorithms.search.lambda_louvain._FEWEST_IDLE", 10**9)
-    assert result.cost <= 1.005 * lcc.cluster(graph, 0.01, bound="none").cost
+    assert result.cost <= 1.005 * lcc.cluster(graph, 0.01, **options).cost

@@ -24,6 +24,7 @@ from scipy.sparse import block_diag, csr_array
 import gpulamcc as lcc
 from gpulamcc import distributed
 from gpulamcc._core.graph import slot_blocks
+from gpulamcc._core.settings import Settings
 from gpulamcc._dask.contraction import contracted
 from gpulamcc._dask.loading import _read_shard, load_shards
 from gpulamcc._dask.packing import _owned_edges
@@ -162,7 +163,9 @@ def test_other_workers_and_a_killed_one_change_nothing(binary, result):
 
 def test_contracted_shards_equal_a_matrix_product(client, binary):
     groups = np.random.default_rng(0).permutation(GRAPH.n).astype(np.int32) % 70
-    sharded = contracted(load_shards(client, binary, 3, ReadOptions()), groups, 2.0**-20)
+    sharded = contracted(
+        load_shards(client, binary, 3, ReadOptions()), groups, 2.0**-20, Settings()
+    )
     found, members = sharded.whole().result(), np.eye(70)[groups]
     rows = (np.ones(2 * GRAPH.m), GRAPH.indices, GRAPH.offsets)
     expected = members.T @ (csr_array(rows) @ members) * (1 - np.eye(70))

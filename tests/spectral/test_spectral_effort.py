@@ -21,7 +21,7 @@ from gpulamcc._algorithms.spectral.trials import Trials
 from gpulamcc._core.objective import Aim
 from gpulamcc._devices.cpu import CpuDevice
 
-PLAN = SpectralPlan(anchor_count=100, nearest=None, rank=16, steps=90, margin=0.002)
+PLAN = SpectralPlan(anchor_count=100, nearest=None, rank=32, steps=90, margin=0.002)
 
 
 def problem_of(run):

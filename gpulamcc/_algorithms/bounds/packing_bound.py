@@ -22,7 +22,8 @@ class PackingBound:
         self.can_improve = True
         # In a graph that is nearly all cliques, wedges alone can beat the stars.
         self._wants_wedges_too = objective.at_least_half
-        self.recorded_bytes = _RECORDED_BYTES_PER_EDGE * run.graph.m if record else 0
+        is_held = record and run.shelf_folder is None
+        self.recorded_bytes = _RECORDED_BYTES_PER_EDGE * run.graph.m if is_held else 0
 
     def byte_count(self) -> int:
         run, objective = self._run, self._objective

@@ -18,7 +18,7 @@ from gpulamcc._algorithms.spectral.network import OwnNetwork
 from gpulamcc._algorithms.spectral.spectral_bound import SpectralBound
 from gpulamcc._core.graph import edge_ends, from_pairs, induced
 from gpulamcc._core.objective import Objective
-from gpulamcc._core.packing import Packing
+from gpulamcc._core.packing import Packing, Stars
 from gpulamcc._core.spectral import OUTSIDE
 
 _LEAST_RESOLUTION = 16
@@ -65,9 +65,10 @@ class SplitBound:
         )
         self._are_all_packed = cover.is_complete
         if cover.packing.value > self._wedges.value:
+            shelf = run.new_shelf()
             stars = (
-                s._replace(centers=order[s.centers], leaves=order[s.leaves])
-                for s in cover.packing.stars
+                s._replace(centers=order[s.centers], leaves=order[s.leaves]).on(shelf)
+                for s in map(Stars.read, cover.packing.stars)
             )
             self._wedges = replace(cover.packing, stars=tuple(stars))
 

@@ -147,7 +147,7 @@ class StarPacker:
             pair_share=self.used_pairs.share,
             value=self._counter,
         )
-        stars = []
+        stars, shelf = [], run.new_shelf()
         for first, end in self._batches(SLOTS_PER_LAUNCH // 4):
             length = int(self._room[end] - self._room[first])
             dtypes = {"shares": np.int32, "pair_shares": np.int32, "colours": np.uint8}
@@ -157,7 +157,8 @@ class StarPacker:
             }
             spend(end - first, first_task=first, **written)
             if record:
-                stars.append(self._listed(first, end, *map(device.download, written.values())))
+                listed = self._listed(first, end, *map(device.download, written.values()))
+                stars.append(listed.on(shelf))
         state = {"states": self.states, **residuals.arguments}
         run.launch_on_slots("clear_held", **state)
         run.launch_on_spans("mirror_residuals", **state)

@@ -71,7 +71,9 @@ class StarPlan:
             clamp(_PART_PER_LEAF * most, _SHORTEST_PART, longest_part),
             clamp(batch, _FEWEST_BATCH_SLOTS, min(_MOST_BATCH_SLOTS, _MOST_CLAIMS // max(most, 1))),
             max(_PROBES_PER_LEAF * most, _FEWEST_PROBES),
-            min(_IMPROVED_EDGES // edges, _MOST_SWEEPS) if are_all_useful and edges < SMALL_GRAPH else 0,
+            min(_IMPROVED_EDGES // edges, _MOST_SWEEPS)
+            if are_all_useful and edges < SMALL_GRAPH
+            else 0,
         )
 
 

@@ -143,6 +143,7 @@ class _Passes:
         record: bool,
     ) -> None:
         self.stars: list[Stars] = []
+        self._shelf = run.new_shelf()
         self.seen = _Progress(*[0] * len(_Progress._fields))
         self._run, self._plan, self._record = run, plan, record
         self._stamp_count = 1 << (32 - plan.slot_bits)
@@ -168,7 +169,9 @@ class _Passes:
             "salt": run.salt("cover"),
         }
         end_leaf = run.own.stop if run.own.stop < run.graph.n else 0
-        self._start = device.kernel("start_walkers", **walkers, end_leaf=end_leaf, salt=tables["salt"])
+        self._start = device.kernel(
+            "start_walkers", **walkers, end_leaf=end_leaf, salt=tables["salt"]
+        )
         self._open = device.kernel("open_pass", progress_words=self._progress)
         self._reserve = device.kernel("reserve_wedges", **tables)
         self._commit = device.kernel("commit_wedges", **tables)
@@ -246,4 +249,4 @@ class _Passes:
             require_memory(100 * self.seen.logged, "the certificate")
             log = self._run.device.download(self._log[: 4 * self.seen.logged]).reshape(-1, 4)
             log = log[np.lexsort(log[:, 2::-1].T)]  # threads log in any order
-            self.stars.append(wedges_as_stars(log[:, :3], log[:, 3].copy()))
+            self.stars.append(wedges_as_stars(log[:, :3], log[:, 3].copy()).on(self._shelf))

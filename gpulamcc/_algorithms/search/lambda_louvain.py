@@ -62,6 +62,17 @@ def search_bytes(run: Run, objective: Objective) -> int:
     return of_nodes + contracts * (_BYTES_PER_CONTRACTED_SLOT * _room_for_levels(run) + of_nodes)
 
 
+def groups_after_refining(
+    run: Run, finer: np.ndarray, clusters: np.ndarray, linked: int
+) -> np.ndarray | None:
+    """The next level's nodes: the finer groups, or the clusters if few of the `linked` nodes have
+    merged. None if that level would be no smaller."""
+    groups = numbered(run, finer)
+    if len(groups) - 1 - groups.max(initial=-1) < (1 - LEAST_SHRINKING) * linked:
+        groups = numbered(run, clusters)
+    return groups if groups.max(initial=-1) + 1 < len(groups) else None
+
+
 class _Step(NamedTuple):
     """A level on the way up, and which node of the next level each of its nodes went into."""
 
@@ -108,13 +119,8 @@ class Search:
         level = moves.level
         moves.start(np.arange(level.count, dtype=np.int32), fences=labels)
         moves.sweep(self.salt(), self._refining_temperature)
-        groups = numbered(self.run, moves.labels())
-        merges = level.count - 1 - groups.max(initial=-1)
-        if self.effort.starts_cold and merges < (1 - LEAST_SHRINKING) * np.count_nonzero(
-            level.volumes
-        ):
-            groups = numbered(self.run, labels)
-        return groups if groups.max(initial=-1) + 1 < level.count else None
+        linked = np.count_nonzero(level.volumes) if self.effort.starts_cold else 0
+        return groups_after_refining(self.run, moves.labels(), labels, linked)
 
     def _is_small(self, level: Level) -> bool:
         return not level.reads_members and level.work <= self.run.pace.small_level

@@ -163,6 +163,12 @@ class Level:
         lengths = device.download(new["ends"]) - device.download(new["starts"])
         return Level(self.run, new | {"weight_scale": 1.0}, lengths, self.cargo)
 
+    def links_between(self, groups: np.ndarray) -> Any:
+        """A SciPy CSR array, in the integer weights, for groups that are numbered from 0 on."""
+        above = self.grouped(groups).contracted(self.slot_count + 1)
+        assert above is not None
+        return above.matrix()
+
     def matrix(self) -> Any:
         """A contracted level's rows, as a SciPy CSR array of floats."""
         from scipy.sparse import csr_array

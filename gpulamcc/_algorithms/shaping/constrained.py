@@ -32,7 +32,8 @@ from gpulamcc._core.graph import from_csr, with_weights
 from gpulamcc._core.objective import Aim, Objective
 from gpulamcc._core.settings import Settings
 
-_MOST_PROBES = 7
+_USUAL_PROBES, _MOST_PROBES, _SWEEPS_OF_A_PROBE = 5, 8, 3
+_NEAR = 1.1  # times the number: merges do the rest
 _LONGEST_STEP = math.log(64)
 
 
@@ -93,11 +94,11 @@ class _Problem:
     def count(self, labels: np.ndarray) -> int:
         return int(np.count_nonzero(self._sizes(labels) >= self._min_size))
 
-    def merged(self, labels: np.ndarray, own: Objective, wanted: int | None = None) -> np.ndarray:
+    def merged(self, labels: np.ndarray, search: Search, wanted: int | None = None) -> np.ndarray:
         labels = numbered(self.run, labels)
         if self._min_size == 1 and (wanted is None or self.count(labels) <= wanted):
             return labels
-        merger = Merger(matrix_of(self.run.graph), labels, own, self._room)
+        merger = Merger(search, labels, self._room)
         merger.absorb(self._min_size)
         if wanted is not None:
             merger.reduce_to(wanted, self._min_size)
@@ -152,10 +153,12 @@ def _tuned(
         place = math.log(float(usual.lam) / (like_resolution(problem.whole.graph, usual) or 1))
     while len(probes) < _MOST_PROBES and not (probes and run.out_of_time()):
         search = problem.search(objective_at(place))
-        labels = connected_parts(run, search.cycle(np.arange(run.graph.n, dtype=np.int32)))
-        count = problem.count(labels := problem.merged(labels, search.objective))
+        alone = np.arange(run.graph.n, dtype=np.int32)
+        labels = connected_parts(run, search.cycle(alone, sweeps=_SWEEPS_OF_A_PROBE))
+        count = problem.count(labels := problem.merged(labels, search))
         probes.append(_Probe(place, math.log(max(count, 0.5) / wanted), labels))
-        if wanted <= count <= 1.03 * wanted:
+        has_enough = len(probes) >= _USUAL_PROBES and max(each.excess for each in probes) >= 0
+        if wanted <= count <= _NEAR * wanted or has_enough:
             break
         place = _next_place(probes)
     best = min(probes, key=lambda each: (each.excess < 0, abs(each.excess)))
@@ -168,11 +171,11 @@ def _with_number(
     """The cheapest that merges down to it. Single nodes are the last resort."""
     run, own, reached = problem.run, search.objective, []
     for some in (candidates, [np.arange(run.graph.n, dtype=np.int32)]):
-        merged = [problem.merged(labels, own, wanted) for labels in some]
+        merged = [problem.merged(labels, search, wanted) for labels in some]
         reached += [problem.count(labels) for labels in merged]
         if exact := [evaluate(run, own, each) for each in merged if problem.count(each) == wanted]:
             best = cheapest(own, *exact)
-            settled = problem.merged(search.finished(best.labels).labels, own, wanted)
+            settled = problem.merged(search.finished(best.labels).labels, search, wanted)
             if problem.count(settled) == wanted:
                 best = cheapest(own, best, evaluate(run, own, settled))
             return best.labels
@@ -211,7 +214,7 @@ def constrained(
         search = problem.search(objective)
         labels = _best_found(search, probed if initial is None else problem.start(initial), 0.9)[0]
         if wanted is None:
-            labels = problem.merged(labels, search.objective)
+            labels = problem.merged(labels, search)
         else:
             candidates = [labels] if probed is None else [labels, probed]
             labels = _with_number(problem, search, candidates, wanted)

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from gpulamcc._algorithms.search.lambda_louvain import Search
 from gpulamcc._algorithms.search.room import PIN, Room
 from gpulamcc._core.arrays import run_starts, runs
 from gpulamcc._core.graph import Graph
 from gpulamcc._core.hashing import mix
 from gpulamcc._core.masses import Masses
-from gpulamcc._core.objective import Objective
 
 
 def matrix_of(graph: Graph) -> Any:
@@ -31,13 +31,18 @@ def between(matrix: Any, groups: np.ndarray) -> Any:
 class Merger:
     """Only clusters with a positive edge between them merge, so they stay connected."""
 
-    def __init__(self, matrix: Any, labels: np.ndarray, objective: Objective, room: Room) -> None:
+    def __init__(self, search: Search, labels: np.ndarray, room: Room) -> None:
         """The labels are numbered from 0 on."""
+        objective = search.objective
         self.labels, self._lam, self._room = labels, float(objective.lam), room.of_clusters(labels)
         masses = objective.exact_masses or Masses.single(np.ones(len(labels)))
         self._masses = masses.of_groups(labels)
-        # An edge's sign counts in the imaginary part, where no negative weight cancels it.
-        self._links = between(matrix + 1j * (matrix > 0), labels)
+        if objective.is_signed:
+            # An edge's sign counts in the imaginary part, where no negative weight cancels it.
+            matrix = matrix_of(search.run.graph)
+            self._links = between(matrix + 1j * (matrix > 0), labels)
+        else:
+            self._links = search.vertices.level.links_between(labels) / search.gains.weight_scale
 
     @property
     def sizes(self) -> np.ndarray:
@@ -46,12 +51,15 @@ class Merger:
     def _offers(self, may_move: np.ndarray, may_take: np.ndarray) -> tuple[np.ndarray, ...]:
         """Clusters, the best neighbour of each, and what that merge gains."""
         links, loads = self._links.tocoo(), self._room.loads
-        is_open = may_move[links.row] & may_take[links.col] & (links.data.imag > 0)
+        is_open = may_move[links.row] & may_take[links.col]
+        if np.iscomplexobj(links.data):
+            is_open &= links.data.imag > 0
         is_open &= self._room.fits(loads[links.row] + loads[links.col])
         movers, targets, weights = links.row[is_open], links.col[is_open], links.data.real[is_open]
         gains = weights - self._lam * self._masses.products(movers, targets)
-        order = np.lexsort((-gains, movers))
-        best = order[run_starts(movers[order])]
+        starts, lengths = runs(movers)
+        best = np.flatnonzero(gains == np.maximum.reduceat(gains, starts).repeat(lengths))
+        best = best[run_starts(movers[best])]
         return movers[best], targets[best], gains[best]
 
     def _merge_some(self, may_move: np.ndarray, may_take: np.ndarray, most: int) -> bool:
@@ -88,5 +96,5 @@ class Merger:
         """Toward this number of clusters of that size, as far as the room allows."""
         while (excess := int((counts := self.sizes >= min_size).sum()) - wanted) > 0:
             # Each merge changes the others' gains, so a round makes only some of them.
-            if not self._merge_some(counts, counts, excess // 4 + 1):
+            if not self._merge_some(counts, counts, excess // 2 + 1):
                 break

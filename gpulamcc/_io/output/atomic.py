@@ -84,6 +84,11 @@ def check_writable(path: PathLike) -> None:
         raise _cannot_write(path, error.strerror) from error
 
 
+def folder_for_scratch(path: PathLike) -> str:
+    """The output's own, because /tmp is often small or in memory."""
+    return tempfile.gettempdir() if _is_stream(path) else str(_target(path).parent)
+
+
 def require_disk(path: PathLike, needed: int) -> None:
     free = shutil.disk_usage(_target(path).parent).free
     if needed > free:
