@@ -17,7 +17,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
-SLOWEST_FILES = ["test_sanitizers.py", "test_distributed.py", "test_cuda_device.py"]
+SLOWEST_FILES = [
+    "test_sanitizers.py",
+    "test_distributed.py",
+    "test_cuda_device.py",
+    "test_bench.py",
+]
 
 
 def pytest_configure(config):

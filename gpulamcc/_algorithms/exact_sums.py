@@ -55,7 +55,7 @@ def own_products(device: Device, masses: Masses, labels: np.ndarray | None = Non
         terms = [[row] for row in masses.values]
     else:
         is_used = np.bincount(labels) > 0
-        terms = [[each[is_used] for each in _sums_by_label(labels, row)] for row in masses.values]
+        terms = [[each[is_used] for each in sums_by_label(labels, row)] for row in masses.values]
     total = Fraction(0)
     for own, other in enumerate(masses.opposites):
         for (at, first), (to, second) in itertools.product(
@@ -66,7 +66,7 @@ def own_products(device: Device, masses: Masses, labels: np.ndarray | None = Non
     return total
 
 
-def _sums_by_label(labels: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
+def sums_by_label(labels: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
     """Arrays that add up to each label's exact sum of values, none of which is negative."""
     bits, parts = 53 - len(values).bit_length(), []
     while largest := values.max(initial=0):

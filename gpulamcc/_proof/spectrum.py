@@ -27,6 +27,9 @@ from gpulamcc._core.spectral import (
 from gpulamcc._proof.certificate import Certificate, require
 from gpulamcc._proof.paths import change_matrix
 from gpulamcc._proof.prices import Prices, check_flat, is_number
+from gpulamcc._proof.star_pieces import StarPieces
+
+_STAR_ENTRIES = 1 << 20
 
 _SHARES_OF_THE_MARGIN = (1, 1 / 4, 1 / 32)
 _VECTORS_AT_ONCE = 8
@@ -65,9 +68,11 @@ def _checked_claim(
     claim = SpectralClaim(proof.cells, rows, proof.diagonal.astype(np.float64), float(proof.margin))
     if flaw := claim.flaw():
         raise CertificateError(flaw)
-    covered_leaves = np.diff(running_sums(is_covered[proof.leaves])[proof.offsets])
-    are_apart = (covered_leaves + is_covered[proof.centers] < 2).all()
-    require(are_apart, "a star has a pair that the spectral claim covers too")
+    pieces = StarPieces(prices, proof, _STAR_ENTRIES)
+    for stars in (pieces.read(*each) for each in pieces.ranges):
+        covered_leaves = np.diff(running_sums(is_covered[stars.leaves])[stars.offsets])
+        are_apart = (covered_leaves + is_covered[stars.centers] < 2).all()
+        require(are_apart, "a star has a pair that the spectral claim covers too")
     if paths is not None:
         require(is_covered[paths.vertices].all(), "a path has a vertex outside the spectral claim")
         paths = paths._replace(vertices=(np.cumsum(is_covered, dtype=np.int32) - 1)[paths.vertices])

@@ -32,13 +32,19 @@ template <class T, int GPU_WIDTH> struct Slice {
 #include <immintrin.h>
 #endif
 
+// ROLLED is for a short loop, which would be unrolled before it could be vectorised. INDEPENDENT is
+// for a loop whose turns touch different memory.
+#ifdef __clang__
+#define UNROLLED _Pragma("unroll")
+#define ROLLED _Pragma("clang loop unroll(disable) vectorize(enable) interleave_count(1)")
+#define INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
+#else
 #define UNROLLED _Pragma("GCC unroll 32")
-// For a short loop, which would be unrolled before it could be vectorised.
 #define ROLLED _Pragma("GCC unroll 1")
+#define INDEPENDENT _Pragma("GCC ivdep")
+#endif
 // For a lambda, whose vectors would otherwise pass through memory.
 #define INLINED __attribute__((always_inline))
-// For a loop whose turns touch different memory.
-#define INDEPENDENT _Pragma("GCC ivdep")
 
 // The library is built for several instruction sets: see CMakeLists.txt.
 #if defined(__AVX512BW__)

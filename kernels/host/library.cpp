@@ -9,11 +9,20 @@
 #include "pool.hpp"
 #include "search_in_order.hpp"
 
-// In bits. Wider ones have a library of their own: see vectors.cpp.
+#if defined(__x86_64__)
+#include <cpuid.h>
+#endif
+
+// In bits. Wider ones have a library of their own: see vectors.cpp. Not every toolchain has the
+// runtime behind __builtin_cpu_supports.
 EXPORT int widest_registers() {
 #if defined(__x86_64__)
-  if (__builtin_cpu_supports("avx512bw") && __builtin_cpu_supports("avx512vl")) return 512;
-  if (__builtin_cpu_supports("avx2")) return 256;
+  u32 a, b, c, d, saved;
+  if (!__get_cpuid(1, &a, &b, &c, &d) || !(c & bit_OSXSAVE)) return 128;
+  asm volatile("xgetbv" : "=a"(saved), "=d"(d) : "c"(0));  // which ones the system preserves
+  if (!__get_cpuid_count(7, 0, &a, &b, &c, &d)) return 128;
+  if (b & bit_AVX512BW && b & bit_AVX512VL && (saved & 0xe6) == 0xe6) return 512;
+  if (b & bit_AVX2 && (saved & 6) == 6) return 256;
 #endif
   return 128;
 }

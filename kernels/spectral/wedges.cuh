@@ -10,8 +10,7 @@ constexpr int MOST_CORNERS = 1024;  // that one warp walks
 
 template <class Work> DEVICE void with_rank(i64 rank, Work work) {
   if (rank == 32) work(Vector<f32, 32>{});
-  else if (rank == 64) work(Vector<f32, 64>{});
-  else work(Vector<f32, 128>{});
+  else work(Vector<f32, 64>{});
 }
 
 struct SharedWedge {

@@ -155,3 +155,7 @@ def test_version_3_files_still_open():
     assert (looped.n, looped.m, np.flatnonzero(looped._loops).tolist()) == (34, 78, [0, 5])
     bound = lcc.verify(looped, STORED / "certificate-v3-spectral.npz")
     assert bound == pytest.approx(17.14510887861252, rel=1e-8)
+    layered = lcc.read_graph(STORED / "graph-v3-layers.lcc")
+    assert repr(layered) == "Graph(n=34, m=78, directed, 2 layers)"
+    bound = lcc.verify(layered, STORED / "certificate-v3-layers.npz")
+    assert bound == pytest.approx(11.926120460033417, rel=1e-8)

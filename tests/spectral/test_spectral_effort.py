@@ -43,7 +43,7 @@ def test_products_with_b_equal_scipys(sizes, has_hole, seed):
     assert longest_sum >= np.diff(blocks.indptr).max()
 
 
-@pytest.mark.parametrize("rank", [16, 32, 64])
+@pytest.mark.parametrize("rank", [32, 64])
 def test_the_dense_ascent_follows_the_sparse_one(monkeypatch, rank):
     problem = problem_of(Run(planted(151)))
     short = replace(PLAN, rank=rank, steps=12)

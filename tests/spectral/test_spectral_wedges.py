@@ -65,7 +65,7 @@ def test_the_tested_weights_are_no_less_than_the_claimed_ones(kind):
 
 
 def test_a_hubs_corners_pull_as_their_shares_say():
-    leaves, rank = 3000, 16
+    leaves, rank = 3000, 32
     run = Run(lcc.read_graph([(0, leaf) for leaf in range(1, leaves + 1)]))
     vectors = np.random.default_rng(0).normal(size=(leaves + 1, rank)) + 6 * np.eye(rank)[0]
     vectors[0, 1:] = 0

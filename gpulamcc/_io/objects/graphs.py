@@ -81,7 +81,7 @@ def from_cugraph(graph: Any, options: ReadOptions) -> Graph:
     edges = graph.decompress_to_edgelist()
     if "src" not in edges.columns:
         raise InputError("a cuGraph graph whose ids have several columns is not supported")
-    if not graph.is_directed():
+    if options.directed and not graph.is_directed():
         refuse_direction(options, "its edges")
     names = [
         "src",
