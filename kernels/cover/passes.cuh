@@ -6,26 +6,12 @@ constexpr int TILE_WALK = 1 << 13;   // slots that a tile's walkers share in one
 constexpr int CLOSED_PER_OPEN = 16;  // closed wedges that take as long as an open one
 constexpr int CACHED_LEDGER = 1 << 15;
 
-// One thread decides whether the next pass runs: not if the block is done, the work is used up,
-// or the ledger could get over half full.
-THREAD_KERNEL(open_pass, i64* progress_words, i64 ledger_size, i64 most_work, u64 stamp) {
-  CoverProgress& progress = *(CoverProgress*)progress_words;
-  EACH_THREAD(item) {
-    if (progress.is_running) progress.walkers = progress.staying;
-    progress.staying = 0;
-    progress.is_running = progress.walkers && progress.work <= most_work &&
-                          2 * (progress.wedges + progress.walkers) <= ledger_size;
-    progress.passes += progress.is_running;
-  }
-}
-
 #define PASS_PARAMETERS                                                                           \
   const i64 *offsets, const i32 *indices, u8 *residuals, i64 width, i64 first_slot,               \
       i64 *walker_words, i32 *tile_lengths, u64 *ledger_keys, u32 *ledger_taken, i64 ledger_size, \
       i64 star_share, u32 *cells, i64 cell_count, i64 slot_bits, u64 stamp, u64 salt,             \
       i64 *progress_words
-#define RESERVATION_FIELDS \
-  cells, cell_count, slot_bits, ~stamp, mix(salt + first_slot + progress.passes) >> 32
+#define RESERVATION_FIELDS cells, cell_count, slot_bits, ~stamp, mix(salt + first_slot + pass) >> 32
 
 // Looks for wedges whose three pairs all have something left.
 struct Seeker {
@@ -87,10 +73,14 @@ struct Seeker {
 };
 
 // Moves each walker to its next wedge with three positive residuals and reserves its pairs.
-// Finished walkers leave their tile.
-WARP_KERNEL(reserve_wedges, PASS_PARAMETERS, CAPACITY_PARAMETERS, FILTER_PARAMETERS) {
+// Finished walkers leave their tile. The pass does not run if the block is done, the work is used
+// up, or the ledger could get over half full.
+WARP_KERNEL(reserve_wedges, PASS_PARAMETERS, CAPACITY_PARAMETERS, FILTER_PARAMETERS,
+            i64 most_work) {
   CoverProgress& progress = *(CoverProgress*)progress_words;
-  if (!progress.is_running) return;
+  const bool runs = progress.walkers && progress.work_done <= most_work &&
+                    2 * (progress.wedges + progress.walkers) <= ledger_size;
+  const i64 pass = runs ? progress.passes + 1 : 0;
   Residuals residual{residuals, width};
   PairLedger ledger{ledger_keys, ledger_taken, ledger_size};
   Seeker seeker{
@@ -98,6 +88,8 @@ WARP_KERNEL(reserve_wedges, PASS_PARAMETERS, CAPACITY_PARAMETERS, FILTER_PARAMET
   Reservations reservations{RESERVATION_FIELDS};
   i64 staying = 0;
   EACH_WARP(tile) {
+    if (tile == 0 && lane() == 0) progress.pass = pass;
+    if (!runs) break;
     Walker* walkers = (Walker*)walker_words + tile * TILE;
     int length = tile_lengths[tile], kept = 0;
     if (length == 0) continue;
@@ -150,7 +142,8 @@ WARP_KERNEL(reserve_wedges, PASS_PARAMETERS, CAPACITY_PARAMETERS, FILTER_PARAMET
 // (i, j, k, amount), in any order.
 WARP_KERNEL(commit_wedges, PASS_PARAMETERS, CAPACITY_PARAMETERS, FILTER_PARAMETERS, i32* log) {
   CoverProgress& progress = *(CoverProgress*)progress_words;
-  if (!progress.is_running) return;
+  const i64 pass = progress.pass;
+  if (pass == 0) return;
   Rows rows{offsets, indices};
   Residuals residual{residuals, width};
   PairLedger ledger{ledger_keys, ledger_taken, ledger_size};
@@ -158,6 +151,10 @@ WARP_KERNEL(commit_wedges, PASS_PARAMETERS, CAPACITY_PARAMETERS, FILTER_PARAMETE
   Reservations reservations{RESERVATION_FIELDS};
   i64 wedges = 0, packed = 0;
   EACH_WARP(tile) {
+    if (tile == 0 && lane() == 0) {
+      progress.passes = pass, progress.work_done = progress.work;
+      progress.walkers = progress.staying, progress.staying = 0;
+    }
     Walker* walkers = (Walker*)walker_words + tile * TILE;
     int length = tile_lengths[tile];
     if (length == 0) continue;

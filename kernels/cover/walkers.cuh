@@ -26,12 +26,15 @@ struct Walker {
 };
 
 // It stays on the device, so that the host need not look after each pass.
+// Each of a pass's two kernels decides only by counters that the other one writes.
 struct CoverProgress {
-  i64 is_running;
-  i64 passes, walkers;  // of this block, when the pass opened
-  i64 staying;          // walkers, in this pass
-  i64 wedges, logged;   // of this block
-  i64 packed, work;     // of all blocks
+  i64 pass;     // the number of this one in its block, or 0 if it does not run
+  i64 staying;  // walkers, in this pass
+  i64 work;     // of all blocks
+
+  i64 passes, walkers, work_done;  // when the last pass ended
+  i64 wedges, logged;              // of this block
+  i64 packed;                      // of all blocks
 };
 
 // What the block's wedges have taken from each non-edge: open addressing, never over half full.
@@ -138,7 +141,8 @@ WARP_KERNEL(start_walkers, const i64* offsets, const i32* indices, u8* residuals
     if (lane() == 0) tile_lengths[tile] = length;
     CoverProgress& progress = *(CoverProgress*)progress_words;
     if (lane() == 0 && tile == 0)
-      progress = {0, 0, end_slot - first_slot, 0, 0, 0, progress.packed, progress.work};
+      progress = {0, 0, progress.work,  0, end_slot - first_slot, progress.work,
+                  0, 0, progress.packed};
   }
 }
 

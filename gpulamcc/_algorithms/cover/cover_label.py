@@ -68,18 +68,15 @@ class Plan:
 class _Progress(NamedTuple):
     """The kernels' CoverProgress."""
 
-    is_running: int
-    passes: int
-    walkers: int
+    this_pass: int
     staying: int
+    work: int
+    passes: int
+    left: int
+    work_done: int
     wedges: int
     logged: int
     packed: int
-    work: int
-
-    @property
-    def left(self) -> int:
-        return self.staying if self.is_running else self.walkers
 
 
 class Cover(NamedTuple):
@@ -172,7 +169,6 @@ class _Passes:
         self._start = device.kernel(
             "start_walkers", **walkers, end_leaf=end_leaf, salt=tables["salt"]
         )
-        self._open = device.kernel("open_pass", progress_words=self._progress)
         self._reserve = device.kernel("reserve_wedges", **tables)
         self._commit = device.kernel("commit_wedges", **tables)
         self._open_ledger(power_of_two(2 * plan.block_slots))
@@ -186,7 +182,6 @@ class _Passes:
             "ledger_size": size,
         }
         self._log = device.empty(2 * size, np.int32) if self._record else None
-        self._open.set(ledger_size=size)
         self._reserve.set(**self._ledger)
         self._commit.set(**self._ledger, log=self._log)
 
@@ -206,9 +201,7 @@ class _Passes:
             device.fill(self._cells, 0xFFFFFFFF)
             self._next_stamp = 0
         stamps = range(self._next_stamp, self._next_stamp + count)
-        device.take_turns(
-            [(self._open, 1), (self._reserve, tiles), (self._commit, tiles)], "stamp", stamps
-        )
+        device.take_turns([(self._reserve, tiles), (self._commit, tiles)], "stamp", stamps)
         self._next_stamp += count
         self.seen = _Progress(*device.download(self._progress).tolist())
 
@@ -222,22 +215,22 @@ class _Passes:
         )
         tiles, self.seen = (
             math.ceil(slots / TILE),
-            self.seen._replace(is_running=0, passes=0, walkers=slots, wedges=0, logged=0),
+            self.seen._replace(passes=0, left=slots, wedges=0, logged=0),
         )
         if self.seen.work > most_work or run.out_of_time():
             return False
         device.fill(self._ledger["ledger_keys"], 0)
         self._start(tiles, first_row=first_row, end_row=end_row)
-        self._open.set(most_work=most_work)
+        self._reserve.set(most_work=most_work)
         for kernel in (self._reserve, self._commit):
             kernel.set(first_slot=first_slot, cell_count=self._plan.cell_count(slots))
-        count = self._usual_passes + self._usual_passes // 4 + 2
+        count = self._usual_passes + 2
         while self.seen.left and self.seen.work <= most_work and not run.out_of_time():
             self._make_room(self.seen.wedges + self.seen.left)
             self._launch_passes(
                 min(count, _PASSES_ON_THE_CLOCK) if run.has_time_limit else count, tiles
             )
-            count = max(self.seen.passes // 2, 8)
+            count = max(self.seen.passes // 8, 8)
         self._usual_passes = self.seen.passes
         self._keep_the_log()
         if self._ledger["ledger_size"] > 16 * max(self.seen.wedges, self._plan.block_slots):
