@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import gpulamcc as lcc
+from bench import manual
 from bench.figures import draw
 from bench.generators import GENERATORS
 from bench.harness import Harness
@@ -15,6 +16,8 @@ from bench.shapes import TASKS
 from bench.suites import SUITES
 from bench.tables import report
 from gpulamcc._core.settings import BOUNDS, DEVICES, METHODS
+
+_FOLDER = Path(__file__).parent
 
 
 def _lam(text: str) -> float | None:
@@ -27,9 +30,15 @@ def _parser() -> argparse.ArgumentParser:
     commands.add_parser("report", help="Tables and plots from saved JSON.").add_argument(
         "out", type=Path
     )
+    add = commands.add_parser("manual", help="Measure and write a page's tables.").add_argument
+    add("tables", nargs="*", help="by default, those that have no results yet")
+    add("--page", type=Path, default=_FOLDER.parent / "docs" / "benchmarks.md")
+    add("--results", type=Path, default=_FOLDER / "results" / "manual")
+    add("--release", type=Path, help="the folder that RELEASE stands for")
+    add("--write-only", action="store_true", help="measure nothing")
     for name, suite in SUITES.items():
         add = commands.add_parser(name, help=suite.__doc__).add_argument
-        add("--out", type=Path, default=Path(__file__).parent / "results" / f"{name}.json")
+        add("--out", type=Path, default=_FOLDER / "results" / f"{name}.json")
         add("--device", choices=DEVICES)
         add("--threads", type=int)
         add("--time-limit", type=float)
@@ -71,9 +80,19 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _manual(given: argparse.Namespace) -> int:
+    status = 0
+    if not given.write_only:
+        status = manual.measure(given.page, given.results, given.tables, given.release, main)
+    manual.fill(given.page, given.results)
+    return status
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     given = _parser().parse_args(arguments)
     try:
+        if given.suite == "manual":
+            return _manual(given)
         if given.suite != "report":
             SUITES[given.suite](Harness(given.out, given.suite, vars(given).get("release")), given)
         document = json.loads(given.out.read_text())

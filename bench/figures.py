@@ -4,9 +4,17 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from bench.harness import Record
-from bench.tables import grouped, label, ratio
-from gpulamcc._cli.plots.canvas import new_figure, save_figure
+from bench.records import Record, graph_name, grouped, label, ratio
+from gpulamcc._cli.plots.canvas import BLUE, GREY, ORANGE, new_figure, save_figure
+
+_OVERVIEW_MARKS = {
+    "auto bound=none": ("gpulamcc, the search alone", "o", BLUE),
+    "auto": ("gpulamcc, with the proof", "D", BLUE),
+    "networkit": ("NetworKit", "^", ORANGE),
+    "libreville": ("libreville", "v", ORANGE),
+    "igraph": ("igraph (one thread)", "s", GREY),
+}
+_OVERVIEW_COLUMNS = 5
 
 
 def _constraints(counts: list[Record]) -> Any:
@@ -45,6 +53,30 @@ def _lines(
         *axes[0].get_legend_handles_labels(), frameon=False, loc="outside lower center", ncols=3
     )
     return figure
+
+
+def draw_overview(records: list[Record], path: Path) -> None:
+    """Time against modularity, with a panel for each graph of the suite `speed`."""
+    graphs = grouped((each for each in records if label(each) in _OVERVIEW_MARKS), "graph")
+    rows = -(-len(graphs) // _OVERVIEW_COLUMNS)
+    figure, panels = new_figure(rows, _OVERVIEW_COLUMNS, (11, 0.6 + 2.4 * rows))
+    for panel, group in zip(panels, graphs.values(), strict=False):
+        for record in group:
+            name, marker, colour = _OVERVIEW_MARKS[label(record)]
+            panel.semilogx(record["seconds"], record["modularity"], marker, c=colour, label=name)
+            if record.get("lower_bound"):
+                ceiling = record["modularity_bound"]
+                panel.axhline(ceiling, c=BLUE, ls="--", lw=1, label="proven: nothing is above")
+        panel.set_title(f"{graph_name(group[0])}\n{group[0]['m']:,} edges", fontsize=9)
+        panel.margins(0.15, 0.12)
+        panel.xaxis.set_major_formatter("{x:g}")
+        panel.tick_params(labelsize=8)
+        panel.tick_params(which="minor", labelbottom=False)
+    figure.supylabel("modularity", fontsize=10)
+    figure.supxlabel("seconds", fontsize=10)
+    handles = panels[0].get_legend_handles_labels()
+    figure.legend(*handles, frameon=False, loc="outside upper center", ncols=6, fontsize=9)
+    save_figure(figure, path)
 
 
 def draw(document: Record, stem: Path) -> list[Path]:

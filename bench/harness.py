@@ -15,11 +15,10 @@ import psutil
 
 import gpulamcc as lcc
 from bench.datasets import WEIGHTED, locate
+from bench.records import Record
 from gpulamcc._core.limits import allowed_cores
 from gpulamcc._devices import CudaDevice
 from gpulamcc._io.output.atomic import replacing
-
-Record = dict[str, Any]
 
 _ROOT = Path(__file__).parent.parent
 _PACKAGES = (

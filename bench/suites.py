@@ -5,11 +5,10 @@ from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 import gpulamcc as lcc
-from bench.datasets import WEIGHTED, data_folder, locate
-from bench.harness import Harness, Record
+from bench.datasets import data_folder, locate
+from bench.harness import Harness
+from bench.records import Record
 from gpulamcc._core.settings import METHODS
 
 FIVE = [
@@ -24,6 +23,12 @@ TEN = [
     ),
 ]
 DIRECTED = ["data:telegram", "data:bitcoin-otc-trust"]
+# leidenalg takes minutes on the larger ones.
+FOR_LEIDENALG = [
+    f"data:{name}" for name in ("pbmc3500", "Simmons81", "astro-ph", "string-yeast", "email-Enron")
+]
+_GRAPHS_OF_TASKS = {"directed": DIRECTED, "layers": FOR_LEIDENALG, "max_size": FOR_LEIDENALG}
+_SMALL = {"data:celegans_metabolic": {"best_known": 0.453248}}
 LAM = 0.55
 _WHOLE_LP_FACTOR = 25  # the baseline is stopped at this many times our time
 
@@ -80,9 +85,9 @@ def _by_modularity(*folders: str) -> dict[str, Record]:
 
 
 def modularity(harness: Harness, given: Namespace) -> None:
-    """Modularity and its gap on the real graphs, every certificate verified."""
+    """Modularity and its gap on the twelve, every certificate verified."""
     rows = _by_modularity("")
-    for graph in given.graphs or [*_by_modularity("graphs", "weighted", "hard"), "data:power"]:
+    for graph in given.graphs or _by_modularity("graphs", "weighted"):
         harness.run(
             graph,
             "auto",
@@ -94,27 +99,18 @@ def modularity(harness: Harness, given: Namespace) -> None:
 
 
 def classics(harness: Harness, given: Namespace) -> None:
-    """The best known modularities, in ten seconds each, and exactly where one is proven."""
-    for graph, row in _by_modularity("classics").items():
-        harness.run(
-            graph,
-            "auto",
-            None,
-            reference=row,
-            **_ours(given, time_limit=given.time_limit or 10, bound="none"),
-        )
-        if row["is_optimum"] == "yes":
-            harness.run(graph, "exact", None, reference=row)
+    """The search beside the best known modularities, at default effort and in five seconds."""
+    for effort in ({"time_limit": None}, {"time_limit": given.time_limit or 5}):
+        options = {k: v for k, v in _ours(given, bound="none", **effort).items() if v is not None}
+        for graph, row in (_by_modularity("classics") | _SMALL).items():
+            harness.run(graph, "auto", None, reference=row, **options)
 
 
 def bounds(harness: Harness, given: Namespace) -> None:
-    """The ratio at small λ on the nine, and the stars' on the weighted graphs."""
+    """The ratio at small λ on the nine, every certificate verified."""
     for lam in given.lams or [0.1, 0.01, 0.001, 0.0001]:
         for graph in _by_modularity("graphs"):
             harness.run(graph, "auto", lam, certificate=True, **_ours(given))
-    for graph in [] if given.lams else WEIGHTED[:3]:
-        lam = float(np.median(lcc.read_graph(locate(graph), weights=True).weights)) / 2  # type: ignore[arg-type]
-        harness.run(graph, "auto", lam, certificate=True, **_ours(given, bound="stars"))
 
 
 def speed(harness: Harness, given: Namespace) -> None:
@@ -144,7 +140,7 @@ def signed(harness: Harness, given: Namespace) -> None:
 def shapes(harness: Harness, given: Namespace) -> None:
     """max_size, direction and layers beside leidenalg; n_clusters; hierarchy beside graspologic."""
     for task in given.tasks:
-        for graph in given.graphs or (DIRECTED if task == "directed" else TEN):
+        for graph in given.graphs or _GRAPHS_OF_TASKS.get(task, TEN):
             harness.run(graph, task, None, worker="bench.shapes")
 
 

@@ -2,14 +2,17 @@ import functools
 import gzip
 import http.server
 import json
+import re
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import gpulamcc as lcc
 from bench import datasets
-from bench.__main__ import main
+from bench.__main__ import _parser, main
+from bench.manual import commands_of
 
 
 @pytest.fixture(autouse=True)
@@ -104,7 +107,7 @@ def test_a_run_with_peers(tmp_path, capsys):
     assert (
         document["hardware"]["cores"] >= 1 and document["versions"]["gpulamcc"] == lcc.__version__
     )
-    assert "| sequential" in capsys.readouterr().out and (tmp_path / "r-time.png").exists()
+    assert "| `sequential`" in capsys.readouterr().out and (tmp_path / "r-time.png").exists()
 
 
 def test_a_failed_run_is_reported(tmp_path, capsys):
@@ -120,7 +123,7 @@ def test_shards_beside_one_process(tmp_path, capsys):
     alone, spread = json.loads(out.read_text())["records"]
     assert spread["lower_bound"] <= alone["cost"] == pytest.approx(spread["cost"], rel=0.01)
     assert spread["sent_bytes"] > max(spread["move_bytes_by_round"]) > 0
-    assert "cost / one process" in capsys.readouterr().out
+    assert "Cost / one process" in capsys.readouterr().out
 
 
 def test_modularity_beside_the_parallel_peers(tmp_path):
@@ -142,7 +145,31 @@ def test_launches_are_counted_without_changing_the_result(tmp_path, capsys):
     assert record["cost"] == lcc.cluster(graph, 0.55, "cfp").cost
     assert record["occupancy"]["sm_86"]["reserve_wedges"] >= 0.5
     assert record["launches"] > record["read_backs"] > 0 and record["bytes_to_device"] > 8 * graph.m
-    assert (
-        record["longest_walks"]["add_inner_weights"] == 512
-        and "estimated" in capsys.readouterr().out
-    )
+    assert record["longest_walks"]["add_inner_weights"] == 512
+    printed = capsys.readouterr().out
+    assert "estimated" in printed and re.search(r"`reserve_wedges`( \| \d+%){3} \|", printed)
+
+
+def test_a_page_gets_the_tables_of_one_machine(tmp_path, capsys):
+    block = "<!-- bench {} -->\n`python -m bench run grid:3e3 {}`\n\nstale\n<!-- end -->\n"
+    page, results = tmp_path / "page.md", tmp_path / "results"
+    blocks = block.format("ours", "--tools cfp"), block.format("old", "--release RELEASE")
+    page.write_text("λ\n" + "between\n".join(blocks))
+    manual = ["manual", "--page", str(page), "--results", str(results)]
+    assert main(manual) == 2 and "--release" in capsys.readouterr().err
+    assert main([*manual, "other"]) == 2 and "only ours, old" in capsys.readouterr().err
+    assert main([*manual, "ours"]) == 0
+    ours, old = page.read_text().split("between\n")
+    cost = lcc.cluster(datasets.locate("grid:3e3"), 0.55, "cfp").cost
+    assert ours.startswith("λ\n") and f"| {cost:,.1f} |" in ours
+    assert old == blocks[1].replace("stale", "Not measured.")
+    document = json.loads((results / "ours.json").read_text())
+    document["hardware"]["cores"] += 1
+    (results / "old.json").write_text(json.dumps(document))
+    assert main(manual) == 2 and "several machines" in capsys.readouterr().err
+    assert page.read_text() == f"{ours}between\n{old}"
+
+
+def test_the_commands_of_the_manual_parse():
+    commands = commands_of(Path(__file__).parents[2] / "docs" / "benchmarks.md")
+    assert {_parser().parse_args(words).suite for words in commands.values()} > {"speed", "run"}

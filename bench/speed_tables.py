@@ -1,0 +1,202 @@
+"""The rows of the suites that measure time and memory."""
+
+from collections import Counter
+from collections.abc import Iterator
+from statistics import geometric_mean, mean
+
+from bench.launches import WARPS_OF_AN_A100
+from bench.markdown import fixed
+from bench.records import Record, gap, graph_name, grouped, label, objective_name, ratio
+
+_PEERS = ("igraph", "networkit", "libreville")
+_HOT_SHARE = 0.9
+_LAUNCH_SECONDS, _READ_BACK_SECONDS = 10e-6, 20e-6  # usual for a GPU, and not measured here
+
+
+def runs(records: list[Record]) -> list[Record]:
+    """With `spmv` among the tools, times are also given in its products."""
+    floors = grouped((each for each in records if each["tool"] == "spmv"), "graph")
+
+    def row(record: Record) -> Record:
+        phases, m = record.get("phases", {}), record.get("m")
+        products = [record["seconds"] / r["seconds"] for r in floors.get((record["graph"],), ())]
+        counts = dict.fromkeys(f"{extreme(products):.0f}" for extreme in (min, max) if products)
+        return {
+            "Graph": graph_name(record),
+            "Objective": objective_name(record),
+            "Call": f"`{label(record)}`",
+            "Seconds": record["seconds"],
+            "Search": phases.get("search"),
+            "Bound": phases.get("bound"),
+            "Products": " to ".join(counts) if counts and record["tool"] != "spmv" else None,
+            "Peak, GiB": fixed(record["peak_bytes"] / 2**30, 2),
+            "Bytes per edge": m and round(record["peak_bytes"] / m),
+            "Cost": fixed(record.get("cost"), 1) if record["lam"] is not None else None,
+            "Ratio": fixed(ratio(record), 4) if record["lam"] is not None else None,
+            "Modularity": fixed(record.get("modularity"), 4),
+            "Gap": fixed(gap(record), 4),
+            "Verified": record.get("verified"),
+            "`verify`, seconds": record.get("verify_seconds"),
+            "Stopped early": record.get("capped"),
+        }
+
+    return list(map(row, records))
+
+
+def _beside(ours: list[Record], theirs: list[Record], name: str) -> list[float]:
+    others = {each["graph"]: each[name] for each in theirs}
+    return [each[name] / others[each["graph"]] for each in ours]
+
+
+def _mean_and_worst(shares: list[float], records: list[Record]) -> str:
+    worst = graph_name(records[shares.index(max(shares))])
+    return f"{geometric_mean(shares):.2f} ({max(shares):.2f}, {worst})"
+
+
+def _mean_ratio(records: list[Record]) -> str | None:
+    ratios = [ratio(each) or 0 for each in records]
+    return fixed(geometric_mean(ratios), 3) if records and all(ratios) else None
+
+
+def speed(records: list[Record]) -> list[Record]:
+    """Each call beside each peer, and beside the same call of the release."""
+    rows = []
+    calls = grouped(({**each, "label": label(each)} for each in records), "lam", "label")
+    for (lam, name), group in calls.items():
+        if (first := group[0])["released"]:
+            continue
+        row: Record = {"Objective": objective_name(first), "Call": f"`{name}`"}
+        row["Seconds"] = fixed(geometric_mean(each["seconds"] for each in group), 2)
+        others = {
+            peer: [each for each in records if (each["tool"], each["lam"]) == (peer, lam)]
+            for peer in _PEERS
+        }
+        others["release"] = calls.get((lam, f"{name} (release)"), [])
+        for other, theirs in others.items():
+            is_shown = theirs and first["tool"] not in _PEERS
+            shares = _beside(group, theirs, "seconds") if is_shown else None
+            row[f"Time / {other}'s"] = shares and _mean_and_worst(shares, group)
+        for other in ("igraph", "release"):
+            shares = _beside(group, others[other], "cost") if others[other] else None
+            row[f"Cost / {other}'s"] = shares and fixed(geometric_mean(shares), 4)
+        if lam is not None:
+            row |= {"Ratio": _mean_ratio(group), "Release's": _mean_ratio(others["release"])}
+        rows.append(row)
+    return rows
+
+
+def cells(records: list[Record]) -> list[Record]:
+    return [
+        {
+            "Cells": record["n"],
+            "Call": name,
+            "Seconds": seconds,
+            "Time / scanpy's": fixed(seconds / record["seconds_by_call"]["scanpy"], 2),
+            "Modularity": fixed(record["modularities"][name], 4),
+            "Proven ceiling": fixed(record["modularity_bound"], 4) if name == "ours" else None,
+        }
+        for record in records
+        for name, seconds in record["seconds_by_call"].items()
+    ]
+
+
+def shapes(records: list[Record]) -> list[Record]:
+    rows = []
+    for (task,), group in grouped(records, "tool").items():
+        shares = [each["seconds"] / each["baseline_seconds"] for each in group]
+        gains = [r["modularity"] - r["baseline_modularity"] for r in group if "modularity" in r]
+        widenings = [each["gap"] - each["baseline_gap"] for each in group if "gap" in each]
+        checks = [x for r in group if (x := r.get("verified", r.get("holds"))) is not None]
+        rows.append(
+            {
+                "Task": f"`{task}`",
+                "Graphs": len(group),
+                "Time / the baseline's": _mean_and_worst(shares, group),
+                "Modularity above it (least)": (
+                    f"{fixed(mean(gains), 4)} ({fixed(min(gains), 4)})" if gains else None
+                ),
+                "Gap, most above a plain graph's": fixed(max(widenings, default=None), 4),
+                "Checks passed": f"{sum(checks)} of {len(checks)}" if checks else None,
+            }
+        )
+    return rows
+
+
+def reading(records: list[Record]) -> list[Record]:
+    return [
+        {
+            "Input": "A SciPy CSR matrix" if each["from_matrix"] else "A CSV file",
+            "Edges": each["m"],
+            "Seconds": each["seconds"],
+            "Beside": "a product with a vector" if each["from_matrix"] else "pyarrow and SciPy",
+            "Time / that": fixed(each["seconds"] / each["baseline_seconds"], 2),
+        }
+        for each in records
+    ]
+
+
+def launches(records: list[Record]) -> list[Record]:
+    def row(record: Record) -> Record:
+        by_warps, calls = record["seconds_by_warps"], record["launches"] + record["fills"]
+        return {
+            "Graph": graph_name(record),
+            "Call": f"`{label(record)}`, {objective_name(record)}",
+            "Launches": record["launches"],
+            "Read-backs": record["read_backs"],
+            "MiB to the device, and back": (
+                f"{record['bytes_to_device'] >> 20:,}; {record['bytes_to_host'] >> 20:,}"
+            ),
+            f"Kernel time in launches of ≥ {WARPS_OF_AN_A100:,} warps": (
+                f"{by_warps[-1] / sum(by_warps):.1%}"
+            ),
+            "Longest walk of a warp": max(record["longest_walks"].values(), default=None),
+            "Host-only time": f"{record['host_seconds'] / record['seconds']:.1%}",
+            "A GPU's overhead, estimated seconds": fixed(
+                calls * _LAUNCH_SECONDS + record["read_backs"] * _READ_BACK_SECONDS, 2
+            ),
+        }
+
+    return list(map(row, records))
+
+
+def _hot_kernels(record: Record) -> Iterator[tuple[str, float]]:
+    seconds, seen = record["seconds_by_kernel"], 0.0
+    for name in sorted(seconds, key=seconds.__getitem__, reverse=True):
+        if seen < _HOT_SHARE:
+            yield name, (share := seconds[name] / sum(seconds.values()))
+            seen += share
+
+
+def occupancies(records: list[Record]) -> list[Record]:
+    """Of the kernels that take 90% of any run's kernel time. Host-only loops have none."""
+    shares: Counter[str] = Counter()
+    for record in records:
+        shares |= Counter(dict(_hot_kernels(record)))
+    by_architecture = records[0]["occupancy"] if records else {}
+    return [
+        {"Kernel": f"`{name}`", "Share of a run's kernel time, at most": f"{share:.0%}"}
+        | {where: f"{of[name]:.0%}" for where, of in by_architecture.items() if name in of}
+        for name, share in shares.most_common()
+    ]
+
+
+def shards(records: list[Record]) -> list[Record]:
+    def row(alone: Record, spread: Record) -> Record:
+        is_cpm, steps = spread["lam"] is not None, spread["step_bytes"]
+        measure, digits = (ratio, 3) if is_cpm else (gap, 4)
+        return {
+            "Graph": graph_name(spread),
+            "Objective": objective_name(spread),
+            "Cost / one process's": fixed(spread["cost"] / alone["cost"], 4),
+            "Gap or ratio": fixed(measure(spread), digits),
+            "One process's": fixed(measure(alone), digits),
+            "Verified": spread.get("verified"),
+            "Seconds": spread["seconds"],
+            "Worker's peak, MiB": spread["peak_bytes"] >> 20,
+            "Client's": spread["client_peak_bytes"] >> 20,
+            "KiB of moves in the largest round": max(spread["move_bytes_by_round"]) >> 10,
+            "MiB per spectral step": fixed(mean(steps) / 2**20, 1) if steps else None,
+            "MiB between workers": spread["sent_bytes"] >> 20,
+        }
+
+    return [row(*pair) for pair in grouped(records, "graph", "lam").values()]
