@@ -1,6 +1,6 @@
 """How much work the search does by default, and how hot its noise is."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -67,6 +67,10 @@ class Effort:
     def starts_cold(self) -> bool:
         """At small λ, noise on single vertices lets the first large cluster swallow the others."""
         return self.levels == ALL_LEVELS
+
+    def for_full_clusters(self) -> "Effort":
+        """Under max_size, a better member can enter only once noise has driven another out."""
+        return replace(self, cycles=max(self.cycles, 2), cooling=Cooling(0.5, 0.1, 10))
 
     @classmethod
     def default(cls, edge_count: int, objective: Objective, pace: Pace) -> "Effort":

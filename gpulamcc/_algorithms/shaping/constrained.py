@@ -22,6 +22,7 @@ from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.outcome import Outcome
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search import evolution
+from gpulamcc._algorithms.search.effort import is_broad
 from gpulamcc._algorithms.search.lambda_louvain import Search
 from gpulamcc._algorithms.search.moves import Gains
 from gpulamcc._algorithms.search.room import PIN, Room
@@ -76,7 +77,12 @@ class _Problem:
     def search(self, objective: Objective) -> Search:
         own = self.objective_of_nodes(objective)
         gains = Gains.of(self.run.graph, own)
-        return Search(self.run, own, gains._replace(room=self._room if self._has_limits else None))
+        search = Search(
+            self.run, own, gains._replace(room=self._room if self._has_limits else None)
+        )
+        if self._wishes.max_size is not None and is_broad(own) and not own.is_signed:
+            search.effort = search.effort.for_full_clusters()
+        return search
 
     def start(self, labels: np.ndarray) -> np.ndarray:
         """For the nodes. A cluster that does not fit is broken up."""

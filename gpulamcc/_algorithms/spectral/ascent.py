@@ -59,14 +59,13 @@ def _first_blocks(problem: Problem) -> np.ndarray:
         / np.maximum(problem.lam * (masses[between.row] * masses[between.col]), 1e-200),
         1,
     )
-    rows, columns = clusters.repeat(np.diff(pattern.indptr)), clusters[pattern.indices]
+    lengths, columns = np.diff(pattern.indptr), clusters.astype(np.int32).take(pattern.indices)
     between = between.astype(np.float32)
-    is_small = int(count) ** 2 <= 8 * len(rows)
-    blocks = (
-        between.toarray().ravel()[rows * count + columns]
-        if is_small
-        else between.tocsr()[rows, columns]
-    )
+    if int(count) ** 2 <= min(8 * len(columns), 2**31):
+        np.fill_diagonal(table := between.toarray(), 1)
+        columns += (clusters * count).astype(np.int32).repeat(lengths)
+        return table.take(columns)
+    blocks = between.tocsr()[rows := clusters.repeat(lengths), columns]
     blocks[rows == columns] = 1
     return blocks
 
