@@ -50,31 +50,52 @@ VECTOR_KERNEL(step_vectors, i64 rank, LINK_PARAMETERS, const f32* part_sums, con
               const i16* vectors, i16* previous, f64* diagonal, CORNER_PARAMETERS,
               PULL_PARAMETERS) {
   constexpr f32 ROUNDER = 3 << 22;
+  // A row's step is one long chain. In stages, a CPU overlaps the chains of several rows.
+  constexpr int STAGED = PREFETCHES ? 16 : 1;
   const Links links{LINK_FIELDS};
   const Pulls pulls{{CORNER_FIELDS}, PULL_FIELDS};
   with_rank(rank, [&](auto zero) INLINED {
     typedef decltype(zero) V;
     EACH_WARP(item) {
-      for (i32 row = tile_rows[first_tile + item]; row < tile_rows[first_tile + item + 1]; ++row) {
-        V attraction = links.sum<V>(row, vectors, part_sums);
-        f32 of_wedges = 0;
-        if (pulls.offsets) attraction = attraction + pulls.of<V>(row, vectors, of_wedges);
-        const f64 damping = link_damping * strengths[row] + wedge_damping * of_wedges +
-                            cell_damping * stiffness[row] * loads[cells[row]];
-        // Most GPUs divide slowly in float64.
-        const f32 step = damping > 0 ? 1 / (f32)lesser(greater(damping, 1e-37), 1e37) : 0;
-        const V own = V::load(vectors, row);
-        V gradient = attraction * step;
-        for (i64 mass = 0; mass < mass_count; ++mass)
-          gradient = gradient - V::load(pushes, mass * cell_count + cells[row]) *
-                                    (f32)lesser(repulsions[mass * vertex_count + row] * step, 1e30);
-        const f32 along = own.dot(gradient) * PER_SQUARED_ONE;
-        const V next = own + gradient +
-                       (own - V::load(previous, row)) * ((f32)momentum * (1 + greater(along, 0.f)));
-        const f32 length = square_root(next.dot(next));
-        const bool is_sound = length > 1 && length < 1e15f;
-        ((is_sound ? next * (VECTOR_ONE / length) : own) + ROUNDER + -ROUNDER).store(previous, row);
-        if (lane() == 0) diagonal[row] = is_sound ? along * damping : 0;
+      const i32 end = tile_rows[first_tile + item + 1];
+      for (i32 first = tile_rows[first_tile + item]; first < end; first += STAGED) {
+        const int count = lesser(STAGED, end - first);
+        V moves[STAGED];
+        f64 dampings[STAGED];
+        f32 steps[STAGED], alongs[STAGED], lengths[STAGED];
+        auto each_row = [&](auto stage) INLINED {
+          for (int at = 0; at < STAGED && at < count; ++at) stage(at, first + at);
+        };
+        each_row([&](int at, i32 row) INLINED {
+          V attraction = links.sum<V>(row, vectors, part_sums);
+          f32 of_wedges = 0;
+          if (pulls.offsets) attraction = attraction + pulls.of<V>(row, vectors, of_wedges);
+          const f64 damping = link_damping * strengths[row] + wedge_damping * of_wedges +
+                              cell_damping * stiffness[row] * loads[cells[row]];
+          // Most GPUs divide slowly in float64.
+          steps[at] = damping > 0 ? 1 / (f32)lesser(greater(damping, 1e-37), 1e37) : 0;
+          moves[at] = attraction, dampings[at] = damping;
+        });
+        each_row([&](int at, i32 row) INLINED {
+          V gradient = moves[at] * steps[at];
+          for (i64 mass = 0; mass < mass_count; ++mass)
+            gradient =
+                gradient - V::load(pushes, mass * cell_count + cells[row]) *
+                               (f32)lesser(repulsions[mass * vertex_count + row] * steps[at], 1e30);
+          alongs[at] = V::load(vectors, row).dot(moves[at] = gradient) * PER_SQUARED_ONE;
+        });
+        each_row([&](int at, i32 row) INLINED {
+          const V own = V::load(vectors, row);
+          const f32 carried = (f32)momentum * (1 + positive_part(alongs[at]));
+          moves[at] = own + moves[at] + (own - V::load(previous, row)) * carried;
+          lengths[at] = square_root(moves[at].dot(moves[at]));
+        });
+        each_row([&](int at, i32 row) INLINED {
+          const bool is_sound = lengths[at] > 1 && lengths[at] < 1e15f;
+          const V next = is_sound ? moves[at] * (VECTOR_ONE / lengths[at]) : V::load(vectors, row);
+          (next + ROUNDER + -ROUNDER).store(previous, row);
+          if (lane() == 0) diagonal[row] = is_sound ? alongs[at] * dampings[at] : 0;
+        });
       }
     }
   });

@@ -22,10 +22,10 @@ from gpulamcc._core.hashing import salt as salt_of
 from gpulamcc._core.paths import Paths
 from gpulamcc._devices.source import constant
 
-_MOVING_SHARE = 0.7  # of the steps
+_MOVING_SHARE = 0.75  # of the steps
 # In shares of those: until when wedges are chosen, and from when B and the shares are averaged.
 _CHOOSING, _AVERAGING_BLOCKS, _AVERAGING_SHARES = 0.7, 0.5, 0.75
-_FIRST_REFILL, _STEPS_PER_REFILL, _MOST_REFILLS = 3, 7, 30
+_FIRST_REFILL, _STEPS_PER_REFILL, _MOST_REFILLS = 3, 9, 30
 _RATE = 0.14
 _LEAD = 0.6  # the vectors see B this far ahead, which damps its swings
 

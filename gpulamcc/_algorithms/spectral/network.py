@@ -10,7 +10,6 @@ from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search.lambda_louvain import Search
 from gpulamcc._algorithms.search.level import Level
 from gpulamcc._algorithms.spectral.links import Links, OwnLinks
-from gpulamcc._core.arrays import pair_keys
 from gpulamcc._core.objective import Objective
 
 NO_OFFER = 2**64 - 1
@@ -55,9 +54,11 @@ class OwnNetwork:
         self.run, self.n, self.m = run, run.graph.n, run.graph.m
 
     def order_for(self, cells: np.ndarray) -> np.ndarray:
-        keys = pair_keys(cells, np.arange(self.n, dtype=np.int32))
+        """By cell, and then by degree: a CPU foresees where short rows of one length end."""
+        degrees = np.minimum(np.diff(self.run.graph.offsets), 15).astype(np.uint64)
+        keys = (cells.astype(np.uint64) << 4 | degrees) << 30 | np.arange(self.n, dtype=np.uint64)
         keys.sort()
-        return keys.astype(np.int32)
+        return (keys % (1 << 30)).astype(np.int32)
 
     def links(self, order: np.ndarray) -> Links:
         return OwnLinks(self.run, order)

@@ -20,7 +20,7 @@ _CROWDED = 0.03  # from this density on, clusters are hardly larger than cells w
 _ANCHORS_PER_ROOT_OF_EDGES, _FEWEST_ANCHORS, _MOST_ANCHORS = 0.6, 390, 1500
 _SLOTS_PER_VERTEX, _SLOTS_PER_WEDGE, _WEDGES_PER_SLOT = 8, 6, 0.075
 _MOST_WEDGES = 1 << 21  # or one for each vertex, so that memory follows n on large graphs
-_STEPS, _RANK = 75, 32
+_STEPS, _RANK = 66, 32
 # A small graph can afford more for each edge. One that outgrows a CPU's cache gets less.
 _SMALL, _MOST_EXTRA, _LARGE, _LEAST_EXTRA = 200_000, 2, 2_000_000, 0.6
 
