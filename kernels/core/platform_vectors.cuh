@@ -4,7 +4,7 @@
 #ifdef __CUDACC__
 
 #define UNROLLED _Pragma("unroll")
-#define ROLLED
+#define ROLLED _Pragma("unroll 8")  // in full, a vector would take all registers
 #define INLINED
 #define INDEPENDENT
 
