@@ -108,7 +108,7 @@ def _run_without_rows(settings: Settings) -> Run:
 
 def _groups(finer: np.ndarray, clusters: np.ndarray, settings: Settings) -> np.ndarray | None:
     sizes = np.bincount(clusters)
-    linked = len(clusters) - np.count_nonzero(sizes)
+    linked = len(clusters) - int(np.count_nonzero(sizes))
     return groups_after_refining(_run_without_rows(settings), finer, clusters, linked)
 
 

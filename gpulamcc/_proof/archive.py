@@ -23,7 +23,8 @@ class Pieces(NamedTuple):
     each: Callable[[], Iterable[Any]]
 
     def joined(self) -> np.ndarray:
-        whole, done = np.empty(self.length, self.dtype), 0
+        whole: np.ndarray = np.empty(self.length, self.dtype)
+        done = 0
         for piece in self.each():
             whole[done : (done := done + len(piece))] = piece
         return whole

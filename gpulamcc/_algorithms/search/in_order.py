@@ -1,6 +1,5 @@
 """Whole cycles on a small level, on the host: see kernels/host/search_in_order.hpp."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +47,7 @@ class InOrder:
         salt: int,
         cooling: Cooling = NO_COOLING,
         *,
-        steepness: Sequence[float] | float = 1.0,
+        steepness: np.ndarray | float = 1.0,
         partners: np.ndarray | None = None,
     ) -> Cycled:
         """With `partners`, the vertices on which both agree make the first level. Every second

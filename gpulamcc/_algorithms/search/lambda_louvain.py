@@ -119,7 +119,7 @@ class Search:
         level = moves.level
         moves.start(np.arange(level.count, dtype=np.int32), fences=labels)
         moves.sweep(self.salt(), self._refining_temperature)
-        linked = np.count_nonzero(level.volumes) if self.effort.starts_cold else 0
+        linked = int(np.count_nonzero(level.volumes)) if self.effort.starts_cold else 0
         return groups_after_refining(self.run, moves.labels(), labels, linked)
 
     def _is_small(self, level: Level) -> bool:
