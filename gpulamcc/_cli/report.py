@@ -47,9 +47,10 @@ def _text(name: str, value: Any) -> str:
         )
     if name == "seconds":
         phases = ", ".join(
-            f"{phase} {took:.2f}" for phase, took in value.items() if phase != "total"
+            f"{phase} {took:.2f}" for phase, took in value.items() if phase not in ("total", "read")
         )
-        return f"{value['total']:.2f}" + f" ({phases})" * bool(phases)
+        reading = f", after {value['read']:.2f} to read" if "read" in value else ""
+        return f"{value['total']:.2f}" + f" ({phases})" * bool(phases) + reading
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
