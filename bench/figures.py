@@ -69,6 +69,7 @@ def draw_overview(records: list[Record], path: Path) -> None:
                 panel.axhline(ceiling, c=BLUE, ls="--", lw=1, label="proven: nothing is above")
         panel.set_title(f"{graph_name(group[0])}\n{group[0]['m']:,} edges", fontsize=9)
         panel.margins(0.15, 0.12)
+        panel.xaxis.get_major_locator().set_params(subs=(1, 2, 5))
         panel.xaxis.set_major_formatter("{x:g}")
         panel.tick_params(labelsize=8)
         panel.tick_params(which="minor", labelbottom=False)

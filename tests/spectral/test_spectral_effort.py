@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpulamcc as lcc
+from gpulamcc._algorithms.clusterings import evaluate
 from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.spectral import ascent, plan
@@ -22,6 +23,17 @@ from gpulamcc._core.objective import Aim
 from gpulamcc._devices.cpu import CpuDevice
 
 PLAN = SpectralPlan(anchor_count=100, nearest=None, rank=32, steps=90, margin=0.002)
+
+
+def test_a_graph_that_is_hardly_cut_gets_fewer_wedges():
+    grid = scipy.sparse.kronsum(*[scipy.sparse.eye_array(400, k=1)] * 2)
+    run = Run(lcc.read_graph((grid + grid.T).tocsr()))
+    network, objective = OwnNetwork(run), objective_for(run, Aim("modularity", 1))
+    halves, stripes = (
+        SpectralPlan.default(network, objective, evaluate(run, objective, labels))
+        for labels in (np.arange(160_000, dtype=np.int32) // size for size in (80_000, 800))
+    )
+    assert 0 < 4 * halves.wedges < stripes.wedges and halves.margin <= stripes.margin
 
 
 def problem_of(run):

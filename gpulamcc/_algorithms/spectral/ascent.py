@@ -22,8 +22,7 @@ from gpulamcc._core.hashing import salt as salt_of
 from gpulamcc._core.paths import Paths
 from gpulamcc._devices.source import constant
 
-_MOVING_SHARE = 0.75  # of the steps
-# In shares of those: until when wedges are chosen, and from when B and the shares are averaged.
+# Of the moving steps: until when wedges are chosen, and from when B and the shares are averaged.
 _CHOOSING, _AVERAGING_BLOCKS, _AVERAGING_SHARES = 0.7, 0.5, 0.75
 _FIRST_REFILL, _STEPS_PER_REFILL, _MOST_REFILLS = 3, 9, 30
 _RATE = 0.14
@@ -178,7 +177,7 @@ class Ascent:
         pool = WedgePool(problem.run.device, problem.n, problem.slot_count, plan)
         of_blocks, of_shares, next_refill = 1, 1, _FIRST_REFILL
         for step, progress in enumerate(clock):
-            if (progress := progress / _MOVING_SHARE) >= 1:
+            if (progress := progress / plan.moving_share) >= 1:
                 break
             if plan.wedges and step >= next_refill and progress < _CHOOSING:
                 self._step.set(**NO_PULLS)  # which frees the old corners

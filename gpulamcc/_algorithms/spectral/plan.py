@@ -20,6 +20,8 @@ _CROWDED = 0.03  # from this density on, clusters are hardly larger than cells w
 _ANCHORS_PER_ROOT_OF_EDGES, _FEWEST_ANCHORS, _MOST_ANCHORS = 0.6, 390, 1500
 _SLOTS_PER_VERTEX, _SLOTS_PER_WEDGE, _WEDGES_PER_SLOT = 8, 6, 0.075
 _MOST_WEDGES = 1 << 21  # or one for each vertex, so that memory follows n on large graphs
+# Vectors turn only where clusters meet. Wedges beyond what those edges need unsettle the ascent.
+_WEDGES_PER_CUT_EDGE, _FEW_WEDGES = 4, 30_000
 _STEPS, _RANK = 66, 32
 # A small graph can afford more for each edge. One that outgrows a CPU's cache gets less.
 _SMALL, _MOST_EXTRA, _LARGE, _LEAST_EXTRA = 200_000, 2, 2_000_000, 0.6
@@ -73,16 +75,19 @@ class SpectralPlan:
         n, m, is_brisk = network.n, network.m, network.run.pace.is_brisk
         extra = 1 if is_brisk else min(max(math.sqrt(_SMALL / m), 1), _MOST_EXTRA)
         extra = max(min(extra, math.sqrt(_LARGE / m)), _LEAST_EXTRA)
+        weight = total_size(network, objective)
+        wedges = round(_WEDGES_PER_SLOT * extra * max(extra, 1) * _step_slots(network))
+        needed = max(round(_WEDGES_PER_CUT_EDGE * m * clustering.cut / weight), _FEW_WEDGES)
         margin = _MOST_MARGIN / min(extra, 1)
+        if needed < wedges:  # the time that this saves goes to a narrower margin
+            wedges, margin = needed, _MOST_MARGIN * min(extra, 1)
         if objective.resolution is None:
-            share = clustering.cost(objective) / total_size(network, objective)
-            margin = min(margin, float(share) / _SHARE_PER_MARGIN)
+            margin = min(margin, float(clustering.cost(objective) / weight) / _SHARE_PER_MARGIN)
         anchors = round(_ANCHORS_PER_ROOT_OF_EDGES * math.sqrt(m))
         anchors = round(clamp(anchors, 16 if is_brisk else _FEWEST_ANCHORS, _MOST_ANCHORS))
         is_crowded = objective.resolution is None and objective.density >= _CROWDED
         if is_crowded and n <= SINGLE_VERTICES and not is_brisk:
             anchors = SINGLE_VERTICES // 2
-        wedges = round(_WEDGES_PER_SLOT * extra * max(extra, 1) * _step_slots(network))
         plan = cls(
             anchors,
             None,
@@ -105,6 +110,12 @@ class SpectralPlan:
     def gentleness(self) -> float:
         """Multipliers that move fast get far in a short climb, but keep swinging in a long one."""
         return min(math.sqrt(_STEPS / self.steps), 1)
+
+    @property
+    def moving_share(self) -> float:
+        """Of the steps, in which the multipliers move. A sparse B is for graphs that mix slowly,
+        whose vectors need longer to settle afterwards."""
+        return 0.75 if self.nearest is None else 0.65
 
     def entries(self, network: Network) -> int:
         """Of B, about."""
