@@ -80,7 +80,8 @@ class _Problem:
         search = Search(
             self.run, own, gains._replace(room=self._room if self._has_limits else None)
         )
-        if self._wishes.max_size is not None and is_broad(own) and not own.is_signed:
+        is_noise_needed = is_broad(own) and not own.is_signed and search.breeding is None
+        if self._wishes.max_size is not None and is_noise_needed:
             search.effort = search.effort.for_full_clusters()
         return search
 

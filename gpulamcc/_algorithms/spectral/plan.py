@@ -23,6 +23,8 @@ _MOST_WEDGES = 1 << 21  # or one for each vertex, so that memory follows n on la
 # Vectors turn only where clusters meet. Wedges beyond what those edges need unsettle the ascent.
 _WEDGES_PER_CUT_EDGE, _FEW_WEDGES = 4, 30_000
 _STEPS, _RANK = 66, 32
+# Vectors settle slowly under CPM's stronger damping, and on the graphs that suit a sparse B.
+_STEPS_FOR_CPM, _MOVING_IF_SLOW = 78, 0.65
 # A small graph can afford more for each edge. One that outgrows a CPU's cache gets less.
 _SMALL, _MOST_EXTRA, _LARGE, _LEAST_EXTRA = 200_000, 2, 2_000_000, 0.6
 
@@ -67,6 +69,7 @@ class SpectralPlan:
     steps: int
     margin: float
     wedges: int = 0  # at most
+    moving_share: float = 0.75  # of the steps; then the multipliers freeze, and the vectors settle
 
     @classmethod
     def default(
@@ -96,13 +99,18 @@ class SpectralPlan:
             max(margin / extra, _LEAST_MARGIN),
             min(wedges, max(_MOST_WEDGES, n)),
         )
+        if objective.resolution is None:
+            plan = replace(plan, steps=round(extra * _STEPS_FOR_CPM), moving_share=_MOVING_IF_SLOW)
         if n > 2 * anchors and suits_a_sparse_b(network, objective, clustering):
             fewest = 2 * anchors if is_brisk else max(_SPARSE_ANCHORS, anchors)
             wanted = round(_ANCHORS_PER_CLUSTER * _cluster_count(network, clustering))
             anchors = clamp(wanted, fewest, m // _EDGES_PER_ANCHOR)
             nearest = max(m, plan.entries(network)) // (3 * anchors)
             plan = replace(
-                plan, anchor_count=anchors, nearest=clamp(nearest, _FEWEST_NEAREST, _MOST_NEAREST)
+                plan,
+                anchor_count=anchors,
+                nearest=clamp(nearest, _FEWEST_NEAREST, _MOST_NEAREST),
+                moving_share=_MOVING_IF_SLOW,
             )
         return plan
 
@@ -110,12 +118,6 @@ class SpectralPlan:
     def gentleness(self) -> float:
         """Multipliers that move fast get far in a short climb, but keep swinging in a long one."""
         return min(math.sqrt(_STEPS / self.steps), 1)
-
-    @property
-    def moving_share(self) -> float:
-        """Of the steps, in which the multipliers move. A sparse B is for graphs that mix slowly,
-        whose vectors need longer to settle afterwards."""
-        return 0.75 if self.nearest is None else 0.65
 
     def entries(self, network: Network) -> int:
         """Of B, about."""
