@@ -39,6 +39,7 @@ from gpulamcc._algorithms.search.moves import Gains, Moves
 from gpulamcc._core.objective import Objective
 
 _BYTES_PER_VERTEX, _BYTES_PER_MASS = 80, 24
+_BYTES_PER_VERTEX_OF_LEVELS = 40  # most is needed by a path, whose levels shrink slowest
 _BYTES_PER_CONTRACTED_SLOT = 8
 _SWEEPS_GOING_UP, _SWEEPS_GOING_DOWN, _SWEEPS_AT_FIRST = 8, 3, 6
 _SWEEPS_PER_NAP = 5  # under noise, a node that is firm in its cluster sits out the rest of these
@@ -49,17 +50,21 @@ _NONE = np.empty(0, np.intp)
 
 
 def _room_for_levels(run: Run) -> int:
-    """The slots that all contracted levels may have together."""
+    """The slots that all contracted levels may have together. They only save time, so their share
+    falls as memory gets dear: past 2 GiB, they take half as much as the graph's own rows."""
     slots = 2 * run.graph.m
-    return min(4 * slots, max(1 << 25, 6 * slots // 5)) + 1
+    return max(min(4 * slots, 1 << 25), min(6 * slots // 5, 1 << 28), slots // 4) + 1
 
 
 def search_bytes(run: Run, objective: Objective) -> int:
-    contracts = Effort.default(run.graph.m, objective, run.pace).starts_cold
-    of_nodes = _BYTES_PER_VERTEX * run.graph.n + Hubs.byte_count(run.device, run.graph)
+    graph, of_a_level = run.graph, Hubs.byte_count(run.device, run.graph)
     if objective.several_masses is not None:
-        of_nodes += _BYTES_PER_MASS * objective.several_masses.values.size
-    return of_nodes + contracts * (_BYTES_PER_CONTRACTED_SLOT * _room_for_levels(run) + of_nodes)
+        of_a_level += _BYTES_PER_MASS * objective.several_masses.values.size
+    total = _BYTES_PER_VERTEX * graph.n + of_a_level
+    if Effort.default(graph.m, objective, run.pace).starts_cold:
+        total += _BYTES_PER_VERTEX_OF_LEVELS * graph.n + of_a_level
+        total += _BYTES_PER_CONTRACTED_SLOT * _room_for_levels(run)
+    return total
 
 
 def groups_after_refining(
