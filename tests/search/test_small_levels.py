@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 import gpulamcc as lcc
 from gpulamcc._algorithms.run import Pace, Run
+from gpulamcc._algorithms.search import lambda_louvain
 from gpulamcc._algorithms.search.effort import Cooling
 from gpulamcc._algorithms.search.in_order import InOrder
 from gpulamcc._algorithms.search.lambda_louvain import Search
@@ -52,6 +53,19 @@ def test_levels_on_the_device_are_about_as_good():
         return Search(run, objective).default().cost(objective)
 
     assert cost(Pace()) <= cost(Pace(is_brisk=True, small_level=0)) <= 1.03 * cost(Pace())
+
+
+@pytest.mark.parametrize("share", [0, 0.25])
+def test_levels_without_room_to_be_contracted_are_about_as_good(share, monkeypatch):
+    graph, objective = planted(2000, seed=4), Objective.of(0.002)
+
+    def cost():
+        (run := Run(graph)).pace = Pace(is_brisk=True, small_level=0)
+        return Search(run, objective).default().cost(objective)
+
+    with_room, room = cost(), int(share * 2 * graph.m) + 1
+    monkeypatch.setattr(lambda_louvain, "_room_for_levels", lambda run: room)
+    assert cost() <= 1.01 * with_room
 
 
 def test_default_effort_is_near_the_best_known():
