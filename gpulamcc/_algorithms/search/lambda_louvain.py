@@ -42,6 +42,7 @@ _BYTES_PER_VERTEX, _BYTES_PER_MASS = 80, 24
 _BYTES_PER_VERTEX_OF_LEVELS = 40  # most is needed by a path, whose levels shrink slowest
 _BYTES_PER_CONTRACTED_SLOT = 8
 _SWEEPS_GOING_UP, _SWEEPS_GOING_DOWN, _SWEEPS_AT_FIRST = 8, 3, 6
+_SWEEPS_WITHOUT_ROOM = 2
 _SWEEPS_PER_NAP = 5  # under noise, a node that is firm in its cluster sits out the rest of these
 _FEW_MOVES = 0.002  # of the nodes: after such a sweep, the next level gains more than another
 # At small λ, many thin nodes find no cluster with room, and would fill all the levels above.
@@ -130,6 +131,13 @@ class Search:
     def _is_small(self, level: Level) -> bool:
         return not level.reads_members and level.work <= self.run.pace.small_level
 
+    def _sweeps_at(self, level: Level, wanted: int) -> int:
+        """A huge graph has no room to contract its lower levels, so each of their sweeps reads all
+        its edges. The levels above, and the next cycle, make up for most of those left out."""
+        if self.effort.starts_cold and level.slot_count > _room_for_levels(self.run):
+            return min(wanted, _SWEEPS_WITHOUT_ROOM)
+        return wanted
+
     def _in_order(self, level: Level) -> InOrder:
         return InOrder(level, self.gains, self._refining_temperature)
 
@@ -186,7 +194,7 @@ class Search:
                 labels = found.labels[np.argmax(found.savings)]
                 break
             moves, groups = Moves(level, self.gains), None
-            labels = self._moved(moves, inherited, sweeps)
+            labels = self._moved(moves, inherited, self._sweeps_at(level, sweeps))
         while steps:
             step = steps.pop()
             labels = labels[step.groups]
