@@ -45,27 +45,27 @@ def test_the_order_of_a_rows_slots_changes_nothing():
     assert np.array_equal(found.labels, expected.labels) and found.savings == expected.savings
 
 
+ON_THE_DEVICE = Pace(is_brisk=True, small_level=0)
+
+
+def searched_cost(graph, pace):
+    objective = Objective.of(0.002)
+    (run := Run(graph)).pace = pace
+    return Search(run, objective).default().cost(objective)
+
+
 def test_levels_on_the_device_are_about_as_good():
-    graph, objective = planted(2000, seed=4), Objective.of(0.002)
-
-    def cost(pace):
-        (run := Run(graph)).pace = pace
-        return Search(run, objective).default().cost(objective)
-
-    assert cost(Pace()) <= cost(Pace(is_brisk=True, small_level=0)) <= 1.03 * cost(Pace())
+    graph = planted(2000, seed=4)
+    usual = searched_cost(graph, Pace())
+    assert usual <= searched_cost(graph, ON_THE_DEVICE) <= 1.03 * usual
 
 
 @pytest.mark.parametrize("share", [0, 0.25])
 def test_levels_without_room_to_be_contracted_are_about_as_good(share, monkeypatch):
-    graph, objective = planted(2000, seed=4), Objective.of(0.002)
-
-    def cost():
-        (run := Run(graph)).pace = Pace(is_brisk=True, small_level=0)
-        return Search(run, objective).default().cost(objective)
-
-    with_room, room = cost(), int(share * 2 * graph.m) + 1
+    graph = planted(2000, seed=4)
+    with_room, room = searched_cost(graph, ON_THE_DEVICE), int(share * 2 * graph.m) + 1
     monkeypatch.setattr(lambda_louvain, "_room_for_levels", lambda run: room)
-    assert cost() <= 1.01 * with_room
+    assert searched_cost(graph, ON_THE_DEVICE) <= 1.01 * with_room
 
 
 def test_default_effort_is_near_the_best_known():
