@@ -18,6 +18,7 @@ from gpulamcc import Graph
 from gpulamcc._core.arrays import blocks
 from gpulamcc._core.errors import InputError, import_extra
 from gpulamcc._core.graph import edge_ends, slot_rows
+from gpulamcc._core.graph_face import data_of
 from gpulamcc._core.objective import Objective
 
 # Labels (or None), and a lower bound (or None).
@@ -34,7 +35,7 @@ def _igraph(graph: Graph) -> Any:
     igraph = import_extra("igraph", "bench", "this peer")
     with tempfile.NamedTemporaryFile() as file:
         options = csv.WriteOptions(include_header=False, delimiter=" ")
-        csv.write_csv(pa.table(list(edge_ends(graph)), ["u", "v"]), file.name, options)
+        csv.write_csv(pa.table(list(edge_ends(data_of(graph))), ["u", "v"]), file.name, options)
         loaded = igraph.Graph.Read_Edgelist(file.name, directed=False)
     loaded.add_vertices(graph.n - loaded.vcount())
     return loaded
@@ -45,7 +46,7 @@ def edge_weights(graph: Graph) -> np.ndarray | None:
     return (
         None
         if graph.weights is None
-        else graph.weights[slot_rows(graph) < graph.indices].astype(float)
+        else graph.weights[slot_rows(data_of(graph)) < graph.indices].astype(float)
     )
 
 
@@ -78,7 +79,7 @@ def networkit(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
     library, weights = import_extra("networkit", "bench", "this peer"), edge_weights(graph)
     library.setNumberOfThreads(threads)
     library.setSeed(seed, False)
-    ends = tuple(each.astype(np.uint64) for each in edge_ends(graph))
+    ends = tuple(each.astype(np.uint64) for each in edge_ends(data_of(graph)))
     loaded = library.GraphFromCoo(
         ends if weights is None else (weights, ends), graph.n, weights is not None
     )
@@ -160,7 +161,7 @@ def cugraph_leiden(graph: Graph, lam: float | None, seed: int, threads: int) -> 
     clustering is then scored by our objective like any other."""
     cugraph = import_extra("cugraph", "cugraph-cu12", "this peer")
     cudf = import_extra("cudf", "cugraph-cu12", "this peer")
-    (sources, targets), weights = edge_ends(graph), edge_weights(graph)
+    (sources, targets), weights = edge_ends(data_of(graph)), edge_weights(graph)
     loaded = cugraph.Graph()
     loaded.from_cudf_edgelist(
         cudf.DataFrame(
@@ -189,7 +190,7 @@ def _signed_weights(name: str, graph: Graph, lam: float | None) -> np.ndarray:
 def greedy_contraction(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
     """bioimage-cpp's GAEC."""
     library = import_extra("bioimage_cpp", "bench", "this peer").graph
-    ends = np.stack(edge_ends(graph), axis=1).astype(np.uint64)
+    ends = np.stack(edge_ends(data_of(graph)), axis=1).astype(np.uint64)
     objective = library.multicut.MulticutObjective(
         library.UndirectedGraph.from_edges(graph.n, ends), _signed_weights("gaec", graph, lam)
     )

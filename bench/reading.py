@@ -16,6 +16,7 @@ import gpulamcc as lcc
 from bench.peers import matrix_of
 from bench.worker import load, serve
 from gpulamcc._core.graph import edge_ends
+from gpulamcc._core.graph_face import data_of
 
 
 def _baseline(path: str) -> None:
@@ -47,7 +48,8 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
     order = np.random.default_rng(job["seed"]).permutation(graph.m)
     with tempfile.NamedTemporaryFile(suffix=".csv") as file:
         csv.write_csv(
-            pa.table([ends[order] for ends in edge_ends(graph)], ["source", "target"]), file.name
+            pa.table([ends[order] for ends in edge_ends(data_of(graph))], ["source", "target"]),
+            file.name,
         )
         calls = {
             "seconds": lambda: lcc.read_graph(file.name),

@@ -15,6 +15,7 @@ from bench.peers import Call, edge_weights, leidenalg_on_layers, leidenalg_withi
 from bench.worker import load, serve
 from gpulamcc._core.errors import import_extra
 from gpulamcc._core.graph import edge_ends
+from gpulamcc._core.graph_face import data_of
 
 _SEEDS = range(5)
 _FINEST, _LAYER_WEIGHTS = 10, [2, 1]
@@ -78,7 +79,7 @@ def _directed(job: dict[str, Any]) -> dict[str, Any]:
 def _layers(job: dict[str, Any]) -> dict[str, Any]:
     """The edges are dealt to two layers. Each vertex leans to one, so their strengths differ."""
     whole, random = load(job), np.random.default_rng(job["seed"])
-    ends, weights = np.stack(edge_ends(whole), axis=1), edge_weights(whole)
+    ends, weights = np.stack(edge_ends(data_of(whole)), axis=1), edge_weights(whole)
     is_first = random.random(whole.m) < random.beta(0.5, 0.5, whole.n)[ends].mean(axis=1)
     weights = np.ones(whole.m) if weights is None else weights
     layers = [(ends[own], weights[own]) for own in (is_first, ~is_first)]
@@ -104,7 +105,7 @@ def _hierarchy(job: dict[str, Any]) -> dict[str, Any]:
     """Beside graspologic-native's."""
     graph = load(job)
     library, weights = import_extra("graspologic_native", "bench", "this peer"), edge_weights(graph)
-    ends = (map(str, each.tolist()) for each in edge_ends(graph))
+    ends = (map(str, each.tolist()) for each in edge_ends(data_of(graph)))
     edges = list(zip(*ends, [1.0] * graph.m if weights is None else weights.tolist(), strict=True))
     theirs = partial(library.hierarchical_leiden, edges, max_cluster_size=_FINEST + 1, seed=0)
     levels, seconds = _timed(partial(lcc.hierarchy, graph, max_size=_FINEST, **_OPTIONS))

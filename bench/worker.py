@@ -16,6 +16,7 @@ import numpy as np
 import gpulamcc as lcc
 from bench.peers import PEERS, edge_weights, matrix_of
 from gpulamcc._core.graph import edge_ends
+from gpulamcc._core.graph_face import data_of
 from gpulamcc._core.limits import allowed_cores
 
 _TOO_LARGE_TO_HOLD = 50_000_000  # edges, from which on a certificate goes to a file
@@ -47,7 +48,10 @@ def _proven_components(graph: lcc.Graph, result: lcc.Result) -> float:
 
     proof, labels, weights = result.certificate, result.labels, edge_weights(graph)
     assert proof is not None and weights is not None
-    (count, components), (low, high) = connected_components(matrix_of(graph)), edge_ends(graph)
+    (count, components), (low, high) = (
+        connected_components(matrix_of(graph)),
+        edge_ends(data_of(graph)),
+    )
     mistakes = (labels[low] == labels[high]) != (weights > 0)
     costs, packed = np.bincount(components[low], abs(weights) * mistakes, count), np.zeros(count)
     if proof.path_vertices is not None and proof.path_offsets is not None:

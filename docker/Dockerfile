@@ -16,13 +16,14 @@ RUN python -m venv /opt/gpulamcc && /opt/gpulamcc/bin/pip install --no-cache-dir
 
 FROM python:${PYTHON}-slim
 COPY --from=build /opt/gpulamcc /opt/gpulamcc
-RUN useradd --create-home --uid 1000 app && install -d -o app /data
-# The caches are under /tmp, so that any --user can write them.
+RUN useradd --create-home --uid 1000 app && install -d -o app /data && install -d -m 1777 /cache
+# Any --user can write the caches. A named volume on /cache keeps the compiled kernels.
 ENV PATH=/opt/gpulamcc/bin:$PATH \
     NVIDIA_VISIBLE_DEVICES=all \
     NVIDIA_DRIVER_CAPABILITIES=compute,utility \
-    CUPY_CACHE_DIR=/tmp/cupy \
+    CUPY_CACHE_DIR=/cache \
     MPLCONFIGDIR=/tmp/matplotlib
+VOLUME /cache
 USER 1000
 WORKDIR /data
 ENTRYPOINT ["gpulamcc"]

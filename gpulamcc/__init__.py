@@ -12,7 +12,7 @@ if TYPE_CHECKING:
         InputError,
         TooLargeError,
     )
-    from gpulamcc._core.graph import Graph
+    from gpulamcc._core.graph_face import Graph
     from gpulamcc._proof.certificate import Certificate
     from gpulamcc._public.calls import (
         certify,
@@ -60,7 +60,7 @@ __all__ = [
 
 _HOMES = (
     "_core.errors",
-    "_core.graph",
+    "_core.graph_face",
     "_proof.certificate",
     "_public.result",
     "_public.calls",

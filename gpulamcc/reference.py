@@ -9,7 +9,7 @@ import numpy as np
 
 from gpulamcc._algorithms.cover.cover_label import TILE, WALK, Plan
 from gpulamcc._core.arrays import find, pair_keys, spans, split_keys, unordered_keys
-from gpulamcc._core.graph import Graph, slot_rows
+from gpulamcc._core.graph import GraphData, slot_rows, without_sides
 from gpulamcc._core.hashing import mix, salt
 from gpulamcc._core.objective import Objective
 from gpulamcc._io.graphs import load_graph
@@ -30,7 +30,10 @@ def label_edges(
     graph: Any, lam: float = 0.5, *, weights: bool | str | int | None = None, seed: int = 0
 ) -> _Labeling:
     """`.weak`, `.missing`, `.cost` and `.lower_bound`, as `gpulamcc.label_edges` gives them."""
-    objective, graph = Objective.of(lam), load_graph(graph, ReadOptions(weights=weights))
+    objective, graph = (
+        Objective.of(lam),
+        without_sides(load_graph(graph, ReadOptions(weights=weights))),
+    )
     refuse_weights("label_edges", graph)
     cover = _Cover(graph, objective, seed)
     for first, end in cover.plan.row_ranges:
@@ -45,13 +48,13 @@ def label_edges(
     second_leg = spans(np.arange(len(centres)) + 1, later)
     missing = np.setdiff1d(pair_keys(ends[first_leg], ends[second_leg]), cover.slots)
 
-    weak, missing = (graph.ids[np.stack(split_keys(keys), axis=1)] for keys in (weak, missing))
+    weak, missing = (graph.id_array[np.stack(split_keys(keys), axis=1)] for keys in (weak, missing))
     cost = float(objective.cost(len(weak), len(missing)))
     return _Labeling(weak, missing, cost, float(cover.packed / objective.scale))
 
 
 class _Cover:
-    def __init__(self, graph: Graph, objective: Objective, seed: int) -> None:
+    def __init__(self, graph: GraphData, objective: Objective, seed: int) -> None:
         self.graph, self.plan = graph, Plan.of(graph, objective, range(graph.n))
         self.rows = slot_rows(graph)
         self.slots = pair_keys(self.rows, graph.indices)

@@ -25,7 +25,15 @@ SLOWEST_FILES = [
 ]
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--stand-in", action="store_true", help="make CuPy's stand-in the default device"
+    )
+
+
 def pytest_configure(config):
+    if config.getoption("--stand-in"):
+        sys.modules["cupy"] = emulator.stand_in(has_lanes=False)
     config.option.loadscopereorder = False  # xdist would start with the files of most tests
 
 

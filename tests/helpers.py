@@ -1,10 +1,11 @@
-"""Independent answers to compare with, and small graphs. Nothing here uses the algorithms."""
+"""Independent answers to compare with, and small graphs. No answer here uses the algorithms."""
 
 import csv
 import functools
 import itertools
 import os
 from fractions import Fraction
+from importlib import metadata
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,8 @@ import scipy.sparse
 from hypothesis import strategies as st
 
 import gpulamcc as lcc
+from gpulamcc._algorithms.run import Run
+from gpulamcc._core.graph_face import data_of
 
 STORED = Path(__file__).parent / "stored"
 LAMS = [0.01, 0.1, 1 / 3, 0.4, 0.5, 0.55, 2 / 3, 0.75, 0.95, 0.123456789123, 0.876543219876]
@@ -22,6 +25,18 @@ def data_folder():
     if "GPULAMCC_DATA" not in os.environ:
         pytest.skip("GPULAMCC_DATA is not set")
     return Path(os.environ["GPULAMCC_DATA"])
+
+
+def run_on(graph, device="cpu", **options):
+    """For tests that hand NumPy arrays to kernels, also on a machine that has a GPU."""
+    return Run(data_of(graph), device=device, **options)
+
+
+def need_nvrtc(release=13):
+    try:
+        metadata.version("nvidia-cuda-nvrtc" + "-cu12" * (release == 12))
+    except metadata.PackageNotFoundError:
+        pytest.skip(f"NVRTC {release} is not installed")
 
 
 def data_rows(name):

@@ -13,13 +13,13 @@ from gpulamcc._algorithms.run import Pace, Run
 from gpulamcc._algorithms.shaping.constrained import constrained
 from gpulamcc._core.constraints import Constraints
 from gpulamcc._core.errors import InputError, import_extra
-from gpulamcc._core.graph import Graph
+from gpulamcc._core.graph import GraphData
 from gpulamcc._core.objective import Aim
 from gpulamcc._core.settings import Settings, check_choice
-from gpulamcc._io.building import adopted, check_square
 from gpulamcc._io.by_vertex import column_of_cells
 from gpulamcc._io.labels import load_labels
 from gpulamcc._io.layers import load_layers
+from gpulamcc._io.matrices import adopted, check_square
 from gpulamcc._io.objects.cells import from_neighbours
 from gpulamcc._io.objects.frames import comes_from
 from gpulamcc._io.options import ReadOptions
@@ -105,7 +105,7 @@ def _checked_matrix(matrix: Any, cell_count: int) -> Any:
     return matrix
 
 
-def _graph_of(matrix: Any, use_weights: bool, directed: bool) -> Graph:
+def _graph_of(matrix: Any, use_weights: bool, directed: bool) -> GraphData:
     ids, options = range(matrix.shape[0]), ReadOptions(weights=use_weights)
     if directed and (matrix != matrix.T).nnz:
         return from_neighbours(matrix, ReadOptions(weights=use_weights, directed=True), ids)

@@ -12,7 +12,7 @@ import numpy as np
 from gpulamcc._algorithms.exact_sums import new_totals, own_products, values_of
 from gpulamcc._algorithms.run import Run
 from gpulamcc._core.arrays import pair_keys
-from gpulamcc._core.graph import Graph
+from gpulamcc._core.graph import GraphData
 from gpulamcc._core.masses import Masses
 from gpulamcc._core.objective import Objective, WeightedObjective
 from gpulamcc._devices.base import Device, DeviceArray
@@ -62,9 +62,9 @@ def singletons(graph: Sized, objective: Objective) -> Clustering:
     return Clustering(np.arange(graph.n, dtype=np.int32), total_weight(graph, objective), 0)
 
 
-def fixed_point_scale(graph: Graph) -> float:
+def fixed_point_scale(graph: GraphData) -> float:
     """The number of units in 1 with which all weights together fit an int64."""
-    total = 2 * graph.m if graph.weights is None else float(graph._strengths.sum())
+    total = 2 * graph.m if graph.weights is None else float(graph.strengths.sum())
     return 2.0 ** (61 - math.frexp(total)[1])
 
 
@@ -136,7 +136,7 @@ def as_reported(run: Run, objective: Objective, clustering: Clustering) -> Clust
     """With the sums that `objective.reported` takes."""
     if objective.given is None:
         return clustering
-    return evaluate(run.on_host(), objective.given, clustering.labels, run.graph._given_weights)
+    return evaluate(run.on_host(), objective.given, clustering.labels, run.graph.given_weights)
 
 
 def connected_parts(run: Run, labels: np.ndarray, *, any_sign: bool = False) -> np.ndarray:
@@ -144,7 +144,7 @@ def connected_parts(run: Run, labels: np.ndarray, *, any_sign: bool = False) -> 
     part is labelled with its least vertex."""
     device = run.device
     parents = device.upload(np.arange(len(labels), dtype=np.int32))
-    signs = run.weights if run.graph._is_signed and not any_sign else None
+    signs = run.weights if run.graph.is_signed and not any_sign else None
     run.launch_on_spans(
         "unite_inner_edges", signs=signs, labels=device.upload(labels), parents=parents
     )

@@ -16,7 +16,7 @@ from gpulamcc._algorithms.exact_sums import (
 )
 from gpulamcc._algorithms.run import Run
 from gpulamcc._core.errors import InputError, warn
-from gpulamcc._core.graph import row_sums
+from gpulamcc._core.graph import GivenValues, row_sums
 from gpulamcc._core.masses import Masses
 from gpulamcc._core.objective import (
     LARGEST_CAPACITY,
@@ -64,29 +64,31 @@ class OwnEdges(NamedTuple):
     """Those whose lower end is one of a run's rows, with its own weights or with others."""
 
     run: Run
-    given: np.ndarray | None = None
+    given: GivenValues | None = None
 
     @property
     def summary(self) -> WeightSummary | None:
         if self.given is not None:
-            return WeightSummary.of(self.given, is_rounded=False)
-        return None if self.run.graph.weights is None else self.run.graph._weight_summary
+            return WeightSummary.of(self.given.weights, is_rounded=False)
+        return None if self.run.graph.weights is None else self.run.graph.weight_summary
 
     @property
     def strengths(self) -> np.ndarray:
         graph = self.run.graph
-        return graph._strengths if self.given is None else row_sums(graph.offsets, self.given)
+        return (
+            graph.strengths if self.given is None else row_sums(graph.offsets, self.given.weights)
+        )
 
     @property
     def loops(self) -> np.ndarray | None:
-        return self.run.graph._loops
+        return (self.given or self.run.graph).loops
 
     def sums(self, masses: Masses | None, lam: float, tolerance: float) -> EdgeSums:
         device = self.run.device
         self.run.launch_on_spans(
             "add_weights",
             weights=self.run.weights,
-            given_weights=self.given,
+            given_weights=self.given and self.given.weights,
             **mass_arguments(device, masses),
             lam=lam,
             tolerance=tolerance,
@@ -99,7 +101,7 @@ def objective_for(
     run: Run, aim: Aim, node_weights: np.ndarray | None = None, several: Masses | None = None
 ) -> Objective:
     """`several` are the masses that the node weights stand for."""
-    if (parts := run.graph._strength_parts) is not None and aim.name != "modularity":
+    if (parts := run.graph.strength_parts) is not None and aim.name != "modularity":
         raise InputError(
             "direction and layers count only in modularity: use objective 'modularity', or read "
             "the edges as one undirected graph, with --combine sum or count"
@@ -107,9 +109,9 @@ def objective_for(
     several = parts or several
     stored = objective_from(aim, node_weights, OwnEdges(run), several)
     stored = stored if parts is None else replace(stored, strength_parts=parts)
-    if run.graph._given_weights is None:
+    if (given := run.graph.given) is None:
         return stored
-    edges = OwnEdges(run.on_host(), run.graph._given_weights)
+    edges, several = OwnEdges(run.on_host(), given), given.strength_parts or several
     terms = _terms(aim, node_weights, several, edges, edges.summary or _UNWEIGHTED)
     return replace(stored, given=replace(stored, **terms))
 
@@ -188,6 +190,7 @@ def _terms(
         "loops": loops,
         "grain": grain,
         "total_weight": sums.attracting + sums.outweighed,
+        "attraction": float(sums.attracting),
         "overlap": sums.outweighed + lam * sums.products,
         "squared_masses": Fraction(0) if exact is None else own_products(host, exact),
         "loop_weight": Fraction(0) if loops is None else exact_dot(host, loops, np.sign(loops)),

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from gpulamcc._core.arrays import slices
-from gpulamcc._core.graph import Graph
+from gpulamcc._core.graph import GraphData
 from gpulamcc._core.hashing import salt
 from gpulamcc._core.limits import require_memory
 from gpulamcc._core.stored import Shelf
@@ -37,7 +37,7 @@ class Pace(NamedTuple):
 class Run:
     def __init__(
         self,
-        graph: Graph,
+        graph: GraphData,
         *,
         seed: int = 0,
         device: str = "auto",
@@ -52,11 +52,11 @@ class Run:
         self.pace = Pace()
         # On a shard, the vertices that may move or be leaves. It starts at a whole run of moves.
         self.own = range(graph.n) if own is None else own
+        self.host = CpuDevice(threads)
+        self.device = open_device(device, self.host)  # before the clock starts: it may compile
         self.restart_timings()
         # The last one holds. Runs on other graphs share the list.
         self._deadlines = [math.inf if time_limit is None else self.started + time_limit]
-        self.host = CpuDevice(threads)
-        self.device = open_device(device, self.host)
         self._bars: list[Any] = []
 
     def restart_timings(self) -> None:
@@ -67,7 +67,7 @@ class Run:
     def rows(self) -> dict[str, DeviceArray]:
         """The graph on the device, as kernel arguments. It is copied there once."""
         graph = self.graph
-        self.device.reserve(0, "the graph", uploaded=graph._byte_count)
+        self.device.reserve(0, "the graph", uploaded=graph.byte_count)
         return {
             "offsets": self.device.upload(graph.offsets),
             "indices": self.device.upload(graph.indices),
@@ -82,13 +82,13 @@ class Run:
         """Reserve this much on the device beside the graph, before either is allocated."""
         graph = self.graph
         if self.device is self.host:
-            mapped = graph._byte_count if graph._is_mapped else 0
+            mapped = graph.byte_count if graph.is_mapped else 0
             return require_memory(byte_count + on_host, purpose, mapped=mapped)
-        uploaded = 0 if "rows" in self.__dict__ else graph._byte_count
+        uploaded = 0 if "rows" in self.__dict__ else graph.byte_count
         self.device.reserve(byte_count, purpose, uploaded=uploaded)
         require_memory(on_host, purpose)
 
-    def on(self, graph: Graph) -> "Run":
+    def on(self, graph: GraphData) -> "Run":
         """The same devices, seed and clock for another graph."""
         other = copy.copy(self)
         other.graph, other.own = graph, range(graph.n)

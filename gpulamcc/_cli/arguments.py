@@ -181,6 +181,7 @@ def _parser() -> argparse.ArgumentParser:
     certify.add_argument(
         "labels", metavar="LABELS", help="a table of vertex and cluster, or a column of obs"
     )
+    certify.add_argument("--column", help="which column of LABELS has the clusters")
     _add_objective(certify)
     _add_work(certify)
     _add_bound_and_cluster(certify)

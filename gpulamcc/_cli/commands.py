@@ -19,7 +19,7 @@ from gpulamcc._cli.messages import Messages
 from gpulamcc._cli.report import fields_of, show, show_sweep
 from gpulamcc._core.constraints import Constraints
 from gpulamcc._core.errors import InputError
-from gpulamcc._core.graph import Graph
+from gpulamcc._core.graph import GraphData
 from gpulamcc._core.objective import Aim, Objective
 from gpulamcc._core.settings import Settings, checked_integer
 from gpulamcc._io.by_vertex import column_of_cells
@@ -29,6 +29,7 @@ from gpulamcc._io.graphs import load_graph
 from gpulamcc._io.layers import load_layers
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.output.atomic import STANDARD_OUTPUT, check_writable
+from gpulamcc._io.output.names import check_certificate_name, check_table_name
 from gpulamcc._io.output.tables import id_values, write_table
 from gpulamcc._io.source import opened
 from gpulamcc._proof.certificate import Certificate
@@ -39,16 +40,17 @@ from gpulamcc._public.result import Labeling, Result
 
 _DEFAULTS = dataclasses.asdict(Settings()) | {"partial": False}
 _READ_ON_DASK = ("source", "target", "weights", "combine", "bipartite", "signed", "threshold")
+_NAME_CHECKS = {"output": check_table_name, "certificate": check_certificate_name}
 _SHAPING = ("partial", *(field.name for field in dataclasses.fields(Constraints)))
 
 
-def _first_edges(graph: Graph, count: int = 3) -> list[list[Any]]:
+def _first_edges(graph: GraphData, count: int = 3) -> list[list[Any]]:
     """In the order of the ids, each with its weight if it has one."""
     slots = np.arange(min(2 * count, len(graph.indices)))
     rows = np.searchsorted(graph.offsets, slots, "right") - 1
     slots = slots[rows < graph.indices[slots]][:count]
     columns = [
-        [np.asarray(graph._ids[at : at + 1]).item() for at in ends]
+        [np.asarray(graph.ids[at : at + 1]).item() for at in ends]
         for ends in (rows[slots], graph.indices[slots])
     ]
     if graph.weights is not None:
@@ -86,7 +88,7 @@ class Command:
             raise InputError("--layer-weights goes only with --layer")
         return [self._given["graph"], *self._given["layer"]] if self._given["layer"] else []
 
-    def _read(self, proof: Certificate | None = None) -> Graph:
+    def _read(self, proof: Certificate | None = None) -> GraphData:
         started, options = time.monotonic(), self._picked(ReadOptions)
         if proof is None:
             reading = ReadOptions.for_objective(self._given.get("objective"), **options)
@@ -119,6 +121,8 @@ class Command:
             if any(paths[other] == paths[name] for other in others):
                 path = self._given[name]
                 raise InputError(f"cannot write {path}: the command already uses that file")
+            if name in _NAME_CHECKS and self._given["command"] != "convert":
+                _NAME_CHECKS[name](self._given[name])
             check_writable(self._given[name])
 
     def _options(self) -> dict[str, Any]:
@@ -238,7 +242,8 @@ class Command:
         objective = self._objective("lam", "resolution")
         labels = column_of_cells(self._given["graph"], self._given["labels"])
         with self._placed(self._options()) as (module, graph, options):
-            result = module.certify(graph, labels, **objective, **options)
+            column = self._given["column"]
+            result = module.certify(graph, labels, column=column, **objective, **options)
         self._finish_clustering(result, graph)
 
     def _verify(self) -> None:
@@ -280,15 +285,15 @@ class Command:
             "n": graph.n,
             "m": graph.m,
             "isolated": int(np.count_nonzero(degrees == 0)),
-            "self_loops": 0 if graph._loops is None else int(np.count_nonzero(graph._loops)),
+            "self_loops": 0 if graph.loops is None else int(np.count_nonzero(graph.loops)),
             "mean_degree": round(2 * graph.m / max(graph.n, 1), 3),
             "max_degree": int(degrees.max(initial=0)),
-            "first_ids": np.asarray(graph._ids[:5]).tolist(),
+            "first_ids": np.asarray(graph.ids[:5]).tolist(),
             "first_edges": _first_edges(graph),
-            "weighted": graph._has_own_weights,
-            "directed": graph._is_directed,
-            "layers": graph._layer_count,
-            "signed": graph._is_signed,
+            "weighted": graph.has_own_weights,
+            "directed": graph.is_directed,
+            "layers": graph.layer_count,
+            "signed": graph.is_signed,
             "read_as": self._messages.notes or None,
         }
         show(

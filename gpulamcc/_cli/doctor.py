@@ -44,7 +44,7 @@ _SPARSE_PLAN = SpectralPlan(anchor_count=12, nearest=2, rank=32, steps=3, margin
 
 def _digest(run: Run, objective: Objective, bound: Bound, *arrays: np.ndarray) -> str:
     assert bound.packing is not None
-    fingerprint = run.graph._fingerprint
+    fingerprint = run.graph.fingerprint
     proof = certificate_of(bound.packing, bound.claim, fingerprint, objective, bound.paths)
     if not math.isclose(proven_bounds(run.graph, proof).cost, bound.value, rel_tol=1e-8):
         raise DeviceError("a bound differs from what its certificate proves")

@@ -78,11 +78,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         return _PIPE_CLOSED
     except Exception as error:
+        from gpulamcc._core.advice import for_command
         from gpulamcc._core.errors import Error
 
         if not isinstance(error, Error | MemoryError | OSError):
             raise
-        _say("error", error if isinstance(error, Error | OSError) else "out of memory")
+        is_worded = isinstance(error, Error | OSError)
+        _say("error", for_command(str(error)) if is_worded else "out of memory")
         return _USER_MISTAKE
     finally:
         if not is_closed:

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from gpulamcc._core.advice import for_command
 from gpulamcc._core.errors import GraphWarning
 
 
@@ -35,7 +36,7 @@ def held_messages(say: Callable[[str, object], None]) -> Iterator[Messages]:
         with warnings.catch_warnings():
             warnings.simplefilter("always", GraphWarning)
             warnings.showwarning = lambda message, *_, **__: messages.held.append(
-                ("warning", message)
+                ("warning", for_command(str(message)))
             )
             yield messages
         messages.say_held()

@@ -3,13 +3,22 @@
 import importlib
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import ModuleType
 
+from gpulamcc._core.advice import for_python, without_reading_flags
+
+_INSTEAD_OF_FLAGS: ContextVar[str | None] = ContextVar("instead of flags", default=None)
 _PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 class Error(Exception):
     """The base of every error that gpulamcc raises on purpose."""
+
+    def __str__(self) -> str:
+        return for_python(super().__str__())
 
 
 class InputError(Error, ValueError):
@@ -43,7 +52,21 @@ def warn(message: str) -> None:
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, GraphWarning, stacklevel=level)
+    if (instead := _INSTEAD_OF_FLAGS.get()) is not None:
+        message = without_reading_flags(message, instead)
+    warnings.warn(for_python(message), GraphWarning, stacklevel=level)
+
+
+@contextmanager
+def advising(instead: str) -> Iterator[None]:
+    """While a file is read that the options for graphs do not reach, advise this in their place."""
+    token = _INSTEAD_OF_FLAGS.set(instead)
+    try:
+        yield
+    except InputError as error:
+        raise InputError(without_reading_flags(str(error), instead)) from error
+    finally:
+        _INSTEAD_OF_FLAGS.reset(token)
 
 
 def note(message: str, *, is_routine: bool = False) -> None:

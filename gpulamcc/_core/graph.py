@@ -1,6 +1,7 @@
-"""The graph that every algorithm works on."""
+"""The graph that every algorithm works on. Users see it through `Graph`, in graph_face.py."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,104 +9,94 @@ import numpy as np
 from gpulamcc._core.arrays import blocks, pair_keys, running_sums, sorted_distinct
 from gpulamcc._core.hashing import mix
 from gpulamcc._core.masses import Masses
-from gpulamcc._core.weights import FLOOR, WeightSummary, stored_weights
+from gpulamcc._core.weights import FLOOR, WeightSummary, floored_loops, stored_weights
 
 
-class Graph:
-    """A graph, as symmetric CSR arrays. `read_graph` and `multiplex` make one.
+@dataclass(frozen=True, eq=False, repr=False)
+class GraphData:
+    """Symmetric CSR rows, sorted and without self-loops. Kernels trust them.
 
-    The neighbours of the vertex at position v are `indices[offsets[v]:offsets[v + 1]]`, in
-    ascending order, and its id in your data is `ids[v]`. `weights` is None, or has one float32
-    for each entry of `indices`. The arrays are read-only. Self-loops are kept apart from them.
-    With direction or layers, a pair's weight is their sum, and the rest is kept for each vertex.
+    With direction or layers, a pair's weight is their sum, and `strength_parts` has the rest.
     """
 
-    _offsets: np.ndarray
-    _indices: np.ndarray
-    _ids: np.ndarray | range
-    _weights: np.ndarray | None = None
-    _is_rounded = False  # whether some weight changed on becoming a float32
-    _given_weights: np.ndarray | None = None  # the float64 ones, if rounded and still known
-    _loops: np.ndarray | None = None  # each vertex's, as a float64 weight
-    _strength_parts: Masses | None = None  # by direction and layer, with the loops
-    _has_made_weights = False  # whether they come from adding up unweighted directions or layers
-    _is_mapped = False  # from a binary graph's file
+    offsets: np.ndarray
+    indices: np.ndarray
+    ids: np.ndarray | range
+    weights: np.ndarray | None = None
+    loops: np.ndarray | None = None  # each vertex's, as a float64 weight
+    strength_parts: Masses | None = None  # by direction and layer, with the loops
+    has_made_weights: bool = False  # whether they only add up unweighted directions or layers
+    is_mapped: bool = False  # from a binary graph's file
+    is_rounded: bool = False  # whether float32, or the floor, has changed a weight
+    # The user's own float64 values, if rounding changed some and they are still known.
+    given: "GivenValues | None" = None
     # The same input as certificates of the versions 1 and 2 may mean it, if that differs.
-    _former_reading: "Callable[[], Graph] | None" = None
-
-    def __init__(self, *_: object, **__: object) -> None:
-        raise TypeError("make a Graph with gpulamcc.read_graph(), from a file or an object")
+    former_reading: "Callable[[], GraphData] | None" = None
 
     @property
     def n(self) -> int:
-        """The number of vertices."""
-        return len(self._offsets) - 1
+        return len(self.offsets) - 1
 
     @property
     def m(self) -> int:
-        """The number of edges."""
-        return len(self._indices) // 2
+        return len(self.indices) // 2
 
     @property
-    def offsets(self) -> np.ndarray:
-        return self._offsets
+    def byte_count(self) -> int:
+        return self.offsets.nbytes + self.indices.nbytes * (1 if self.weights is None else 2)
 
     @property
-    def indices(self) -> np.ndarray:
-        return self._indices
-
-    @property
-    def weights(self) -> np.ndarray | None:
-        return self._weights
-
-    @property
-    def ids(self) -> np.ndarray:
-        return self._id_array
-
-    @property
-    def _byte_count(self) -> int:
-        return self._offsets.nbytes + self._indices.nbytes * (1 if self._weights is None else 2)
+    def given_weights(self) -> np.ndarray | None:
+        return None if self.given is None else self.given.weights
 
     @cached_property
-    def _strengths(self) -> np.ndarray:
+    def strengths(self) -> np.ndarray:
         """The sum of the sizes of each vertex's weights, without its loop."""
-        return row_sums(self._offsets, self._weights)
+        return row_sums(self.offsets, self.weights)
 
     @property
-    def _has_own_weights(self) -> bool:
-        return self._weights is not None and not self._has_made_weights
+    def has_own_weights(self) -> bool:
+        return self.weights is not None and not self.has_made_weights
 
     @property
-    def _is_directed(self) -> bool:
-        return self._strength_parts is not None and self._strength_parts.paired > 0
+    def is_directed(self) -> bool:
+        return self.strength_parts is not None and self.strength_parts.paired > 0
 
     @property
-    def _layer_count(self) -> int:
-        parts = self._strength_parts
+    def is_two_sided(self) -> bool:
+        return self.strength_parts is not None and self.strength_parts.are_two_sides
+
+    @property
+    def layer_count(self) -> int:
+        parts = self.strength_parts
         return 1 if parts is None else len(parts.values) - parts.paired // 2
 
     @property
-    def _is_signed(self) -> bool:
-        return self._weights is not None and self._weight_summary.is_signed
+    def is_signed(self) -> bool:
+        return self.weights is not None and self.weight_summary.is_signed
 
     @cached_property
-    def _weight_summary(self) -> WeightSummary:
-        assert self._weights is not None
-        return WeightSummary.of(self._weights, self._is_rounded)
+    def weight_summary(self) -> WeightSummary:
+        assert self.weights is not None
+        return WeightSummary.of(self.weights, self.is_rounded)
 
     @cached_property
-    def _id_array(self) -> np.ndarray:
-        ids = self._ids
+    def id_array(self) -> np.ndarray:
+        ids = self.ids
         return _read_only(np.arange(ids.start, ids.stop) if isinstance(ids, range) else ids)
 
     @cached_property
-    def _fingerprint(self) -> str:
-        return fingerprint(self.n, self.m, slot_hash(self), self._weights is not None)
+    def fingerprint(self) -> str:
+        return fingerprint(self.n, self.m, slot_hash(self), self.weights is not None)
 
-    def __repr__(self) -> str:
-        kinds = ", weighted" * self._has_own_weights + ", directed" * self._is_directed
-        layers = f", {self._layer_count} layers" * (self._layer_count > 1)
-        return f"Graph(n={self.n:,}, m={self.m:,}{kinds}{layers})"
+
+@dataclass(frozen=True, eq=False)
+class GivenValues:
+    """Costs are reported for these, and not for what the search reads."""
+
+    weights: np.ndarray
+    loops: np.ndarray | None
+    strength_parts: Masses | None
 
 
 def row_sums(offsets: np.ndarray, weights: np.ndarray | None) -> np.ndarray:
@@ -129,41 +120,75 @@ def _read_only(array: np.ndarray) -> np.ndarray:
 
 def from_csr(
     offsets: np.ndarray, indices: np.ndarray, ids: np.ndarray | range | None = None
-) -> Graph:
-    """Wrap arrays that are known to be sound: kernels trust them."""
-    graph = object.__new__(Graph)
-    graph._offsets = _read_only(np.ascontiguousarray(offsets, np.int64))
-    graph._indices = _read_only(np.ascontiguousarray(indices, np.int32))
-    graph._ids = range(len(offsets) - 1) if ids is None else ids
-    return graph
+) -> GraphData:
+    """Wrap arrays that are known to be sound."""
+    return GraphData(
+        _read_only(np.ascontiguousarray(offsets, np.int64)),
+        _read_only(np.ascontiguousarray(indices, np.int32)),
+        range(len(offsets) - 1) if ids is None else ids,
+    )
 
 
-def with_weights(graph: Graph, weights: np.ndarray | None, is_rounded: bool = False) -> Graph:
+def with_weights(
+    graph: GraphData, weights: np.ndarray | None, is_rounded: bool = False
+) -> GraphData:
     """The same rows with other weights, which must be symmetric and not 0, or with none.
     Float32 weights are taken as they are."""
-    other = from_csr(graph.offsets, graph.indices, graph._ids)
-    other._is_mapped, other._loops = graph._is_mapped, graph._loops
+    stored, loops = weights, graph.loops
     if weights is None:
-        other._loops = None if graph._loops is None else np.sign(graph._loops)
+        loops, is_rounded = None if loops is None else np.sign(loops), False
     elif weights.dtype == np.float32:
-        other._weights, other._is_rounded = _read_only(np.ascontiguousarray(weights)), is_rounded
+        stored = _read_only(np.ascontiguousarray(weights))
     else:
-        other._weights = _read_only(stored_weights(weights))
-        other._is_rounded = is_rounded or bool((other._weights != weights).any())
-    return other
+        stored = _read_only(stored_weights(weights))
+        is_rounded = is_rounded or bool((stored != weights).any())
+    rows = graph.offsets, graph.indices, graph.ids
+    return GraphData(*rows, stored, loops, is_mapped=graph.is_mapped, is_rounded=is_rounded)
 
 
-def with_given_weights(graph: Graph, weights: np.ndarray) -> Graph:
-    """The same, for a user's weights. Costs are reported for these, and not for their float32."""
-    if weights.dtype == np.float32 and weights.min(initial=1) < FLOOR:
+def with_given_values(
+    graph: GraphData,
+    weights: np.ndarray | None,
+    loops: np.ndarray | None = None,
+    strength_parts: Masses | None = None,
+) -> GraphData:
+    """The same rows with a user's values. What is stored of them is rounded, and no lighter than
+    the floor."""
+    floored = floored_loops(loops)
+    if weights is None:
+        return replace(graph, loops=floored, strength_parts=strength_parts)
+    if weights.dtype == np.float32 and abs(weights).min(initial=1) < FLOOR:
         weights = weights.astype(np.float64)
-    other = with_weights(graph, weights)
-    if other._is_rounded:
-        other._given_weights = _read_only(np.ascontiguousarray(weights, np.float64))
-    return other
+    graph, given = with_weights(graph, weights), None
+    if graph.is_rounded or (loops is not None and np.any(floored != loops)):
+        exact = _read_only(np.ascontiguousarray(weights, np.float64))
+        given = GivenValues(exact, loops, strength_parts)
+    return replace(
+        graph, loops=floored, strength_parts=strength_parts, given=given, is_rounded=bool(given)
+    )
 
 
-def from_slot_keys(keys: np.ndarray, n: int, ids: np.ndarray | range | None = None) -> Graph:
+def with_sides(graph: GraphData, is_left: np.ndarray) -> GraphData:
+    """A bipartite graph, with each edge as an arc from its left end."""
+
+    def parts(weights: np.ndarray | None) -> Masses:
+        return Masses(row_sums(graph.offsets, weights) * np.array([is_left, ~is_left]), 2)
+
+    given = graph.given and replace(graph.given, strength_parts=parts(graph.given.weights))
+    return replace(graph, strength_parts=parts(graph.weights), given=given)
+
+
+def without_sides(graph: GraphData) -> GraphData:
+    """Drop a direction that only tells two kinds of vertices apart. No pair's weight changes."""
+    if not graph.is_two_sided:
+        return graph
+    if graph.has_made_weights:
+        return with_weights(graph, None)
+    given = graph.given and replace(graph.given, strength_parts=None)
+    return replace(graph, strength_parts=None, given=given)
+
+
+def from_slot_keys(keys: np.ndarray, n: int, ids: np.ndarray | range | None = None) -> GraphData:
     """From the sorted pair keys of all slots."""
     offsets = np.searchsorted(keys, np.arange(n + 1, dtype=np.int64) << 32)
     return from_csr(offsets, keys.astype(np.int32), ids)
@@ -179,32 +204,32 @@ def both_directions(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
 
 def from_pairs(
     sources: np.ndarray, targets: np.ndarray, n: int, ids: np.ndarray | range | None = None
-) -> Graph:
+) -> GraphData:
     """From edges between positions below n. Loops, repeats and direction are dropped."""
     return from_slot_keys(sorted_distinct(both_directions(sources, targets)), n, ids)
 
 
-def slot_rows(graph: Graph, first: int = 0, end: int | None = None) -> np.ndarray:
+def slot_rows(graph: GraphData, first: int = 0, end: int | None = None) -> np.ndarray:
     """The row of each slot of the rows [first, end)."""
     end = graph.n if end is None else end
     return np.repeat(np.arange(first, end, dtype=np.int32), np.diff(graph.offsets[first : end + 1]))
 
 
-def slot_blocks(graph: Graph, most: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def slot_blocks(graph: GraphData, most: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The row and the neighbour of every slot, for some whole rows at a time."""
     offsets = graph.offsets
     for first, end in blocks(offsets, most):
         yield slot_rows(graph, first, end), graph.indices[offsets[first] : offsets[end]]
 
 
-def edge_ends(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
+def edge_ends(graph: GraphData) -> tuple[np.ndarray, np.ndarray]:
     """Each edge once, lower position first, in sorted order."""
     rows = slot_rows(graph)
     upper = rows < graph.indices
     return rows[upper], graph.indices[upper]
 
 
-def slot_hash(graph: Graph) -> int:
+def slot_hash(graph: GraphData) -> int:
     """A sum over the slots, so that shards can add theirs up. Ids play no part."""
     total = done = 0
     for ends in slot_blocks(graph, 1 << 18):
@@ -220,7 +245,7 @@ def fingerprint(n: int, m: int, hashed_slots: int, is_weighted: bool) -> str:
     return f"{n}-{m}-{hashed_slots % 2**64:016x}" + "-weighted" * is_weighted
 
 
-def induced(graph: Graph, is_kept: np.ndarray, labels: np.ndarray | None = None) -> Graph:
+def induced(graph: GraphData, is_kept: np.ndarray, labels: np.ndarray | None = None) -> GraphData:
     """Some vertices, in their order, and the edges between them, or only those inside clusters."""
     positions = np.cumsum(is_kept, dtype=np.int32) - 1
     stays = np.repeat(is_kept, np.diff(graph.offsets)) & is_kept[graph.indices]
@@ -229,5 +254,5 @@ def induced(graph: Graph, is_kept: np.ndarray, labels: np.ndarray | None = None)
     degrees = np.bincount(slot_rows(graph)[stays], minlength=graph.n)[is_kept]
     weights = None if graph.weights is None else graph.weights[stays]
     return with_weights(
-        from_csr(running_sums(degrees), positions[graph.indices[stays]]), weights, graph._is_rounded
+        from_csr(running_sums(degrees), positions[graph.indices[stays]]), weights, graph.is_rounded
     )

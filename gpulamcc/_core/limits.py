@@ -4,6 +4,7 @@ import math
 import os
 import re
 import resource
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -18,10 +19,10 @@ LONGEST_LINE = 1 << 24
 # Asking the system takes longer than a small job does.
 _ALWAYS_FITS = 1 << 26
 
-_CGROUP_FILES = (
-    ("/sys/fs/cgroup", "memory.max", "anon"),
-    ("/sys/fs/cgroup/memory", "memory.limit_in_bytes", "total_rss"),
-)
+_CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+# For cgroup v2 and v1: the controller, the file of the limit, and the field of what is used.
+_MEMORY_LIMITS = (("", "memory.max", "anon"), ("memory", "memory.limit_in_bytes", "total_rss"))
+_CPU_QUOTAS = (("", ("cpu.max",)), ("cpu", ("cpu.cfs_quota_us", "cpu.cfs_period_us")))
 
 
 def check_size(n: int, m: int = 0) -> None:
@@ -31,21 +32,39 @@ def check_size(n: int, m: int = 0) -> None:
         raise InputError(f"{m:,} edges are more than the limit of {MOST_EDGES:,}")
 
 
-def available_memory() -> int:
-    """Bytes that can still be allocated, within a container's limit if there is one."""
+def _cgroup_folders(controller: str) -> list[Path]:
+    """This process's own group and all above it, each of which may set a limit."""
+    try:
+        lines = _OWN_CGROUPS.read_text().splitlines()
+    except OSError:
+        lines = []
+    entries = (line.split(":", 2) for line in lines if line.count(":") >= 2)
+    own = next((path for _, names, path in entries if controller in names.split(",")), "")
+    parts = [part for part in own.split("/") if part not in ("", "..")]
+    return [_CGROUPS.joinpath(controller, *parts[:depth]) for depth in range(len(parts) + 1)]
+
+
+def _physical_memory_left() -> int:
     available = int(psutil.virtual_memory().available)
-    for folder, limit_file, used_field in _CGROUP_FILES:
-        try:
-            limit = int(Path(folder, limit_file).read_text())
-            fields = Path(folder, "memory.stat").read_text().split()
-            available = min(available, limit - int(fields[fields.index(used_field) + 1]))
-        except (OSError, ValueError):
-            continue  # not this kind of cgroup, or no limit
-    return available
+    for controller, limit_file, used_field in _MEMORY_LIMITS:
+        for folder in _cgroup_folders(controller):
+            with suppress(OSError, ValueError):  # not this kind of cgroup, or no limit
+                limit = int((folder / limit_file).read_text())
+                fields = (folder / "memory.stat").read_text().split()
+                available = min(available, limit - int(fields[fields.index(used_field) + 1]))
+    return max(available, 0)
 
 
-def gibibytes(count: float) -> str:
-    return f"{count / 2**30:,.2f} GiB"
+def available_memory() -> int:
+    """Bytes that can still be allocated, within the limits of a container, a job and a shell."""
+    return int(min(_physical_memory_left(), _address_space_left()))
+
+
+def amount(byte_count: float) -> str:
+    for unit, size in (("GiB", 1 << 30), ("MiB", 1 << 20), ("KiB", 1 << 10)):
+        if byte_count >= size:
+            return f"{byte_count / size:,.2f} {unit}"
+    return f"{byte_count:.0f} bytes"
 
 
 def _address_space_left() -> float:
@@ -70,21 +89,23 @@ def require_memory(needed: int, purpose: str, *, mapped: int = 0) -> None:
         return
     cached = max(mapped - _mapped_from_memory(), 0) if mapped else 0
     for wanted, available in (
-        (needed + cached, available_memory()),
+        (needed + cached, _physical_memory_left()),
         (needed, _address_space_left()),
     ):
         if wanted > available:
             raise TooLargeError(
-                f"{purpose} needs about {gibibytes(wanted)} of memory, "
-                f"and {gibibytes(available)} is available"
+                f"{purpose} needs about {amount(wanted)} of memory, "
+                f"and {amount(available)} is available"
             )
 
 
 def allowed_cores() -> int:
-    """The cores that this process may run on, within a container's quota if there is one."""
+    """The cores that this process may run on, within the quota of its container or job."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    try:
-        quota, period = map(int, Path("/sys/fs/cgroup/cpu.max").read_text().split())
-    except (OSError, ValueError):
-        return cores or 1
-    return max(1, min(cores or 1, -(-quota // period)))
+    limits = [cores or 1]
+    for controller, files in _CPU_QUOTAS:
+        for folder in _cgroup_folders(controller):
+            with suppress(OSError, ValueError):
+                quota, period = map(int, " ".join((folder / f).read_text() for f in files).split())
+                limits += [-(-quota // period)] * (quota > 0)
+    return min(limits)

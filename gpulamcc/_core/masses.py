@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulamcc._core.weights import FLOOR
+_LEAST_TOTAL = 1e-300
 
 
 class Masses(NamedTuple):
@@ -29,6 +29,11 @@ class Masses(NamedTuple):
     def opposite_rows(self) -> list[np.ndarray]:
         return [self.values[row] for row in self.opposites]
 
+    @property
+    def are_two_sides(self) -> bool:
+        """Whether they are out and in, and no vertex has both, as in a bipartite graph."""
+        return self.paired == len(self.values) == 2 and not self.values.all(axis=0).any()
+
     def products(self, first: Any = slice(None), second: Any = slice(None)) -> np.ndarray:
         """Of some pairs of vertices, or of each with itself."""
         rows = zip(self.values, self.opposite_rows, strict=True)
@@ -44,7 +49,7 @@ class Masses(NamedTuple):
     def for_modularity(self, total: float) -> "Masses":
         """From the parts of the strengths, whose sum is `total`. With λ = resolution / total, a
         pair then repels by the resolution times each product of parts over those parts' sum."""
-        sums = np.maximum(self.values.sum(axis=1), FLOOR)
+        sums = np.maximum(self.values.sum(axis=1), _LEAST_TOTAL)
         factors = total / ((sums + sums[self.opposites]) / 2)
         factors[1 : self.paired : 2] = 1  # no roots here, so that whole numbers stay whole
         factors[self.paired :] = np.sqrt(factors[self.paired :])

@@ -57,6 +57,7 @@ class Objective:
     floor_allowance: Fraction = Fraction(0)  # to take off a bound, for weights below the floor
     doubt: Fraction = Fraction(0)  # what edges may cost whose net weight is too near 0 to tell
     total_size: float = 0.0  # of the weights, if there are any
+    attraction: float = 0.0  # the sum of the weights that pass their pair's repulsion
     is_signed: bool = False  # whether some weight is negative
     loops: np.ndarray | None = field(default=None, repr=False)  # if they count
     # The same for the weights as the user gave them, if those are known and differ.

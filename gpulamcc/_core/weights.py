@@ -45,6 +45,11 @@ def stored_weights(weights: np.ndarray) -> np.ndarray:
     return stored
 
 
+def floored_loops(loops: np.ndarray | None) -> np.ndarray | None:
+    """A vertex without a loop keeps its 0."""
+    return None if loops is None else np.maximum(loops, FLOOR * (loops > 0))
+
+
 def floor_allowance(floored: int, loops: np.ndarray | None, resolution: float | None) -> Fraction:
     """How far the cost of any clustering can have moved when weights were raised to the floor."""
     edges = Fraction(floored, 2)

@@ -74,13 +74,14 @@ def certify(
     source: str | int | None = None,
     target: str | int | None = None,
     bipartite: bool | None = None,
+    column: str | int | None = None,
     **refused: Any,
 ) -> Result:
     """The cost, a lower bound and their ratio for a clustering from any tool."""
     _refuse("certify", refused)
     [aim], settings, options = Request.of(locals())
     job = Job(graph, client, shards, settings, options)
-    return job.certify(job.objectives([aim], node_weights)[0], labels)
+    return job.certify(job.objectives([aim], node_weights)[0], labels, column)
 
 
 def sweep(

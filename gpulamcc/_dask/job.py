@@ -12,7 +12,7 @@ from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.outcome import NO_BOUND, Bound, Outcome, strongest, zero_bound
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.spectral.spectral_bound import SpectralBound
-from gpulamcc._core.graph import Graph, from_csr
+from gpulamcc._core.graph import GraphData, from_csr
 from gpulamcc._core.objective import Aim, Objective
 from gpulamcc._core.settings import Settings, checked_integer
 from gpulamcc._dask.connection import gather, ready_client
@@ -22,7 +22,7 @@ from gpulamcc._dask.packing import sharded_packing
 from gpulamcc._dask.pieces import Pieces
 from gpulamcc._dask.search import ShardedSearch, connected, evaluated
 from gpulamcc._dask.shard import worker_run
-from gpulamcc._io.labels import load_labels, load_node_weights
+from gpulamcc._io.labels import load_named_labels, load_node_weights
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._public.result import Result
 from gpulamcc._public.solving import Subject, result_of, solve
@@ -100,9 +100,9 @@ class Job:
         found = self._search(objective)
         return self._result(objective, found, found, "louvain")
 
-    def certify(self, objective: Objective, labels: Any) -> Result:
+    def certify(self, objective: Objective, labels: Any, column: str | int | None) -> Result:
         graph = self.graph
-        positions = graph.send(load_labels(labels, graph.ids))
+        positions = graph.send(load_named_labels(labels, graph.ids, column).labels)
         guide = clustering = gather(
             graph.client, evaluated(graph, objective, positions, self.settings)
         )
@@ -127,6 +127,8 @@ class Job:
         return [replace(result, _ids=graph.ids) for result in gather(graph.client, tasks)]
 
 
-def _solve_whole(graph: Graph, masses: np.ndarray | None, aim: Aim, settings: Settings) -> Result:
+def _solve_whole(
+    graph: GraphData, masses: np.ndarray | None, aim: Aim, settings: Settings
+) -> Result:
     objective = objective_for(run := worker_run(graph, settings), aim, masses)
     return result_of(run, objective, settings, solve(run, objective, settings))

@@ -4,14 +4,16 @@ import functools
 import itertools
 import os
 import warnings
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from gpulamcc._algorithms.search.hubs import RUN_LENGTH
 from gpulamcc._core.arrays import running_sums, sorted_distinct
-from gpulamcc._core.errors import InputError
+from gpulamcc._core.errors import InputError, warn
 from gpulamcc._core.graph import both_directions, from_csr, with_weights
+from gpulamcc._core.weights import floored_loops
 from gpulamcc._dask.connection import dask, gather
 from gpulamcc._dask.shard import Shard
 from gpulamcc._dask.sharded_graph import ShardedGraph, reduced
@@ -24,7 +26,8 @@ from gpulamcc._io.objects.frames import Frame, comes_from, typed_edges
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.screen import Screen, merged
 from gpulamcc._io.source import opened
-from gpulamcc._io.tables.columns import Choice, choose_columns
+from gpulamcc._io.tables.choice import Choice
+from gpulamcc._io.tables.columns import choose_columns
 from gpulamcc._io.tables.sample import SAMPLE_ROWS
 
 _FEWEST_SHARDS = 4
@@ -63,7 +66,9 @@ def _from_binary(client: Any, path: str, count: int | None, options: ReadOptions
     if options.threshold:
         raise InputError("on a cluster, a binary graph takes no threshold: convert it with one")
     file = BinaryFile.open(path)
-    if file.strength_parts is not None:
+    if file.strength_parts is not None and file.strength_parts.are_two_sides:
+        warn("Dask takes a bipartite graph as any other: its modularity is not Barber's")
+    elif file.strength_parts is not None:
         raise InputError("direction and layers do not go with Dask: use gpulamcc.cluster")
     is_signed = file.is_signed
     shards = [
@@ -164,9 +169,13 @@ def _from_partitions(
     )
     m = sum(gather(client, client.map(lambda shard: len(shard.own.indices), shards))) // 2
     screen.differing_slots = gather(client, differing)
-    loops = screen.loops(len(ids))
+    loops = floored_loops(screen.loops(len(ids)))
     screen.report(m)
     return ShardedGraph(client, ids, m, shards, options.gives_weights, loops)
+
+
+def _scanned(table: Any, columns: tuple[int, ...]) -> list[list[Any]]:
+    return list(Frame.of(table).scan(columns))
 
 
 def _frame_partitions(client: Any, table: Any, options: ReadOptions) -> list[Any]:
@@ -175,7 +184,13 @@ def _frame_partitions(client: Any, table: Any, options: ReadOptions) -> list[Any
         head = gather(
             client, client.compute(table.head(SAMPLE_ROWS + 1, npartitions=-1, compute=False))
         )
-    choice = Frame.of(head).choose(options)
+
+    def scan(columns: tuple[int, ...]) -> Iterator[list[Any]]:
+        for part in table.to_delayed():
+            chunks = dask.delayed(_scanned)(part, columns)
+            yield from gather(client, client.compute(chunks))
+
+    choice = Frame.of(head).choose(options, scan)
     return [
         dask.delayed(functools.partial(_frame_partition, choice=choice, options=options))(part)
         for part in table.to_delayed()

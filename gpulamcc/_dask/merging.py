@@ -11,7 +11,7 @@ from gpulamcc._algorithms.clusterings import evaluate, leaders
 from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.search.lambda_louvain import Search
 from gpulamcc._core.arrays import pair_keys, run_starts, split_keys
-from gpulamcc._core.graph import Graph, both_directions, from_slot_keys, with_weights
+from gpulamcc._core.graph import GraphData, both_directions, from_slot_keys, with_weights
 from gpulamcc._core.objective import Aim, Objective
 from gpulamcc._core.settings import Settings
 from gpulamcc._dask.shard import Shard, worker_run
@@ -101,7 +101,7 @@ def cluster_groups(
 
 
 def cluster_whole(
-    graph: Graph, masses: np.ndarray, start: np.ndarray, lam: float, settings: Settings
+    graph: GraphData, masses: np.ndarray, start: np.ndarray, lam: float, settings: Settings
 ) -> np.ndarray:
     """A contracted graph's labels, each the least member of its cluster."""
     run = worker_run(graph, settings)

@@ -12,7 +12,7 @@ import numpy as np
 from gpulamcc._algorithms.bounds.packing_bound import PackingBound
 from gpulamcc._algorithms.outcome import Bound
 from gpulamcc._core.arrays import pair_keys, runs, spans, split_keys
-from gpulamcc._core.graph import Graph, from_csr, with_weights
+from gpulamcc._core.graph import GraphData, from_csr, with_weights
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing, added
 from gpulamcc._core.settings import Settings
@@ -39,7 +39,7 @@ def _owned_slots(shard: Shard, degrees: np.ndarray) -> Iterator[tuple[Any, ...]]
         yield rows[starts], lengths, others, weights
 
 
-def _owned_edges(shard: Shard, degrees: np.ndarray) -> Graph:
+def _owned_edges(shard: Shard, degrees: np.ndarray) -> GraphData:
     """Counted first and then filled in, so that there is never a key for each edge."""
     cursors = np.zeros(shard.n + 2, np.int64)
     for rows, lengths, *_ in _owned_slots(shard, degrees):

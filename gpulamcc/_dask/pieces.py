@@ -16,7 +16,7 @@ from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.outcome import Bound
 from gpulamcc._algorithms.search.lambda_louvain import Search
 from gpulamcc._core.arrays import blocks, pair_keys, running_sums, runs
-from gpulamcc._core.graph import Graph, from_slot_keys, with_weights
+from gpulamcc._core.graph import GraphData, from_slot_keys, with_weights
 from gpulamcc._core.objective import Aim, Objective
 from gpulamcc._core.packing import Packing
 from gpulamcc._core.paths import Paths
@@ -30,7 +30,7 @@ _FITS_ANY_WORKER = 1 << 23  # slots
 
 
 class _Piece(NamedTuple):
-    graph: Graph
+    graph: GraphData
     vertices: np.ndarray
 
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from gpulamcc._algorithms.run import Run
-from gpulamcc._core.graph import Graph, from_csr, slot_blocks, with_weights
+from gpulamcc._core.graph import GraphData, from_csr, slot_blocks, with_weights
 from gpulamcc._core.settings import Settings
 from gpulamcc._dask.connection import distributed
 
 
-def worker_run(graph: Graph, settings: Settings, own: range | None = None) -> Run:
+def worker_run(graph: GraphData, settings: Settings, own: range | None = None) -> Run:
     """A run on this worker's own device, with its share of the machine's threads."""
     threads = settings.threads or distributed.get_worker().state.nthreads
     return Run(graph, seed=settings.seed, device=settings.device, threads=threads, own=own)
@@ -22,7 +22,7 @@ def worker_run(graph: Graph, settings: Settings, own: range | None = None) -> Ru
 class Shard:
     n: int
     rows: range
-    own: Graph  # its rows alone, whose indices are positions in the whole graph
+    own: GraphData  # its rows alone, whose indices are positions in the whole graph
     _on_gpu: dict[str, Any] = field(default_factory=dict)
 
     def __reduce__(self) -> tuple[object, ...]:
@@ -30,17 +30,18 @@ class Shard:
 
     def __sizeof__(self) -> int:
         """Dask sends each task to the worker that has most of its input."""
-        return self.own._byte_count
+        return self.own.byte_count
 
-    def graph(self) -> Graph:
+    def graph(self) -> GraphData:
         """All n vertices, with the other shards' rows empty."""
         own, padding = self.own, (self.rows.start, self.n - self.rows.stop)
         graph = with_weights(
             from_csr(np.pad(own.offsets, padding, "edge"), own.indices), own.weights
         )
-        if own.weights is not None:
-            graph._strengths = np.pad(own._strengths, padding)
-            graph._weight_summary = own._weight_summary
+        if own.weights is not None:  # which spares each task a pass over the weights
+            vars(graph).update(
+                strengths=np.pad(own.strengths, padding), weight_summary=own.weight_summary
+            )
         return graph
 
     def slot_blocks(self) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray | None]]:

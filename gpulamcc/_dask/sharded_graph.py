@@ -4,7 +4,7 @@ import functools
 import statistics
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from gpulamcc._algorithms.objectives import EdgeSums, OwnEdges, objective_from
 from gpulamcc._core.arrays import running_sums
-from gpulamcc._core.graph import Graph, fingerprint, from_csr, slot_hash, with_weights
+from gpulamcc._core.graph import GraphData, fingerprint, from_csr, slot_hash, with_weights
 from gpulamcc._core.masses import Masses
 from gpulamcc._core.objective import Aim, Objective
 from gpulamcc._core.settings import Settings
@@ -60,11 +60,11 @@ class ShardedGraph:
 
     @functools.cached_property
     def strengths(self) -> np.ndarray:
-        return np.concatenate(self.ask(lambda shard: shard.own._strengths))
+        return np.concatenate(self.ask(lambda shard: shard.own.strengths))
 
     @functools.cached_property
     def weight_summary(self) -> WeightSummary:
-        parts = self.ask(lambda shard: shard.own._weight_summary)
+        parts = self.ask(lambda shard: shard.own.weight_summary)
         grains = [part.grain for part in parts]
         return WeightSummary(
             statistics.median(part.median for part in parts),
@@ -111,14 +111,15 @@ def _itself(value: Any) -> Any:
     return value
 
 
-def _assembled(shards: list[Shard], loops: np.ndarray | None) -> Graph:
+def _assembled(shards: list[Shard], loops: np.ndarray | None) -> GraphData:
     parts = [shard.own for shard in shards]
     offsets = running_sums(np.concatenate([np.diff(part.offsets) for part in parts]))
-    graph = from_csr(offsets, np.concatenate([part.indices for part in parts]))
-    graph._loops = loops
+    graph = replace(
+        from_csr(offsets, np.concatenate([part.indices for part in parts])), loops=loops
+    )
     if not (weights := [part.weights for part in parts if part.weights is not None]):
         return graph
-    return with_weights(graph, np.concatenate(weights), any(part._is_rounded for part in parts))
+    return with_weights(graph, np.concatenate(weights), any(part.is_rounded for part in parts))
 
 
 def reduced(combine: Callable[[list[Any]], Any], parts: list[Any]) -> Any:

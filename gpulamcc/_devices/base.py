@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 
 from gpulamcc._devices.source import Parameter, Signature
 
-# A NumPy array on the CPU and a CuPy array on a GPU. Algorithms only slice, view and sort it.
+# A NumPy array on the CPU and a CuPy array on a GPU. Algorithms only slice and view it.
 DeviceArray = Any
 
 
@@ -140,6 +140,9 @@ class Device(ABC):
 
     def fill(self, array: DeviceArray, value: int) -> None:
         array.fill(array.dtype.type(value))  # CuPy need not guess a type for 2^64 - 1
+
+    def sort(self, array: DeviceArray) -> None:
+        array.sort()
 
     def full(self, length: int, value: int, dtype: DTypeLike) -> DeviceArray:
         array = self.empty(length, dtype)

@@ -2,13 +2,16 @@
 
 import importlib
 import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from gpulamcc._core.errors import DeviceError, TooLargeError, first_line, warn
-from gpulamcc._core.limits import available_memory, gibibytes
+from gpulamcc._core.limits import amount, available_memory
 from gpulamcc._devices.base import Device, DeviceArray, Kernel
 from gpulamcc._devices.source import Signature, constant, cuda_source, shared_signatures
 
@@ -19,7 +22,8 @@ _MOST_BLOCKS = 1 << 16
 _UPLOAD_SLICE = 1 << 24
 # Launches return at once. A long queue of them would hold up Ctrl-C and the next copy.
 _LAUNCHES_PER_EVENT = 32
-_OLDEST_FOR_CUDA_13 = (7, 5)
+_OLDEST, _OLDEST_FOR_CUDA_13 = (7, 0), (7, 5)  # the kernels need __match_any_sync
+_FILLED_TYPES = (np.uint8, np.int32, np.int64, np.uint64, np.float32, np.float64)
 
 
 class NoCuPyError(DeviceError):
@@ -42,6 +46,12 @@ def _import_cupy() -> Any:
 
 class NoGpuError(DeviceError):
     """There is no driver or no GPU."""
+
+
+def _first_error(error: Exception) -> str:
+    """A compiler's log may open with warnings."""
+    lines = [line for line in str(error).splitlines() if re.search(r"\berror\b.*:", line)]
+    return lines[0].strip()[:200] if lines else first_line(error)
 
 
 def _check_for_a_gpu(runtime: Any) -> None:
@@ -72,27 +82,31 @@ class CudaDevice(Device):
         super().__init__()
         self._cupy = cupy = _import_cupy()
         _check_for_a_gpu(runtime := cupy.cuda.runtime)
-        advice = ""
-        try:
-            self._properties = about = runtime.getDeviceProperties(runtime.getDevice())
-            if (about["major"], about["minor"]) < _OLDEST_FOR_CUDA_13:
-                advice = "; below sm_75, install 'gpulamcc[cuda12]', whatever nvidia-smi shows"
-            self._module = cupy.RawModule(code=cuda_source(), options=COMPILER_OPTIONS)
-            self._module.compile()
-        except Exception as error:  # NVRTC, the driver and the loader each have their own
-            raise DeviceError(
-                f"the kernels do not load on this GPU: {first_line(error)}{advice}"
-            ) from error
         self.longest_walk = constant("GPU_LONGEST_WALK")
         self._managed_pool: Any = None
         self._launch_count = 0
         self._last_event: Any = None
+        advice = ""
+        try:
+            self._properties = about = runtime.getDeviceProperties(runtime.getDevice())
+            if (architecture := (about["major"], about["minor"])) < _OLDEST:
+                raise DeviceError(f"the GPU ({self.describe()}) is older than sm_70, a V100's")
+            if architecture < _OLDEST_FOR_CUDA_13:
+                advice = "; below sm_75, install 'gpulamcc[cuda12]', whatever nvidia-smi shows"
+            self._module = cupy.RawModule(code=cuda_source(), options=COMPILER_OPTIONS)
+            self._module.compile()
+            for dtype in _FILLED_TYPES:  # CuPy compiles these on first use, which a clock would see
+                self.copy(self.full(1, 1, dtype))
+        except Exception as error:  # NVRTC, the driver and the loader each have their own
+            raise DeviceError(
+                f"the kernels do not load on this GPU: {_first_error(error)}{advice}"
+            ) from error
 
     def describe(self) -> str:
         about = self._properties
         return (
             f"{about['name'].decode()}, sm_{about['major']}{about['minor']}, "
-            f"{gibibytes(about['totalGlobalMem'])}"
+            f"{amount(about['totalGlobalMem'])}"
         )
 
     def _free_bytes(self) -> int:
@@ -116,28 +130,34 @@ class CudaDevice(Device):
         if self._managed_pool is None and self._fits(needed):
             return
         free = self._free_bytes()
-        shortage = (
-            f"{purpose} needs about {gibibytes(needed)} on the GPU, and {gibibytes(free)} is free"
-        )
+        shortage = f"{purpose} needs about {amount(needed)} on the GPU, and {amount(free)} is free"
         if not self._properties["concurrentManagedAccess"]:
             raise TooLargeError(f"{shortage}; this system cannot page GPU memory: use device 'cpu'")
         pooled = 0 if self._managed_pool is None else self._managed_pool.free_bytes()
         if needed > free + pooled + (on_host := available_memory()):
-            raise TooLargeError(f"{shortage}, with {gibibytes(on_host)} on the host to page to")
+            raise TooLargeError(f"{shortage}, with {amount(on_host)} on the host to page to")
         if self._managed_pool is None:
             warn(f"{shortage}: going on in managed memory, which may be slower than device 'cpu'")
             self._cupy.get_default_memory_pool().free_all_blocks()
             self._managed_pool = self._cupy.cuda.MemoryPool(self._cupy.cuda.malloc_managed)
 
-    def empty(self, length: int, dtype: DTypeLike) -> DeviceArray:
-        cupy = self._cupy
+    @contextmanager
+    def _allocating(self) -> Iterator[None]:
+        """CuPy takes memory from the current allocator, which must be the managed pool if any."""
+        pool, cuda = self._managed_pool, self._cupy.cuda
         try:
-            if self._managed_pool is None:
-                return cupy.empty(length, dtype)
-            with cupy.cuda.using_allocator(self._managed_pool.malloc):
-                return cupy.empty(length, dtype)
+            with nullcontext() if pool is None else cuda.using_allocator(pool.malloc):
+                yield
         except MemoryError as error:  # CuPy's is one, and RMM raises the plain kind
             raise TooLargeError(f"the GPU ran out of memory: {first_line(error)}") from error
+
+    def empty(self, length: int, dtype: DTypeLike) -> DeviceArray:
+        with self._allocating():
+            return self._cupy.empty(length, dtype)
+
+    def sort(self, array: DeviceArray) -> None:
+        with self._allocating():
+            array.sort()
 
     def upload(self, array: np.ndarray) -> DeviceArray:
         flat = np.ascontiguousarray(array).reshape(-1)

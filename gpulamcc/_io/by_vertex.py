@@ -6,26 +6,36 @@ Wherever the values come with ids, they are matched by id.
 import os
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpulamcc._core.errors import InputError, warn
+from gpulamcc._core.errors import InputError, advising, warn
 from gpulamcc._io.detection import binary_format
 from gpulamcc._io.formats.feather import feather_table
 from gpulamcc._io.formats.h5ad import cells_in
 from gpulamcc._io.formats.parquet import ParquetTable
-from gpulamcc._io.ids import as_it_looks, as_text, joined, plain_array, text_column, whole_numbers
+from gpulamcc._io.ids import (
+    as_it_looks,
+    as_text,
+    in_datasets,
+    joined,
+    plain_array,
+    text_column,
+    whole_numbers,
+)
 from gpulamcc._io.objects.frames import Frame, arrow_column, comes_from, is_table
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.output.tables import id_values, unguarded
 from gpulamcc._io.source import Source, is_file_like, opened
-from gpulamcc._io.tables.columns import choose_vertex_columns
-from gpulamcc._io.tables.names import Roles
+from gpulamcc._io.tables.names import Roles, matching
 from gpulamcc._io.tables.rows import first_rows, read_rows
-from gpulamcc._io.tables.sample import is_number
+from gpulamcc._io.tables.sample import Sample, is_number
+from gpulamcc._io.tables.text import text_blocks
+from gpulamcc._io.tables.vertex_columns import choose_vertex_columns
 
 _BY_ORDER = "; to take them in the order of graph.ids, pass an array, as .to_numpy() gives"
 
@@ -37,6 +47,15 @@ class Subject(NamedTuple):
     one: str
     many: str
     skips_unknown: bool = False  # whose positions are then −1
+    allows_gaps: bool = False
+    column: str | int | None = None  # of the values, if the user has named it
+    can_name_column: bool = False
+
+    def columns_in(self, sample: Sample) -> tuple[int, ...]:
+        """Of the vertices, of the values, and of Splink's datasets if there is one."""
+        way_out = ", or pick one with --column" * self.can_name_column
+        chosen = choose_vertex_columns(sample, self.roles, self.one, self.column, way_out)
+        return *chosen, *matching("sourcedataset", sample.names or [])[:1]
 
 
 class Listed(NamedTuple):
@@ -175,57 +194,88 @@ def _from_series(series: Any, ids: np.ndarray | range, subject: Subject) -> List
     return by_names(ids, names, _flat(series), subject)
 
 
-def _from_columns(vertices: Any, values: Any, ids: np.ndarray | range, subject: Subject) -> Listed:
-    vertices = arrow_column(vertices)
-    return Listed(_flat(values), _known(_find_written(ids, vertices), vertices, subject))
+def _find_records(ids: np.ndarray | range, vertices: pa.Array, datasets: list[Any]) -> np.ndarray:
+    """By their ids, or as DATASET:ID if the graph has those."""
+    positions = _find_written(ids, vertices)
+    if datasets and (positions < 0).all():
+        return _find_written(ids, as_text(in_datasets(arrow_column(datasets[0]), vertices)))
+    return positions
+
+
+def _from_columns(columns: list[Any], ids: np.ndarray | range, subject: Subject) -> Listed:
+    vertices, values, *datasets = arrow_column(columns[0]), *columns[1:]
+    return Listed(_flat(values), _known(_find_records(ids, vertices, datasets), vertices, subject))
 
 
 def _from_table(table: Any, ids: np.ndarray | range, subject: Subject) -> Listed:
     frame = Frame.of(table)
-    if len(frame.labels) - frame.outer == 1 and comes_from(table, "pandas"):
+    is_series = len(frame.labels) - frame.outer == 1 and subject.column is None
+    if comes_from(table, "pandas") and is_series:
         return _from_series(table.iloc[:, 0], ids, subject)
-    vertex, value = choose_vertex_columns(frame.sample(), subject.roles, subject.one)
-    return _from_columns(frame.column(vertex), frame.column(value), ids, subject)
+    if subject.column in frame.labels:
+        subject = subject._replace(column=str(subject.column))
+    sample = frame.sample(is_named=subject.column is not None)
+    has_no_ids = subject.column is not None and not matching(
+        subject.roles.first, sample.names or []
+    )
+    if comes_from(table, "pandas") and has_no_ids:
+        return _from_series(table.iloc[:, subject.columns_in(sample)[1]], ids, subject)
+    return _from_columns(list(map(frame.column, subject.columns_in(sample))), ids, subject)
 
 
 def _from_parquet(source: Source, ids: np.ndarray | range, subject: Subject) -> Listed:
     with source.plain_file() as path:
         table = ParquetTable.open(path)
-        names = [
-            table.names[at]
-            for at in choose_vertex_columns(table.sample(), subject.roles, subject.one)
-        ]
-        batches = [batch for piece in table.pieces for batch in piece.batches(names)]
+        batches = list(table.scan(subject.columns_in(table.sample())))
     columns = [plain_array(pa.chunked_array(column)) for column in zip(*batches, strict=True)]
-    vertices, values = columns or [pa.array([], pa.int64())] * 2
-    return _from_columns(vertices, values, ids, subject)
+    return _from_columns(columns or [pa.array([], pa.int64())] * 2, ids, subject)
+
+
+def _in_turn(
+    source: Source, values: pa.Array, lines: np.ndarray, n: int, subject: Subject
+) -> Listed:
+    """One value to a line. A row too many, and first, is a header that nothing else gave away."""
+    if subject.allows_gaps and len(values) < n:
+        line_count = sum(block.data.count(b"\n") for block in text_blocks(source, None))
+        if (above := line_count - n) in (0, 1):  # so the blank lines are vertices too
+            kept = np.flatnonzero(lines > above)
+            return Listed(values.take(kept), lines[kept] - above - 1, lines[kept])
+    skipped = int(len(values) == n + 1 and not is_number(values[0].as_py()))
+    return Listed(values[skipped:], None, lines[skipped:])
 
 
 def _from_text(source: Source, ids: np.ndarray | range, subject: Subject) -> Listed:
     ids = _array_of(ids)
     is_pajek = re.match(rb"(?i)(?:[%#][^\n]*+\s*+)*+\*(vertices|partition)", source.head(1 << 16))
     options = ReadOptions(comments="*%#" if is_pajek else "#" if ids.dtype.kind in "iu" else "")
+    if isinstance(subject.column, str) and not subject.column.isdecimal():
+        options = replace(options, header=True)
     head = first_rows(source, subject.roles, options)
     is_one_to_a_line = head.sample.width == 1
-    columns = (
-        (0,) if is_one_to_a_line else choose_vertex_columns(head.sample, subject.roles, subject.one)
-    )
-    layout = head.layout(columns, options)
+    columns = (0,) if is_one_to_a_line else subject.columns_in(head.sample)
+    layout = head.layout(columns, options, required=1 if subject.allows_gaps else 2)
     parts = list(read_rows(source, layout, head.lines_to_skip(layout), options))
-    values = pa.concat_arrays([rows.columns[-1] for rows in parts])
+    if not parts:
+        raise InputError("there are no rows below the header")
+    texts = [pa.concat_arrays(each) for each in zip(*(rows.columns for rows in parts), strict=True)]
     lines = np.concatenate([np.asarray(rows.lines) for rows in parts])
-    # A row too many, and first, is a header that nothing else gave away.
-    has_spare_row = len(values) == len(ids) + 1
     if is_one_to_a_line:
         if ids.dtype.kind not in "iu" or (np.diff(ids) != 1).any():
             warn(
                 f"the file names no vertex, so its {subject.many} go to {examples(ids[:4])} in turn"
             )
-        skipped = has_spare_row and not is_number(values[0].as_py())
-        return Listed(values[int(skipped) :], None, lines[int(skipped) :], head.separator)
-    vertices = arrow_column(joined([text_column(unguarded(rows.columns[0])) for rows in parts]))
-    positions = _find_written(ids, vertices)
+        return _in_turn(source, texts[0], lines, len(ids), subject)._replace(
+            separator=head.separator
+        )
+    vertices, values = arrow_column(joined([text_column(unguarded(texts[0]))])), unguarded(texts[1])
+    positions = _find_records(ids, vertices, texts[2:])
+    # A first row that names no vertex is a header that nothing else gave away.
+    has_spare_row = len(values) == len(ids) + 1
     skipped = has_spare_row and (positions[0] < 0 or head.rows[0] == ["0", "1"])
+    if subject.allows_gaps and not head.has_header and len(values) > 1 and not skipped:
+        is_own_name = pc.index(values[1:], values[0]).as_py() < 0
+        if skipped := positions[0] < 0 <= positions[1:].min() and is_own_name:
+            warn(f"line {lines[0]} names no vertex, so it is taken for a header")
     kept = slice(int(skipped), None)
     return Listed(
         values[kept], _known(positions[kept], vertices[kept], subject), lines[kept], head.separator
@@ -240,12 +290,15 @@ def from_file(source: Source, ids: np.ndarray | range, subject: Subject) -> List
         return _from_table(feather_table(source), ids, subject)
     if kind is not None or os.path.isdir(source.path):
         raise InputError(f"{subject.many} are read from text, Parquet and Feather files")
-    return _from_text(source, ids, subject)
+    with advising(f"save it as UTF-8 CSV, with the columns vertex and {subject.one}"):
+        return _from_text(source, ids, subject)
 
 
 def from_object(given: Any, ids: np.ndarray | range, subject: Subject) -> Listed:
     if is_table(given):
         return _from_table(given, ids, subject)
+    if subject.column is not None:
+        raise InputError(f"--column picks from a table, and the {subject.many} are none")
     if comes_from(given, "pandas", "cudf") and hasattr(given, "index") and hasattr(given, "iloc"):
         return _from_series(given, ids, subject)
     if isinstance(given, Mapping):

@@ -7,6 +7,7 @@ from gpulamcc._core.errors import InputError
 from gpulamcc._io.formats.binary import MAGIC
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source, opened, parts_in
+from gpulamcc._io.tables.biadjacency import is_biadjacency
 from gpulamcc._io.tables.matrices import margins_of_matrix
 from gpulamcc._io.tables.names import EDGE_ENDS
 from gpulamcc._io.tables.rows import first_rows
@@ -42,7 +43,7 @@ _BY_OPENING = {
     r"(?:(?:[%#]|//)[^\n]*+\s*+)*+\*(network|vertices)\s": "pajek",
     r"(?:(?:#|creator\s|version\s)[^\n]*+\s*+)*+graph\s*\[": "gml",
     r"(node|edge)def>": "gdf",
-    r"(?:[%#][^\n]*+\s*+)*+multicut[ \t]*(\n|$)": "multicut",
+    r"(?:(?:[%#]|c\s)[^\n]*+\s*+)*+multicut[ \t]*(\n|$)": "multicut",
 }
 # These are tables too, so a user who names two columns gets those.
 _TABLES_BY_OPENING = {
@@ -81,6 +82,10 @@ _NOT_READ = {
     r"\(tlp\s": "Tulip's format, which is not read: save it as GML",
     r">>(graph|sparse)6<<": "graph6, which is not read: save it as a list of edges",
     r"\*node (data|properties)|\*tie data": "NetDraw's VNA, which is not read: save it for Pajek",
+    r"(?s)(?:--[^\n]*+\s*+)*+(#(version|type)\s[^#]{0,80})*"
+    r"#(layers|actors|actor attributes)\n.*#edges\s|#type\s+multi(plex|layer)\s": (
+        "multinet's format, which is not read: save each layer's edges as CSV"
+    ),
     r"@prefix\s": "RDF Turtle, which is not read: save the edges as CSV",
     r"version https://git-lfs": "a Git LFS pointer, not the graph: run 'git lfs pull'",
 }
@@ -127,7 +132,9 @@ def _shape_of_table(source: Source, options: ReadOptions) -> str:
     head = first_rows(source, EDGE_ENDS, options)
     if head.sample.width == 3 and options.names_weights:
         return "edges"
-    if margins_of_matrix(head):
+    if is_biadjacency(head.sample, options):
+        return "matrix"
+    if margins_of_matrix(head, is_bipartite=bool(options.bipartite)):
         return "matrix"
     # SIF is a list of triples, but for its lone nodes and its rows of several targets.
     rows = [filled(row) for row in head.sample.rows]

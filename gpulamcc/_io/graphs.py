@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from gpulamcc._core.errors import InputError
-from gpulamcc._core.graph import Graph
+from gpulamcc._core.graph import GraphData
+from gpulamcc._core.graph_face import Graph, data_of
 from gpulamcc._core.settings import FORMATS, check_choice
-from gpulamcc._io.building import Edges, from_edges, from_matrix, with_weights_as_asked
+from gpulamcc._io.building import Edges, from_edges, with_weights_as_asked
 from gpulamcc._io.detection import detect_format
 from gpulamcc._io.example import example_graph, is_example
 from gpulamcc._io.formats.binary import read_binary
@@ -26,9 +27,11 @@ from gpulamcc._io.formats.neo4j import read_neo4j
 from gpulamcc._io.formats.numpy_files import read_numpy
 from gpulamcc._io.formats.pace import read_pace
 from gpulamcc._io.formats.pajek import read_pajek
-from gpulamcc._io.formats.parquet import parquet_edges
+from gpulamcc._io.formats.parquet import is_matrix, parquet_edges, read_biadjacency
 from gpulamcc._io.formats.sif import read_sif
 from gpulamcc._io.formats.tgf import read_tgf
+from gpulamcc._io.idle_options import warn_of_idle_options
+from gpulamcc._io.matrices import from_matrix
 from gpulamcc._io.objects.arrays import from_array, from_iterable
 from gpulamcc._io.objects.cells import from_anndata
 from gpulamcc._io.objects.frames import comes_from, from_table, is_table
@@ -44,7 +47,7 @@ EDGE_STREAMS: dict[str, Callable[[Source, ReadOptions], Iterator[Edges]]] = {
     "parquet": parquet_edges,
     "mitab": mitab_edges,
 }
-READERS: dict[str, Callable[[Source, ReadOptions], Graph]] = {
+READERS: dict[str, Callable[[Source, ReadOptions], GraphData]] = {
     "matrix": read_matrix,
     "adjacency": read_adjacency_list,
     "edge-index": read_edge_index,
@@ -67,14 +70,27 @@ READERS: dict[str, Callable[[Source, ReadOptions], Graph]] = {
 }
 
 
-def read_source(source: Source, kind: str, options: ReadOptions) -> Graph:
+def read_source(source: Source, kind: str, options: ReadOptions) -> GraphData:
     check_choice("--format", kind, FORMATS)
+    warn_of_idle_options(options, kind)
+    if kind == "parquet" and options.bipartite and is_matrix(source, options):
+        return read_biadjacency(source, options)
     if kind in EDGE_STREAMS:
         return from_edges(EDGE_STREAMS[kind](source, options), options)
     return READERS[kind](source, options)
 
 
-def _from_object(thing: Any, options: ReadOptions) -> Graph:
+def _kind_of(thing: Any) -> str:
+    if comes_from(thing, "networkx", "igraph", "cugraph"):
+        return "graph"
+    if comes_from(thing, "scipy.sparse"):
+        return "sparse matrix"
+    return "h5ad" if comes_from(thing, "anndata") else "table"
+
+
+def _from_object(thing: Any, options: ReadOptions) -> GraphData:
+    if not comes_from(thing, "cupy", "cupyx"):
+        warn_of_idle_options(options, _kind_of(thing))
     if comes_from(thing, "networkx") and hasattr(thing, "is_directed"):
         return from_networkx(thing, options)
     if comes_from(thing, "networkx") and hasattr(thing, "data") and hasattr(thing, "_adjdict"):
@@ -103,10 +119,12 @@ def _from_object(thing: Any, options: ReadOptions) -> Graph:
     )
 
 
-def load_graph(given: Any, options: ReadOptions | None = None) -> Graph:
+def load_graph(given: Any, options: ReadOptions | None = None) -> GraphData:
     options = options or ReadOptions()
-    if isinstance(given, Graph):
-        return with_weights_as_asked(given, options)
+    if isinstance(given, Graph | GraphData) or is_example(given):
+        warn_of_idle_options(options, "graph")
+    if isinstance(given, Graph | GraphData):
+        return with_weights_as_asked(data_of(given), options)
     if is_example(given):
         return with_weights_as_asked(example_graph(), options)
     if not is_file_like(given):

@@ -50,12 +50,24 @@ def plain_array(values: pa.Array | pa.ChunkedArray) -> pa.Array:
     return values.cast(pa.large_string()) if pa.types.is_string_view(values.type) else values
 
 
+def _check_digits(ids: np.ndarray) -> None:
+    """From 2^53 on, two ids can round to one float64, and far sooner to a shorter float."""
+    largest = float(abs(ids).max(initial=0))
+    if np.inf > largest >= 2.0 ** (np.finfo(ids.dtype).nmant + 1):
+        raise InputError(
+            f"the id {largest:.0f} may have lost digits as a {ids.dtype}: keep the ids as "
+            "integers, in a table beside the weights"
+        )
+
+
 def id_column(values: pa.Array | pa.ChunkedArray) -> IdColumn:
     """A column of a typed table."""
     values = plain_array(values)
     missing = values.is_null(nan_is_null=True)
     if missing.true_count:
         raise InputError(f"an id is missing in row {pc.index(missing, True).as_py() + 1}")
+    if pa.types.is_floating(values.type):
+        _check_digits(values.to_numpy())
     try:
         if pa.types.is_floating(values.type) or pa.types.is_null(values.type):
             values = values.cast(pa.int64())
@@ -187,8 +199,13 @@ def id_array(names: list[Any]) -> np.ndarray:
 
 def on_side(side: str, column: IdColumn) -> IdColumn:
     """The ids of one side of a bipartite graph, told apart from the other's."""
-    prefix, nothing = (pa.scalar(text, pa.large_string()) for text in (f"{side}:", ""))
-    return pc.binary_join_element_wise(prefix, as_text(column), nothing).cast(pa.large_binary())
+    return in_datasets(pa.scalar(side), column)
+
+
+def in_datasets(names: Any, column: IdColumn) -> IdColumn:
+    """Each id behind the name of its dataset, and a colon."""
+    names, colon = names.cast(pa.large_string()), pa.scalar(":", pa.large_string())
+    return pc.binary_join_element_wise(names, as_text(column), colon).cast(pa.large_binary())
 
 
 def joined(columns: list[IdColumn]) -> IdColumn:

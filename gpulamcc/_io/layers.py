@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -9,16 +10,21 @@ import numpy as np
 
 from gpulamcc._core.arrays import pair_keys
 from gpulamcc._core.errors import InputError
-from gpulamcc._core.graph import Graph, from_slot_keys, row_sums, slot_rows, with_given_weights
+from gpulamcc._core.graph import (
+    GraphData,
+    from_slot_keys,
+    row_sums,
+    slot_rows,
+    with_given_values,
+)
 from gpulamcc._core.limits import check_size, require_memory
 from gpulamcc._core.masses import Masses
-from gpulamcc._core.weights import FLOOR
 from gpulamcc._io.graphs import load_graph
 from gpulamcc._io.ids import id_array
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.screen import merged
 
-_LEAST_SHARE = 1e-12
+_LEAST_SHARE, _LEAST_TOTAL = 1e-12, 2.0**-60
 _BYTES_PER_EDGE = 112
 
 
@@ -43,11 +49,11 @@ def _is_same(first: np.ndarray | range, second: np.ndarray | range) -> bool:
     return len(first) == len(second) and np.asarray(first).tolist() == np.asarray(second).tolist()
 
 
-def _matched(layers: list[Graph]) -> tuple[np.ndarray | range, list[np.ndarray]]:
+def _matched(layers: list[GraphData]) -> tuple[np.ndarray | range, list[np.ndarray]]:
     """All ids, and each layer's positions among them."""
-    if all(_is_same(layer._ids, layers[0]._ids) for layer in layers[1:]):
-        return layers[0]._ids, [np.arange(layers[0].n, dtype=np.int32)] * len(layers)
-    names = [layer.ids.tolist() for layer in layers]
+    if all(_is_same(layer.ids, layers[0].ids) for layer in layers[1:]):
+        return layers[0].ids, [np.arange(layers[0].n, dtype=np.int32)] * len(layers)
+    names = [layer.id_array.tolist() for layer in layers]
     kinds = [set(map(type, each)) for each in names]
     if {str} in kinds and all(kind in ({str}, {int}) for kind in kinds):
         # One word among a file's ids makes all of them text.
@@ -67,20 +73,24 @@ def _matched(layers: list[Graph]) -> tuple[np.ndarray | range, list[np.ndarray]]
     return id_array(union), places
 
 
-def _weights_of(layer: Graph) -> np.ndarray:
-    if layer._given_weights is not None:
-        return layer._given_weights
+def _weights_of(layer: GraphData) -> np.ndarray:
+    if layer.given_weights is not None:
+        return layer.given_weights
     return np.ones(2 * layer.m) if layer.weights is None else layer.weights.astype(np.float64)
 
 
-def _strength_parts(layer: Graph) -> Masses:
-    if layer._strength_parts is not None:
-        return layer._strength_parts
-    strengths = row_sums(layer.offsets, _weights_of(layer))
-    return Masses.single(strengths if layer._loops is None else strengths + 2 * layer._loops)
+def _loops_of(layer: GraphData) -> np.ndarray | None:
+    return (layer.given or layer).loops
 
 
-def _loaded(given: Any, options: ReadOptions) -> list[Graph]:
+def _strength_parts(layer: GraphData) -> Masses:
+    if (parts := (layer.given or layer).strength_parts) is not None:
+        return parts
+    strengths, loops = row_sums(layer.offsets, _weights_of(layer)), _loops_of(layer)
+    return Masses.single(strengths if loops is None else strengths + 2 * loops)
+
+
+def _loaded(given: Any, options: ReadOptions) -> list[GraphData]:
     if not isinstance(given, list | tuple) or not given:
         raise InputError("multiplex takes a list of graphs, one for each layer")
     layers = []
@@ -89,34 +99,36 @@ def _loaded(given: Any, options: ReadOptions) -> list[Graph]:
             layers.append(layer := load_graph(each, options))
         except InputError as error:
             raise InputError(f"layer {number}: {error}") from error
-        if layer._is_signed:
+        if layer.is_signed:
             raise InputError(f"layer {number} has negative weights, which modularity does not take")
-        if layer.m == 0 and layer._loops is None:
+        if layer.m == 0 and layer.loops is None:
             raise InputError(f"layer {number} has no edges, so it has no modularity: leave it out")
     return layers
 
 
-def load_layers(given: Any, layer_weights: Any, options: ReadOptions) -> Graph:
+def load_layers(given: Any, layer_weights: Any, options: ReadOptions) -> GraphData:
     layers = _loaded(given, options)
     shares, (ids, places) = _shares(layer_weights, len(layers)), _matched(layers)
     n, edge_count = len(ids), sum(layer.m for layer in layers)
     check_size(n, edge_count)
     require_memory(_BYTES_PER_EDGE * edge_count + 40 * n * len(layers), "these layers")
     parts = list(map(_strength_parts, layers))
-    totals = [max(float(each.values.sum()), FLOOR) for each in parts]
+    totals = [float(each.values.sum()) for each in parts]
+    # Each layer is scaled to the lightest, unless that would take all of them below the floor.
+    common_total = max(min(totals), _LEAST_TOTAL)
     keys, weights, loops, paired, unpaired = [], [], np.zeros(n), [], []
     for layer, own, share, total, at in zip(layers, parts, shares, totals, places, strict=True):
-        factor = share * (min(totals) / total)  # so that no weight grows
+        factor = share * (common_total / total)
         keys.append(pair_keys(at[slot_rows(layer)], at[layer.indices]))
         weights.append(np.maximum(factor * _weights_of(layer), 1e-300))
-        if layer._loops is not None:
-            loops[at] += np.maximum(factor * layer._loops, FLOOR * (layer._loops > 0))
+        if (own_loops := _loops_of(layer)) is not None:
+            loops[at] += factor * own_loops
         spread = factor * own.of_groups(at, n).values
         paired += list(spread[: own.paired])
         unpaired += list(spread[own.paired :])
     slots, sums, _ = merged(np.concatenate(keys), np.concatenate(weights), "sum")
-    graph = with_given_weights(from_slot_keys(slots, n, ids), sums)
-    graph._loops = loops if loops.any() else None
-    graph._strength_parts = Masses(np.array(paired + unpaired), len(paired))
-    graph._has_made_weights = not any(layer._has_own_weights for layer in layers)
-    return graph
+    masses = Masses(np.array(paired + unpaired), len(paired))
+    graph = with_given_values(
+        from_slot_keys(slots, n, ids), sums, loops if loops.any() else None, masses
+    )
+    return replace(graph, has_made_weights=not any(layer.has_own_weights for layer in layers))

@@ -107,7 +107,7 @@ class Screen:
         vertices, weights, differing = merged(listed, weights, self.options.merging)
         self.differing_slots += 2 * differing
         self._loop_rows = np.bincount(listed)[vertices]
-        return np.bincount(vertices, np.maximum(share * weights, FLOOR), n)
+        return np.bincount(vertices, share * weights, n)
 
     def _repeats(self, m: int, arcs: int | None) -> int:
         """A list that gives every edge once in each direction has none."""

@@ -1,6 +1,7 @@
 """The numbers that come with edges: weights if those are asked for, and else only their signs."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,27 @@ import pyarrow.compute as pc
 from gpulamcc._core.errors import InputError, warn
 from gpulamcc._core.weights import first_bad_weight
 from gpulamcc._io.ids import plain_array
+from gpulamcc._io.options import ReadOptions
 
 NUMBER = r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?"
 _THOUSANDS = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
 _SAMPLED_WEIGHTS = 64
+_SIGNS = {
+    1: r"\+|\+?1(\.0*)?|pos(itive)?",
+    -1: r"[-−](1(\.0*)?)?|neg(ative)?",
+    0: r"-?0(\.0*)?",
+}
 
 # From a row to the words that tell a user where it is.
 Place = Callable[[int], str]
 
 
-def no_weights(where: str) -> InputError:
+def no_weights(where: str, options: ReadOptions) -> InputError:
+    if options.signed:
+        return InputError(
+            f"signs, a threshold and objective 'correlation' need weights, and {where} has none: "
+            "give each pair one, or name their column or attribute with --weights COLUMN"
+        )
     return InputError(f"weights were asked for, and {where} has none: leave out --weights")
 
 
@@ -104,3 +116,36 @@ def as_numbers(
         way_out = ": for negative weights, set --signed (signed=True) or --objective correlation"
         raise InputError(f"{place(bad[0])}: the weight {bad[1]}{way_out * bool(may_be_signed)}")
     return values
+
+
+def _as_signs(signs: Any, place: Place) -> np.ndarray:
+    if not isinstance(signs, pa.Array):
+        signs = pa.array(map(str, signs), pa.string())
+    texts = pc.utf8_lower(pc.utf8_trim_whitespace(signs.cast(pa.string()).fill_null("")))
+    found = np.full(len(texts), np.nan)
+    for sign, pattern in _SIGNS.items():
+        found[pc.match_substring_regex(texts, f"^({pattern})$").to_numpy(zero_copy_only=False)] = (
+            sign
+        )
+    if len(odd := np.flatnonzero(np.isnan(found))):
+        raise InputError(
+            f"{place(odd[0])}: the sign {texts[odd[0]].as_py()[:40]!r} is not 1, -1, 0, + or -: "
+            "mend it, or rename that column if it holds no signs"
+        )
+    return found
+
+
+def with_signs(values: Any, signs: Any, place: Place, options: ReadOptions) -> Any:
+    """For edges whose signs stand apart from their weights, of which there may be none."""
+    if not options.signed:
+        with suppress(InputError):
+            if (_as_signs(signs, place) < 0).any():
+                warn("some edges have a negative sign, which is ignored: to use it, set --signed")
+        return values
+    signs = _as_signs(signs, place)
+    if values is None:
+        return signs
+    values = as_numbers(values, place, "signed")
+    if len(torn := np.flatnonzero((values < 0) & (signs > 0))):
+        raise InputError(f"{place(torn[0])}: the weight is negative, and the sign is positive")
+    return abs(values) * signs

@@ -109,7 +109,7 @@ def exact_multicut(run: Run, objective: Objective, initial: Clustering | None) -
     pairs = pair_keys(low, high)[is_inner := components[low] == components[high]]
     low, high, net = low[is_inner], high[is_inner], prices.net_weights(pairs)
     of_paths = components[paths.vertices[paths.offsets[:-1]]]
-    packed = np.bincount(of_paths, paths.shares, n)  # exactly, since all are whole units
+    packed = np.bincount(of_paths, paths.shares, n).astype(float)  # exactly: all are whole units
     paid = np.bincount(components[low], abs(net) * ((labels[low] == labels[high]) != (net > 0)), n)
     # The packing allows for float32, so where that is all its gap, the solver is not worth a call.
     is_open = paid > packed * (1 + 8 * objective.rounding)

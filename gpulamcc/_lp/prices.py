@@ -7,7 +7,7 @@ import numpy as np
 
 from gpulamcc._algorithms.exact_sums import exact_dot
 from gpulamcc._core.arrays import find, pair_keys, split_keys
-from gpulamcc._core.graph import Graph, edge_ends, slot_rows
+from gpulamcc._core.graph import GraphData, edge_ends, slot_rows
 from gpulamcc._core.objective import Objective
 from gpulamcc._devices.cpu import CpuDevice
 
@@ -31,10 +31,10 @@ def stand_in_for(lam: Fraction, most: int) -> Fraction:
 class Prices:
     """A mistake is a pair of positive net weight that is cut, or another that is joined."""
 
-    def __init__(self, graph: Graph, objective: Objective) -> None:
+    def __init__(self, graph: GraphData, objective: Objective) -> None:
         self.objective = objective = objective.reported
         self._edges, self._host = pair_keys(*edge_ends(graph)), CpuDevice(1)
-        weights = graph.weights if graph._given_weights is None else graph._given_weights
+        weights = graph.weights if graph.given_weights is None else graph.given_weights
         weights = np.ones(graph.m) if weights is None else weights[slot_rows(graph) < graph.indices]
         self._weights = np.append(weights.astype(np.float64), 0.0)
         self.positive_pairs = self._edges[self.net_weights(self._edges) > 0]
@@ -57,7 +57,7 @@ class Prices:
         objective, (weights, first, second) = self.objective, self._terms(pairs)
         are_masses_sums = objective.resolution is not None and objective.grain is None
         share = 4 * objective.rounding + (2.0**-40 if are_masses_sums else 2.0**-50)
-        return share * (weights + (float(objective.lam) * first * second).sum(axis=0))
+        return share * (abs(weights) + (float(objective.lam) * first * second).sum(axis=0))
 
     def cost(self, mistakes: np.ndarray) -> Fraction:
         signs = np.where(self.net_weights(mistakes) > 0, 1.0, -1.0)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulamcc._core.arrays import find, pair_keys, run_starts, unordered_keys
-from gpulamcc._core.graph import Graph, edge_ends
+from gpulamcc._core.graph import GraphData, edge_ends
 from gpulamcc._core.objective import Objective
 from gpulamcc._devices.source import constant
 
@@ -63,7 +63,7 @@ class Program:
 
     def __init__(
         self,
-        graph: Graph,
+        graph: GraphData,
         objective: Objective,
         rows: np.ndarray,
         more_pairs: np.ndarray | None = None,

@@ -17,6 +17,7 @@ from gpulamcc._core.paths import Paths
 from gpulamcc._core.spectral import CSR_PARTS, SpectralClaim
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.output.atomic import PathLike
+from gpulamcc._io.output.names import check_certificate_name
 from gpulamcc._io.source import opened
 from gpulamcc._proof.archive import Pieces, read_archive, write_archive
 
@@ -70,6 +71,7 @@ class Certificate:
 
     def save(self, path: PathLike) -> None:
         """Write an .npz file, under exactly this name."""
+        check_certificate_name(path)
         write_archive(path, self._members())
 
     @classmethod

@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulamcc._core.graph import Graph
+from gpulamcc._core.errors import Error, TooLargeError
+from gpulamcc._core.graph import GraphData
+from gpulamcc._core.limits import amount, available_memory
 from gpulamcc._proof.certificate import Certificate, check_version, require
 from gpulamcc._proof.paths import checked_paths, packing_bound
 from gpulamcc._proof.prices import Prices
@@ -17,7 +19,21 @@ class Proven(NamedTuple):
     modularity: float | None
 
 
-def proven_bounds(graph: Graph, proof: Certificate) -> Proven:
+def proven_bounds(graph: GraphData, proof: Certificate) -> Proven:
+    try:
+        return _proven_bounds(graph, proof)
+    except (MemoryError, RuntimeError) as error:
+        # Under `ulimit -v`, a thread's stack may be what does not fit.
+        if isinstance(error, Error) or not (
+            isinstance(error, MemoryError) or "thread" in str(error)
+        ):
+            raise
+        raise TooLargeError(
+            f"checking the certificate ran out of memory, with {amount(available_memory())} left"
+        ) from error
+
+
+def _proven_bounds(graph: GraphData, proof: Certificate) -> Proven:
     check_version(proof.version)
     prices = Prices.of(graph, proof)
     is_spectral = any(part is not None for part in (proof.cells, proof.blocks, proof.diagonal))

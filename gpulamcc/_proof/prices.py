@@ -12,7 +12,7 @@ import numpy as np
 
 from gpulamcc._core.arrays import blocks
 from gpulamcc._core.errors import CertificateError, GraphWarning, warn
-from gpulamcc._core.graph import Graph, slot_rows
+from gpulamcc._core.graph import GraphData, slot_rows, without_sides
 from gpulamcc._core.masses import Masses
 from gpulamcc._core.objective import SMALLEST_LAM, exact_value, modularity_of
 from gpulamcc._core.settings import OBJECTIVES
@@ -37,32 +37,36 @@ def check_flat(
     require("f" in kinds or array.min(initial=0) >= least, f"{name} has a negative value")
 
 
-def _counted_loops(graph: Graph, proof: Certificate) -> np.ndarray | None:
-    return graph._loops if proof.objective == "modularity" and proof.version >= 3 else None
+def _counted_loops(graph: GraphData, proof: Certificate) -> np.ndarray | None:
+    return graph.loops if proof.objective == "modularity" and proof.version >= 3 else None
 
 
-def _is_about(graph: Graph, proof: Certificate) -> bool:
-    hashed = (proof.node_weights, _counted_loops(graph, proof), graph._strength_parts)
-    return proof.fingerprint == with_hashes(graph._fingerprint, *hashed)
+def _is_about(graph: GraphData, proof: Certificate) -> bool:
+    hashed = (proof.node_weights, _counted_loops(graph, proof), graph.strength_parts)
+    return proof.fingerprint == with_hashes(graph.fingerprint, *hashed)
 
 
-def _subject(graph: Graph, proof: Certificate) -> Graph:
+def _subject(graph: GraphData, proof: Certificate) -> GraphData:
     """The graph as the certificate's version reads it."""
     require(isinstance(proof.fingerprint, str), "the fingerprint is not text")
     if proof.node_weights is not None:
         check_flat(proof.node_weights, "node_weights", "iuf")
         require(not first_bad_weight(proof.node_weights), "a node weight cannot be one")
-    if not _is_about(graph, proof) and proof.version < 3 and graph._former_reading is not None:
+    if graph.is_two_sided and "-directed-" not in proof.fingerprint:
+        graph = without_sides(graph)
+        if proof.objective == "modularity" and _is_about(graph, proof):
+            warn("the certificate is about this graph's ordinary modularity, and not Barber's")
+    if not _is_about(graph, proof) and proof.version < 3 and graph.former_reading is not None:
         with warnings.catch_warnings():  # they were given when it was read
             warnings.simplefilter("ignore", GraphWarning)
-            former = graph._former_reading()
+            former = graph.former_reading()
         if _is_about(former, proof):
             warn("the certificate is about this graph as read with --combine max")
             graph = former
     if _is_about(graph, proof):
         has_length = proof.node_weights is None or len(proof.node_weights) == graph.n
         require(has_length, "the length of node_weights does not match")
-        if proof.objective == "modularity" and proof.version < 3 and graph._loops is not None:
+        if proof.objective == "modularity" and proof.version < 3 and graph.loops is not None:
             warn("the certificate is about this graph without its self-loops")
         return graph
     has_size = proof.fingerprint.startswith(f"{graph.n}-{graph.m}-")
@@ -71,7 +75,7 @@ def _subject(graph: Graph, proof: Certificate) -> Graph:
         hint = ": give the same layers, options and layer weights (--layer, multiplex)"
     elif "-directed-" in proof.fingerprint:
         hint = ", or for other directions or weights"
-    elif graph._strength_parts is not None:
+    elif graph.strength_parts is not None:
         hint = ": it was made without direction or layers"
     elif has_size and was_weighted != (graph.weights is not None):
         hint = (
@@ -79,29 +83,29 @@ def _subject(graph: Graph, proof: Certificate) -> Graph:
             if was_weighted
             else ": it was made without weights (weights=False)"
         )
-    elif proof.node_weights is None and proof.fingerprint.startswith(graph._fingerprint):
+    elif proof.node_weights is None and proof.fingerprint.startswith(graph.fingerprint):
         hint = ", with other self-loops"
     elif has_size and (was_weighted or proof.node_weights is not None):
-        hint = ", or for other weights" + " or another --threshold" * graph._is_signed
+        hint = ", or for other weights" + " or another --threshold" * graph.is_signed
     raise CertificateError(f"the certificate is for a different graph{hint}")
 
 
 @dataclass(frozen=True)
 class Prices:
-    graph: Graph
+    graph: GraphData
     lam: Fraction
     masses: Masses | None
     resolution: float | None
     loops: np.ndarray | None = None
 
     @classmethod
-    def of(cls, graph: Graph, proof: Certificate) -> "Prices":
+    def of(cls, graph: GraphData, proof: Certificate) -> "Prices":
         require(
             isinstance(proof.objective, str) and proof.objective in OBJECTIVES,
             "the objective is not a known one",
         )
         graph = _subject(graph, proof)
-        if (parts := graph._strength_parts) is not None:
+        if (parts := graph.strength_parts) is not None:
             is_fit = proof.objective == "modularity" and proof.version >= 3
             require(is_fit, "direction and layers need modularity, and version 3")
         if proof.objective == "correlation":
@@ -120,13 +124,13 @@ class Prices:
                 )
             require(is_number(proof.lam, 1e-30, 1e30), "lam is not between 1e-30 and 1e+30")
             return cls(graph, exact_value(float(proof.lam)), masses, None)
-        require(not graph._is_signed, "modularity takes no negative weights")
+        require(not graph.is_signed, "modularity takes no negative weights")
         require(proof.node_weights is None, "modularity sets the node weights itself")
         is_in_range = is_number(proof.resolution, 1e-30, 1e30) or is_number(proof.resolution, 0, 0)
         require(is_in_range, "the resolution is not a positive number or 0")
         assert proof.resolution is not None
         loops = _counted_loops(graph, proof)
-        strengths = graph._strengths if loops is None else graph._strengths + 2 * loops
+        strengths = graph.strengths if loops is None else graph.strengths + 2 * loops
         total = float(strengths.sum())
         masses = Masses.single(strengths) if parts is None else parts.for_modularity(total)
         lam = exact_value(float(proof.resolution)) / (Fraction(total) or 1)
@@ -140,11 +144,11 @@ class Prices:
 
     @property
     def rounding(self) -> float:
-        return ROUNDING * self.graph._is_rounded
+        return ROUNDING * self.graph.is_rounded
 
     @property
     def floor_allowance(self) -> Fraction:
-        floored = self.graph._weight_summary.floored if self.graph._is_rounded else 0
+        floored = self.graph.weight_summary.floored if self.graph.is_rounded else 0
         return floor_allowance(floored, self.loops, self.resolution)
 
     def repulsions(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -168,7 +172,7 @@ class Prices:
     @property
     def total_weight(self) -> float:
         """Of the weights' sizes."""
-        return float(self.graph._strengths.sum()) / 2
+        return float(self.graph.strengths.sum()) / 2
 
     @cached_property
     def positive(self) -> float:

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from gpulamcc._algorithms.auto import prove
 from gpulamcc._algorithms.clusterings import as_reported, evaluate
 from gpulamcc._algorithms.objectives import objective_for
@@ -11,16 +13,19 @@ from gpulamcc._algorithms.outcome import NO_BOUND, Outcome
 from gpulamcc._algorithms.shaping.constrained import constrained
 from gpulamcc._algorithms.shaping.hierarchy import finer_levels
 from gpulamcc._core.constraints import Constraints
-from gpulamcc._core.errors import CertificateError, InputError
-from gpulamcc._core.graph import Graph
+from gpulamcc._core.errors import CertificateError, InputError, warn
+from gpulamcc._core.graph import without_sides
+from gpulamcc._core.graph_face import Graph, face_of
+from gpulamcc._core.objective import Aim
 from gpulamcc._core.settings import WEIGHTED_METHODS, checked_integer
 from gpulamcc._io.by_vertex import column_of_cells
 from gpulamcc._io.graphs import load_graph
 from gpulamcc._io.labels import (
+    load_fixed,
     load_labels,
+    load_named_labels,
     load_node_weights,
     load_partial_labels,
-    load_some_labels,
 )
 from gpulamcc._io.layers import load_layers
 from gpulamcc._io.options import ReadOptions
@@ -71,7 +76,7 @@ def read_graph(
     >>> read_graph([("ann", "bob", 0.5)], weights=True).weights.tolist()
     [0.5, 0.5]
     """
-    return load_graph(graph, ReadOptions(**fields_in(locals(), ReadOptions)))
+    return face_of(load_graph(graph, ReadOptions(**fields_in(locals(), ReadOptions))))
 
 
 def multiplex(
@@ -84,7 +89,7 @@ def multiplex(
     >>> multiplex([[("ann", "bob")], [("bob", "cy")]], layer_weights=[2, 1])
     Graph(n=3, m=2, 2 layers)
     """
-    return load_layers(layers, layer_weights, ReadOptions(**options))
+    return face_of(load_layers(layers, layer_weights, ReadOptions(**options)))
 
 
 def convert(graph: Any, path: PathLike, **options: Any) -> None:
@@ -95,14 +100,15 @@ def convert(graph: Any, path: PathLike, **options: Any) -> None:
     convert_graph(graph, path, ReadOptions(**options))
 
 
-def _loaded(graph: Any, reading: ReadOptions, *by_vertex: Any) -> tuple[Any, ...]:
+def _loaded(graph: Any, aim: Aim, reading: ReadOptions, *by_vertex: Any) -> tuple[Any, ...]:
     """The graph, and then the node weights and any labels, by position."""
     node_weights, *labels = (column_of_cells(graph, each) for each in by_vertex)
     graph = load_graph(graph, reading)
+    graph = graph if aim.name == "modularity" else without_sides(graph)
     return (
         graph,
-        load_node_weights(node_weights, graph._ids),
-        *(load_labels(each, graph._ids) for each in labels),
+        load_node_weights(node_weights, graph.ids),
+        *(load_labels(each, graph.ids) for each in labels),
     )
 
 
@@ -156,13 +162,13 @@ def cluster(
     wishes = Constraints(min_size, max_size, n_clusters, fixed)
     wishes.check_with(method, aim.name, lam=lam, resolution=resolution)
     initial, fixed = (column_of_cells(graph, each) for each in (initial, fixed))
-    graph, masses = _loaded(graph, reading, node_weights)
+    graph, masses = _loaded(graph, aim, reading, node_weights)
     if initial is not None:
-        initial = (load_partial_labels if partial else load_labels)(initial, graph._ids)
+        initial = (load_partial_labels if partial else load_labels)(initial, graph.ids)
     check_method(settings, graph, aim, masses)
     run = start_run(graph, settings)
     if wishes.names:
-        pins = None if fixed is None else load_some_labels(fixed, graph._ids, skips_unknown=False)
+        pins = None if fixed is None else load_fixed(fixed, graph.ids, initial)
         goal, outcome = constrained(run, aim, masses, settings, wishes, pins, initial)
         return result_of(run, goal, settings, outcome)
     goal = objective_for(run, aim, masses)
@@ -197,8 +203,11 @@ def hierarchy(
     """
     [aim], settings, reading = Request.of(locals(), method="louvain")
     max_size = checked_integer("max_size", max_size, 1)
-    graph, masses = _loaded(graph, reading, node_weights)
-    if graph._strength_parts is not None:
+    graph, masses = _loaded(graph, aim, reading, node_weights)
+    if graph.is_two_sided:
+        warn("hierarchy takes a bipartite graph as any other: its modularity is not Barber's")
+        graph = without_sides(graph)
+    if graph.strength_parts is not None:
         raise InputError(
             "hierarchy takes no direction or layers, since a cluster's own graph would need them "
             "edge by edge: use sweep for finer clusterings"
@@ -240,7 +249,7 @@ def sweep(
     `time_limit` is for the whole sweep.
     """
     aims, settings, reading = Request.of(locals())
-    graph, masses = _loaded(graph, reading, node_weights)
+    graph, masses = _loaded(graph, Aim(objective, 1), reading, node_weights)
     for aim in aims:
         check_method(settings, graph, aim, masses)
     run = start_run(graph, settings)
@@ -266,6 +275,7 @@ def certify(
     bound: str | None = None,
     certificate: bool = False,
     certificate_file: PathLike | None = None,
+    column: str | int | None = None,
 ) -> Result:
     """The cost, a lower bound and their ratio for a clustering from any tool.
 
@@ -273,12 +283,16 @@ def certify(
     2.0
     """
     [aim], settings, reading = Request.of(locals())
-    graph, masses, labels = _loaded(graph, reading, node_weights, labels)
+    labels = column_of_cells(graph, labels)
+    graph, masses = _loaded(graph, aim, reading, node_weights)
+    labels, names = load_named_labels(labels, graph.ids, column)
     run = start_run(graph, settings)
     goal = objective_for(run, aim, masses)
     clustering = evaluate(run, goal, labels)
     proven = prove(run, goal, clustering, bound_kind=bound, record=settings.certificate)
-    return result_of(run, goal, settings, Outcome(clustering, proven), "certify")
+    result = result_of(run, goal, settings, Outcome(clustering, proven), "certify")
+    firsts = np.unique(result.labels, return_index=True)[1]
+    return replace(result, _given_names=names.take(labels[firsts]))
 
 
 def cost(
@@ -300,7 +314,7 @@ def cost(
     0.25
     """
     [aim], settings, reading = Request.of(locals(), device="cpu")
-    graph, masses, labels = _loaded(graph, reading, node_weights, labels)
+    graph, masses, labels = _loaded(graph, aim, reading, node_weights, labels)
     run = start_run(graph, settings)
     goal = objective_for(run, aim, masses)
     return float(as_reported(run, goal, evaluate(run, goal, labels)).cost(goal.reported))

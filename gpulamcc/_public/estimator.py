@@ -1,15 +1,28 @@
 """The scikit-learn estimator."""
 
+from dataclasses import replace
 from typing import Any, Self
 
-from gpulamcc._core.errors import import_extra
-from gpulamcc._io.building import from_matrix
+from gpulamcc._core.errors import InputError, import_extra
+from gpulamcc._core.settings import checked_integer
+from gpulamcc._io.matrices import from_matrix
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._public.calls import cluster
 
 _base: Any = import_extra("sklearn.base", "sklearn", "LambdaCC")
 _validation: Any = import_extra("sklearn.utils.validation", "sklearn", "LambdaCC")
 _DEFAULT_LAM = 0.5
+
+
+def _neighbour_graph(points: Any, count: int) -> Any:
+    """As in scikit-learn's spectral clustering, a point is the first of its own neighbours, and a
+    pair weighs 1 if each is near the other, and ½ if only one is."""
+    neighbours = import_extra("sklearn.neighbors", "sklearn", "LambdaCC")
+    near = neighbours.kneighbors_graph(
+        points, min(count, points.shape[0]), include_self=True
+    ).tolil()
+    near.setdiag(0)
+    return ((near + near.T) / 2).tocsr()
 
 
 class LambdaCC(_base.ClusterMixin, _base.BaseEstimator):
@@ -36,6 +49,7 @@ class LambdaCC(_base.ClusterMixin, _base.BaseEstimator):
         node_weights: Any = None,
         signed: bool | None = None,
         threshold: float | None = None,
+        n_neighbors: int | None = None,
     ) -> None:
         self.lam = lam
         self.method = method
@@ -51,14 +65,24 @@ class LambdaCC(_base.ClusterMixin, _base.BaseEstimator):
         self.node_weights = node_weights
         self.signed = signed
         self.threshold = threshold
+        self.n_neighbors = n_neighbors
 
     def fit(self, X: Any, y: object = None) -> Self:
         matrix = _validation.validate_data(self, X, accept_sparse=True)
         options = self.get_params()
+        if (count := options.pop("n_neighbors")) is not None:
+            matrix = _neighbour_graph(matrix, checked_integer("n_neighbors", count, 1))
+        elif matrix.shape[0] != matrix.shape[1]:
+            raise InputError(
+                f"X must be a square adjacency matrix, not {matrix.shape[0]} × {matrix.shape[1]}: "
+                "for feature vectors, set n_neighbors"
+            )
         of_reading = {
             name: options.pop(name) for name in ("weights", "combine", "signed", "threshold")
         }
         reading = ReadOptions.for_objective(self.objective, **of_reading)
+        if count is not None and reading.weights is None:  # they are ours, so not worth a warning
+            reading = replace(reading, weights=False)
         if self.objective != "lambdacc" and self.lam == _DEFAULT_LAM:
             del options["lam"]
         self.result_ = cluster(from_matrix(matrix, reading), **options)
@@ -67,5 +91,6 @@ class LambdaCC(_base.ClusterMixin, _base.BaseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.pairwise = tags.input_tags.sparse = True
+        tags.input_tags.sparse = True
+        tags.input_tags.pairwise = self.n_neighbors is None
         return tags

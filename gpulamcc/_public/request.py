@@ -10,6 +10,7 @@ from gpulamcc._core.objective import Aim
 from gpulamcc._core.settings import Settings
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.output.atomic import PathLike, check_writable
+from gpulamcc._io.output.names import check_certificate_name
 
 
 def fields_in(arguments: Mapping[str, Any], kind: type) -> dict[str, Any]:
@@ -19,6 +20,7 @@ def fields_in(arguments: Mapping[str, Any], kind: type) -> dict[str, Any]:
 
 
 def _check_output(output: PathLike, arguments: Mapping[str, Any]) -> None:
+    check_certificate_name(output)
     check_writable(output)
     for name in ("graph", "labels", "initial", "fixed", "node_weights"):
         if isinstance(given := arguments.get(name), str | os.PathLike) and (

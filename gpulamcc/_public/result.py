@@ -63,6 +63,8 @@ class Result(Bounded):
     _mistakes: tuple[Fraction | int, Fraction | int]  # as Objective.cost takes them
     _total_weight: float
     _positive_weight: float
+    _is_signed: bool
+    _given_names: pa.Array | None = None  # of the clusters, if the user brought them
 
     @property
     def _inner_share(self) -> float:
@@ -94,7 +96,7 @@ class Result(Bounded):
         return pa.table({"vertex": id_values(self.ids), "cluster": self.labels})
 
     def save(self, path: PathLike) -> None:
-        """Write the table as Parquet if the name ends in .parquet, and otherwise as CSV."""
+        """Write the table as Parquet, Feather or TSV if the name ends so, and otherwise as CSV."""
         write_table(self.to_table(), path)
 
     def __repr__(self) -> str:
@@ -127,7 +129,7 @@ class Labeling(Bounded):
         return pa.table(ends | {"label": pa.array(["weak", "missing"]).take(kinds)})
 
     def save(self, path: PathLike) -> None:
-        """Write the table as Parquet if the name ends in .parquet, and otherwise as CSV."""
+        """Write the table as Parquet, Feather or TSV if the name ends so, and otherwise as CSV."""
         write_table(self.to_table(), path)
 
     def __repr__(self) -> str:

@@ -20,7 +20,7 @@ from gpulamcc._algorithms.cover.cover_flip_pivot import cover_flip_pivot
 from gpulamcc._algorithms.outcome import NO_BOUND, Bound, Outcome, strongest
 from gpulamcc._algorithms.run import Run
 from gpulamcc._core.errors import InputError, warn
-from gpulamcc._core.graph import Graph
+from gpulamcc._core.graph import GraphData
 from gpulamcc._core.objective import Aim, Objective
 from gpulamcc._core.settings import WEIGHTED_METHODS, Settings
 from gpulamcc._io.output.atomic import folder_for_scratch
@@ -28,7 +28,7 @@ from gpulamcc._proof.certificate import certificate_of, draft_of
 from gpulamcc._public.result import Result
 
 
-def start_run(graph: Graph, settings: Settings) -> Run:
+def start_run(graph: GraphData, settings: Settings) -> Run:
     file = settings.certificate_file
     return Run(
         graph,
@@ -41,14 +41,14 @@ def start_run(graph: Graph, settings: Settings) -> Run:
 
 
 def refuse_weights(
-    what: str, graph: Graph | None, aim: Aim | None = None, node_weights: object = None
+    what: str, graph: GraphData | None, aim: Aim | None = None, node_weights: object = None
 ) -> None:
     """For the paper's algorithms."""
     if aim is not None and aim.name != "lambdacc":
         raise InputError(
             f"{what} has no theory for {aim.name}: use method 'auto', 'louvain' or 'exact'"
         )
-    if graph is not None and graph._strength_parts is not None:
+    if graph is not None and graph.strength_parts is not None:
         raise InputError(f"{what} has no theory for direction or layers: read the edges without")
     if node_weights is not None or (graph is not None and graph.weights is not None):
         raise InputError(
@@ -57,7 +57,9 @@ def refuse_weights(
         )
 
 
-def check_method(settings: Settings, graph: Graph | None, aim: Aim, node_weights: object) -> None:
+def check_method(
+    settings: Settings, graph: GraphData | None, aim: Aim, node_weights: object
+) -> None:
     if settings.method not in WEIGHTED_METHODS:
         refuse_weights(f"method {settings.method!r}", graph, aim, node_weights)
 
@@ -117,7 +119,7 @@ class Subject(NamedTuple):
 
 def _subject_of(run: Run) -> Subject:
     graph = run.graph
-    return Subject(graph._ids, graph.m, lambda: graph._fingerprint, run.device.name)
+    return Subject(graph.ids, graph.m, lambda: graph.fingerprint, run.device.name)
 
 
 def shared_fields(
@@ -147,7 +149,7 @@ def shared_fields(
         "device": subject.device,
         "cost": float(cost),
         "lower_bound": float(value),
-        "optimal": objective.reported.proves_optimal(cost, value),
+        "optimal": bool(objective.reported.proves_optimal(cost, value)),
         "bound_source": bound.source,
         "certificate": certificate,
         "seconds": run.seconds | {"total": time.monotonic() - run.started},
@@ -169,18 +171,20 @@ def result_of(
     clustering = as_reported(run, objective, outcome.clustering)
     cost = clustering.cost(reported)
     fields = shared_fields(run, objective, settings, cost, outcome.bound, subject)
+    solves = outcome.solves_canonical_lp
     return Result(
         labels=numbered(run, clustering.labels),
         **fields,
         method=method or settings.method,
-        guarantee=outcome.guarantee,
-        solves_canonical_lp=outcome.solves_canonical_lp,
+        guarantee=outcome.guarantee and float(outcome.guarantee),
+        solves_canonical_lp=None if solves is None else bool(solves),
         objective=objective.name,
         resolution=objective.resolution,
         modularity=reported.modularity(cost),
         modularity_bound=objective.modularity(fields["_exact_bound"], is_bound=True),
         _total_weight=(weight := float(total_weight(subject, reported))),
         _positive_weight=(weight + objective.total_size) / 2 if objective.is_signed else weight,
+        _is_signed=objective.is_signed,
         _ids=subject.ids,
         _mistakes=clustering[1:],
     )
@@ -220,7 +224,13 @@ def warn_if_trivial(result: Result) -> None:
     at = f"at {knob}={getattr(result, knob):g}"
     if result.objective == "correlation":
         knob, at = "threshold", "with these weights"
-    if result._edge_count and result.n_clusters == n:
+    has_only_friends = result._edge_count and not result._is_signed
+    if result.objective == "correlation" and has_only_friends:
+        warn(
+            "no weight is negative, so the clusters are the connected components: to let low "
+            "scores count against a pair, set a threshold above them"
+        )
+    elif result._edge_count and result.n_clusters == n:
         other = "" if result.method in WEIGHTED_METHODS else ", or method 'auto'"
         warn(f"every vertex is alone {at}: try a smaller {knob}{other}")
     elif n > 1 and result.n_clusters == 1:

@@ -8,6 +8,7 @@ import numpy as np
 from gpulamcc._algorithms import wedges
 from gpulamcc._algorithms.cover.cover_flip_pivot import cover_labeling
 from gpulamcc._core.arrays import split_keys
+from gpulamcc._core.graph import GraphData, without_sides
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.settings import (
     LABELING_METHODS,
@@ -15,13 +16,19 @@ from gpulamcc._core.settings import (
     check_choice,
     checked_integer,
 )
-from gpulamcc._public.calls import Weights, read_graph
+from gpulamcc._io.graphs import load_graph
+from gpulamcc._io.options import ReadOptions
+from gpulamcc._public.calls import Weights
 from gpulamcc._public.result import Labeling
 from gpulamcc._public.solving import (
     refuse_weights,
     shared_fields,
     start_run,
 )
+
+
+def _loaded(graph: Any, weights: Weights) -> GraphData:
+    return without_sides(load_graph(graph, ReadOptions(weights=weights)))
 
 
 def label_edges(
@@ -47,7 +54,7 @@ def label_edges(
     objective = Objective.of(lam)
     check_choice("method", method, LABELING_METHODS)
     settings = Settings("auto", seed, device, threads, time_limit, None, certificate)
-    run = start_run(read_graph(graph, weights=weights), settings)
+    run = start_run(_loaded(graph, weights), settings)
     refuse_weights("label_edges", run.graph)
     if method == "exact":
         from gpulamcc._lp.exact import exact_labeling
@@ -55,7 +62,9 @@ def label_edges(
         found = exact_labeling(run, objective)
     else:
         found = cover_labeling(run, objective, record=certificate)
-    weak, missing = (run.graph.ids[np.stack(split_keys(keys), axis=1)] for keys in found.labeling)
+    weak, missing = (
+        run.graph.id_array[np.stack(split_keys(keys), axis=1)] for keys in found.labeling
+    )
     fields = shared_fields(
         run, objective, settings, objective.cost(len(weak), len(missing)), found.bound
     )
@@ -76,7 +85,7 @@ def count_wedges(
     WedgeCounts(open_wedges=2, triangles=1)
     """
     settings = Settings(device=device, threads=threads)
-    run = start_run(read_graph(graph, weights=weights), settings)
+    run = start_run(_loaded(graph, weights), settings)
     with run.phase("count"):
         return WedgeCounts(*wedges.count_wedges(run))
 
@@ -98,5 +107,5 @@ def open_wedges(
     """
     most = checked_integer("block_size", block_size, 1)
     settings = Settings(device=device, threads=threads)
-    run = start_run(read_graph(graph, weights=weights), settings)
-    return (run.graph.ids[block] for block in wedges.list_paths(run, most=most))
+    run = start_run(_loaded(graph, weights), settings)
+    return (run.graph.id_array[block] for block in wedges.list_paths(run, most=most))

@@ -224,6 +224,8 @@ def test_the_drawn_densities():
     [(">&-", 0), ("-o - >&-", 2), ("2>&-", 0), (">/dev/full", 2), ("--help >/dev/full", 2)],
 )
 def test_closed_and_full_streams(rest, status):
+    if "/dev/full" in rest and not os.path.exists("/dev/full"):
+        pytest.skip("this system has no /dev/full")
     line = f"{sys.executable} -m gpulamcc cluster example: {rest}"
     done = subprocess.run(
         ["bash", "-c", line],

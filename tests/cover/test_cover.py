@@ -14,6 +14,7 @@ from helpers import (
     plain_cost,
     planted,
     real_graph,
+    run_on,
     small_graphs,
 )
 from hypothesis import given
@@ -22,7 +23,6 @@ from hypothesis import strategies as st
 import gpulamcc as lcc
 from gpulamcc import reference
 from gpulamcc._algorithms.cover.pivot import random_pivot
-from gpulamcc._algorithms.run import Run
 from gpulamcc._core.objective import Objective
 
 
@@ -67,7 +67,7 @@ def test_implied_flip_is_the_explicit_one(lam):
     flipped = edges_of(graph) ^ {
         tuple(pair) for pair in [*labeling.weak.tolist(), *labeling.missing.tolist()]
     }
-    explicit = random_pivot(Run(graph), Objective.of(lam), graph_of(graph.n, flipped))
+    explicit = random_pivot(run_on(graph), Objective.of(lam), graph_of(graph.n, flipped))
     assert (
         len(labeling.missing)
         and lcc.cost(graph, explicit.labels, lam) == lcc.cluster(graph, lam, "cfp").cost
@@ -78,7 +78,7 @@ def test_pivot_order_is_uniform():
     """On a path of three, the middle is the first pivot a third of the time."""
     path = graph_of(3, [(0, 1), (1, 2)])
     whole = [
-        random_pivot(Run(path, seed=seed, threads=1), Objective.of(0.1), path).cut == 0
+        random_pivot(run_on(path, seed=seed, threads=1), Objective.of(0.1), path).cut == 0
         for seed in range(400)
     ]
     assert np.mean(whole) == pytest.approx(1 - (2 / 3) ** 4, abs=0.06)  # the best of four tries

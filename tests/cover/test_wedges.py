@@ -2,11 +2,10 @@ import itertools
 
 import networkx
 import numpy as np
-from helpers import edges_of, graph_of, plain_wedges, planted, small_graphs
+from helpers import edges_of, graph_of, plain_wedges, planted, run_on, small_graphs
 from hypothesis import given
 
 import gpulamcc as lcc
-from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.wedges import list_paths
 
 
@@ -21,7 +20,7 @@ def test_triangles_match_networkx():
     graph = planted(300)
     peer = networkx.Graph(edges_of(graph))
     assert lcc.count_wedges(graph).triangles == sum(networkx.triangles(peer).values()) // 3
-    closed = np.concatenate(list(list_paths(Run(graph), closed=True))).tolist()
+    closed = np.concatenate(list(list_paths(run_on(graph), closed=True))).tolist()
     assert len(closed) == 3 * lcc.count_wedges(graph).triangles
     assert all(peer.has_edge(*pair) for row in closed for pair in itertools.combinations(row, 2))
 

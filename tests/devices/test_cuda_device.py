@@ -2,15 +2,15 @@
 
 import re
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import fingerprint_of, graph_of, planted
+from helpers import fingerprint_of, graph_of, need_nvrtc, planted, run_on
 
 import gpulamcc as lcc
 from bench.occupancy import ARCHITECTURES, Needs, compiler_report, needs_in
 from gpulamcc._algorithms.objectives import objective_for
-from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search.hubs import Hubs
 from gpulamcc._algorithms.search.level import Level
 from gpulamcc._algorithms.spectral.ascent import BOLD, Ascent
@@ -49,6 +49,7 @@ def gpu(request, fake_gpu):
 def test_nvrtc_compiles_what_cupy_is_given(release, architecture, fake_gpu):
     cupy = fake_gpu()
     CudaDevice()
+    need_nvrtc(release)
     assert (cupy.log.code, cupy.log.options) == (cuda_source(), COMPILER_OPTIONS)
     report = compiler_report(architecture, release)
     assert "warning" not in report.lower(), report
@@ -70,8 +71,8 @@ def test_occupancy_worked_by_hand():
 
 def test_every_kernel_equals_the_cpu(gpu):
     graph = example_graph(160)
-    run = Run(graph, device="cuda")
-    assert exercise(run) == exercise(Run(graph, device="cpu"))
+    run = run_on(graph, device="cuda")
+    assert exercise(run) == exercise(run_on(graph, device="cpu"))
     assert run.device.kernels_used == set(shared_signatures())
 
 
@@ -162,7 +163,7 @@ def test_a_large_graph_is_paged_with_the_same_result(limit, fake_gpu):
 def test_the_estimate_covers_the_hubs_tables(fake_gpu):
     fake_gpu()
     graph = graph_of(3000, [(hub, v) for hub in range(0, 320, 16) for v in range(1000, 3000)])
-    run = Run(graph, device="cuda")
+    run = run_on(graph, device="cuda")
     tables = Level.of_vertices(run, 1).hubs.tables.values()
     allocated = sum(len(each) * each.dtype.itemsize for each in tables)
     assert allocated <= Hubs.byte_count(run.device, graph) <= 2 * allocated
@@ -241,7 +242,7 @@ def test_another_allocators_limit_is_heard(fake_gpu):
 
 def test_the_clock_waits_for_launches_and_their_queue_is_short(fake_gpu):
     queue = fake_gpu(seconds_per_launch=0.001).log.queue
-    run = Run(planted(20), device="cuda", time_limit=1000)
+    run = run_on(planted(20), device="cuda", time_limit=1000)
     flatten = run.device.kernel("flatten_sets", parents=run.device.full(1, 0, np.int32))
     for _ in range(300):
         flatten(1)
@@ -252,7 +253,7 @@ def test_the_clock_waits_for_launches_and_their_queue_is_short(fake_gpu):
 @pytest.mark.parametrize(("rank", "nearest"), [(32, None), (64, None), (64, 6)])
 def test_other_ranks_and_a_sparse_pattern_equal_the_cpu(gpu, rank, nearest):
     def claim(device):
-        run = Run(planted(45, outside=2), device=device)
+        run = run_on(planted(45, outside=2), device=device)
         spectral = SpectralBound(OwnNetwork(run), objective_for(run, Aim("modularity", 1)))
         plan = SpectralPlan(
             anchor_count=23, nearest=nearest, rank=rank, steps=12, margin=0.01, wedges=40
@@ -267,3 +268,45 @@ def test_other_ranks_and_a_sparse_pattern_equal_the_cpu(gpu, rank, nearest):
         return *(each.tobytes() for each in arrays), trials.estimate_extremes(4)
 
     assert claim("cuda") == claim("cpu")
+
+
+def test_compiling_is_not_on_the_clock(fake_gpu, monkeypatch):
+    clock = [0.0]
+
+    def slowly(source):
+        clock[0] += 60
+        return source
+
+    fake_gpu(edit=slowly)
+    monkeypatch.setattr(
+        "gpulamcc._algorithms.run.time", SimpleNamespace(monotonic=lambda: clock[0])
+    )
+    assert run_on(planted(20), "cuda", time_limit=3).time_left() == 3 and clock == [60]
+
+
+def test_a_gpu_before_sm_70_is_refused_by_name(fake_gpu):
+    cupy = fake_gpu(architecture=(6, 0))
+    with pytest.raises(lcc.DeviceError, match=r"Emulator, sm_60.* older than sm_70[^[]*$"):
+        lcc.cluster([(1, 2)], device="cuda")
+    assert cupy.log.code is None
+
+
+def test_a_compilers_first_error_is_shown(fake_gpu):
+    def refuse(source):
+        raise RuntimeError(
+            "a.cu(1): warning #1: unused\n\na.cu(7): error: first\na.cu(9): error: next"
+        )
+
+    fake_gpu(edit=refuse)
+    with pytest.raises(lcc.DeviceError, match=r"a.cu\(7\): error: first$"):
+        CudaDevice()
+
+
+def test_sorting_pages_too(fake_gpu):
+    fake_gpu(pool_limit=5000, has_lanes=False)
+    with pytest.warns(lcc.GraphWarning, match="managed memory"):
+        paged = lcc.cluster("example:", objective="modularity", device="cuda")
+    assert (
+        paged.lower_bound
+        == lcc.cluster("example:", objective="modularity", device="cpu").lower_bound
+    )

@@ -15,10 +15,10 @@ FLAGS = ("-g1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all")
 PROGRAM = """
 import sys, warnings
 import emulator, numpy as np
-from helpers import graph_of
+from helpers import graph_of, run_on
 import gpulamcc as lcc
 from gpulamcc._algorithms.objectives import objective_for
-from gpulamcc._algorithms.run import Pace, Run
+from gpulamcc._algorithms.run import Pace
 from gpulamcc._core.objective import Aim
 from gpulamcc._core.settings import Settings
 from gpulamcc._public.solving import solve
@@ -36,16 +36,16 @@ if sys.argv[2] == "overflow":
     cpu.CpuDevice(1).launch("add_sizes", 1, labels=labels, mass=None, node_count=1, sizes=sizes)
 elif sys.argv[2] == "cuda":
     sys.modules["cupy"] = emulator.stand_in(flags=FLAGS)
-    exercise(Run(example_graph(26), device="cuda"))
+    exercise(run_on(example_graph(26), device="cuda"))
 else:
-    exercise(Run(example_graph(300), device="cpu", threads=3))
+    exercise(run_on(example_graph(300), device="cpu", threads=3))
     hub = graph_of(70_000, [(69_999, leaf) for leaf in range(0, 69_999, 20)] + [(0, 20), (1, 2)])
     for graph in (graph_of(0, []), graph_of(2, []), example_graph(50), hub):
         checked_balance(graph)
         for lam in (0.2, 0.5, 0.876543219876):
             lcc.cluster(graph, lam, device="cpu", threads=2, bound="stars")
         lcc.cluster(graph, objective="modularity", device="cpu", bound="none", max_size=9)
-        brisk = Run(graph, device="cpu", threads=2)
+        brisk = run_on(graph, device="cpu", threads=2)
         brisk.pace = Pace(is_brisk=True)
         solve(brisk, objective_for(brisk, Aim("modularity", 1)), Settings())
     extremes = [(v, v * v % 31, 10.0 ** (v % 25 - 12)) for v in range(60)]

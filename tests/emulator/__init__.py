@@ -9,19 +9,24 @@ import os
 import re
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 
 import numpy as np
+import pytest
 
+from gpulamcc._devices import cpu
 from gpulamcc._devices.source import installed_file
 
 KERNELS = re.compile(r"^(THREAD|SIMD|WARP|VECTOR|TEAM)_KERNEL\((\w+),", re.MULTILINE)
 
 
 def compile_library(source, *flags):
+    if sys.platform != "linux":
+        pytest.skip("the emulator's lanes and the sanitizers need Linux")
     folder = Path(tempfile.mkdtemp())
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     (folder / "source.cpp").write_text(source)
@@ -84,6 +89,7 @@ class ndarray:
         self._memory.fill(value)
 
     def sort(self):
+        self._queue.allocate(self._memory.nbytes)  # as Thrust does
         self._memory.sort()
 
     def get(self):
@@ -152,9 +158,11 @@ def stand_in(
     seed=0,
     edit=str,
     flags=(),
+    has_lanes=True,
 ):
     """A module to put in sys.modules["cupy"]. `gpus` may be an error's name. `rmm_pool` is what
-    another allocator holds, beside the free `memory`. `edit` plants a fault in the source."""
+    another allocator holds, beside the free `memory`. `edit` plants a fault in the source.
+    Without `has_lanes`, the CPU's kernels run in the emulator's place, which is far quicker."""
     cupy = ModuleType("cupy")
     log = cupy.log = SimpleNamespace(
         launched=set(), code=None, options=None, managed=0, managed_pools=0
@@ -187,6 +195,21 @@ def stand_in(
                 )
                 if fault:
                     raise CUDARuntimeError(f"{name}: {fault.decode()}")
+
+            return launch
+
+    class QuickModule:
+        def __init__(self, *, code, options):
+            self.compile = lambda: None
+
+        def get_function(self, name):
+            def launch(grid, block, arguments):
+                count, *words = (
+                    each._memory.ctypes.data if isinstance(each, ndarray) else int(each.view("u8"))
+                    for each in arguments
+                )
+                packed = (ctypes.c_uint64 * len(words))(*words)
+                cpu._library().pool_launch(None, cpu._entry(name), count, packed)
 
             return launch
 
@@ -235,6 +258,8 @@ def stand_in(
         allocation.view(np.uint8).fill(0xA5)  # a GPU's fresh memory is not zero
         return ndarray(allocation, queue)
 
+    queue.allocate = lambda size: None if allocators else alloc(size)
+
     def count_devices():
         if isinstance(gpus, str):
             raise CUDARuntimeError(f"{gpus}: as the runtime describes it")
@@ -261,7 +286,11 @@ def stand_in(
         getDeviceProperties=lambda _: properties,
         memGetInfo=lambda: (memory, memory),
     )
-    cupy.ndarray, cupy.RawModule, cupy.empty = ndarray, RawModule, empty
+    cupy.ndarray, cupy.RawModule, cupy.empty = (
+        ndarray,
+        RawModule if has_lanes else QuickModule,
+        empty,
+    )
     pool = MemoryPool()
     cupy.get_default_memory_pool = lambda: pool
     cupy.cuda = SimpleNamespace(

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from helpers import need_nvrtc
 
 import gpulamcc as lcc
 from bench import datasets
@@ -137,6 +138,7 @@ def test_modularity_beside_the_parallel_peers(tmp_path):
 
 @pytest.mark.slow
 def test_launches_are_counted_without_changing_the_result(tmp_path, capsys):
+    need_nvrtc()
     arguments = ["launches", "power-law:5e3", "--lams", "0.55", "--tools", "cfp", "--device", "cpu"]
     out = tmp_path / "r.json"
     assert main([*arguments, "--out", str(out)]) == 0

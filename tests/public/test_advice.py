@@ -98,8 +98,8 @@ def test_splinks_table(tmp_path):
         graph = lcc.read_graph(given, weights="match_probability")
         assert named_edges(graph) == pairs([(1, 2), (1, 3)])
     linked = table.assign(unique_id_r=[1, 3], source_dataset_l="a", source_dataset_r="b")
-    with pytest.raises(lcc.InputError, match="--bipartite"):
-        lcc.read_graph(linked)
+    with pytest.warns(lcc.GraphWarning, match="DATASET:ID"):
+        assert lcc.read_graph(linked, weights=False).ids.tolist() == ["a:1", "b:1", "b:3"]
     assert lcc.read_graph(linked, bipartite=True).n == 3
 
 

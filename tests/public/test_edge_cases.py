@@ -113,7 +113,7 @@ def test_a_mapped_graph_and_a_certificate_count_before_any_work(tmp_path, monkey
     monkeypatch.setattr("gpulamcc._core.limits._ALWAYS_FITS", 0)
     monkeypatch.setattr("gpulamcc._core.limits._mapped_from_memory", lambda: 0)
     monkeypatch.setattr("gpulamcc._core.limits.available_memory", lambda: 0)
-    monkeypatch.setattr("gpulamcc._core.limits.gibibytes", str)
+    monkeypatch.setattr("gpulamcc._core.limits.amount", str)
 
     def needed(graph, **options):
         with pytest.raises(lcc.TooLargeError, match="clustering this graph needs") as refusal:

@@ -129,3 +129,45 @@ with replacing(sys.argv[1]) as file:
         == -signal.SIGKILL
     )
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(
+    ("name", "read"),
+    [
+        ("l.feather", pandas.read_feather),
+        ("l.csv.xz", pandas.read_csv),
+        ("l.csv.bz2", pandas.read_csv),
+        ("l.tsv.gz", lambda path: pandas.read_csv(path, sep="\t")),
+        ("l.v2", pandas.read_csv),
+    ],
+)
+def test_a_name_is_honoured(name, read, tmp_path):
+    (result := lcc.cluster("example:")).save(tmp_path / name)
+    assert read(tmp_path / name).cluster.tolist() == result.labels.tolist()
+    assert lcc.cost("example:", tmp_path / name) == result.cost
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ("cluster", "-o", "l.xlsx"),
+        ("cluster", "-o", "l.parquet.gz"),
+        ("label", "-o", "l.gexf"),
+        ("cluster", "--certificate", "p.json"),
+        ("convert", "g.csv"),
+        ("convert", "g.lcc.gz"),
+    ],
+)
+def test_a_name_that_promises_another_format_is_refused(arguments, command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    status, _, said = command(arguments[0], "example:", *arguments[1:])
+    assert status == 2 and "is not written as" in said and not list(tmp_path.iterdir())
+
+
+def test_a_plot_has_the_users_names(write, command, tmp_path):
+    edges, labels = (
+        write("e.csv", "1,2\n2,3\n3,4\n"),
+        write("l.csv", "1,$a_$\n2,$a_$\n3,yew\n4,yew\n"),
+    )
+    assert command("certify", edges, labels, "--plot", tmp_path / "p.svg")[0] == 0
+    assert all(name in (tmp_path / "p.svg").read_text() for name in ("$a_$", "yew"))

@@ -152,7 +152,7 @@ def test_version_3_files_still_open():
     assert signed.weights.tolist() == [3, -1, 3, 2, -1, 2, -0.5, -0.5]
     assert lcc.verify(signed, STORED / "certificate-v3-cycles.npz") == 1
     looped = lcc.read_graph(STORED / "graph-v3-loops.lcc")
-    assert (looped.n, looped.m, np.flatnonzero(looped._loops).tolist()) == (34, 78, [0, 5])
+    assert (looped.n, looped.m, np.flatnonzero(looped._data.loops).tolist()) == (34, 78, [0, 5])
     bound = lcc.verify(looped, STORED / "certificate-v3-spectral.npz")
     assert bound == pytest.approx(17.14510887861252, rel=1e-8)
     layered = lcc.read_graph(STORED / "graph-v3-layers.lcc")

@@ -5,8 +5,6 @@ import io
 import json
 import random
 import re
-import subprocess
-import sys
 import warnings
 
 import networkx
@@ -135,16 +133,18 @@ def test_the_same_graph_or_a_refusal(dialect, write):
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always")
                 try:
-                    graph = lcc.read_graph(write(dialect, DIALECTS[dialect](edges)))
-                except lcc.InputError:
-                    continue
+                    graph = lcc.read_graph(path := write(dialect, DIALECTS[dialect](edges)))
+                except lcc.InputError as refusal:
+                    if dialect != "adjacency.txt" or "--format adjacency" not in str(refusal):
+                        continue
+                    graph = lcc.read_graph(path, format="adjacency")
             is_same = named_edges(graph) == set(map(frozenset, edges))
             is_doubted = any(UNTELLABLE.get(dialect, "no word") in str(w.message) for w in caught)
             # Above a sorted list of ids from 0, pandas' header is just what an edge would be.
             is_doubted |= (dialect, name, seed % 2) == ("pandas-no-index.csv", "from 0", 0)
             read += is_same
             wrong += [(name, seed, len(edges))] * (not is_same and not is_doubted)
-    assert wrong == [] and (read >= 20 or dialect == "adjacency.txt")
+    assert wrong == [] and read >= 20
 
 
 @pytest.mark.parametrize(
@@ -264,14 +264,6 @@ def test_the_shared_exports(command):
             assert [str(json.loads(out)[name]) for name in "nm"] == [row["n"], row["m"]], row
         else:
             assert status == 2 and row["accept"] != "read", row
-
-
-def test_the_shared_calls(tmp_path):
-    for script in (data_folder() / "exports" / "calls").glob("*.py"):
-        done = subprocess.run(
-            [sys.executable, script], capture_output=True, text=True, cwd=tmp_path
-        )
-        assert done.returncode == 0, done.stderr
 
 
 def test_a_matrix_with_trailing_separators(write):

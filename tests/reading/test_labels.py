@@ -9,6 +9,7 @@ import pyarrow as pa
 import pytest
 
 import gpulamcc as lcc
+from gpulamcc._io.labels import load_fixed
 
 NUMBERED = lcc.read_graph([(0, 1), (1, 2), (2, 3), (3, 4)])
 NAMED = lcc.read_graph([tuple(pair) for pair in ("ab", "bc", "cd", "de")])
@@ -98,3 +99,40 @@ def test_a_display_name_is_not_the_cluster(write):
 def test_noise_warns():
     with pytest.warns(lcc.GraphWarning, match="-1 counts as one cluster"):
         assert read(NAMED, np.array([-1, -1, 0, 0, 1])) == LABELS
+
+
+RING = [(v, (v + 1) % 6) for v in range(6)]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "vertex,cluster\n0,a\n1,b\n2,\n3,a\n",
+        "0 1\n1 2.0\n2\n3 1.0\n",
+        "who;where\n0;caf\u00e9\n1;bar\n3;cafe\u0301\n",
+        "cluster_id,unique_id\n5,0\n3,1\n5,3\n",
+        "a\nb\n\na\n\n\n",
+    ],
+)
+def test_files_for_fixed(text, write):
+    labels = load_fixed(write("f.txt", text), range(6), None)
+    assert labels[0] == labels[3] != labels[1] and (labels < 0).tolist() == [0, 0, 1, 0, 1, 1]
+
+
+def test_a_mask_fixes_the_initial_labels():
+    mask, initial = [True, True, False, False, False, False], [0, 1, 0, 0, 1, 1]
+    labels = lcc.cluster(RING, 0.01, initial=initial, fixed=mask).labels
+    assert labels[0] != labels[1] and labels.max() == 1
+    with pytest.raises(lcc.InputError, match="mask"):
+        lcc.cluster(RING, fixed=mask)
+
+
+def test_certify_picks_a_column(write, command):
+    table = pandas.DataFrame({"vertex": range(6), "fine": range(6), "coarse": list("aaabbb")})
+    path, expected = write("l.csv", table.to_csv(index=False)), lcc.cost(RING, list("aaabbb"))
+    for given in (table, table.set_index("vertex"), table[["fine", "coarse"]], path):
+        assert lcc.certify(RING, given, column="coarse").cost == expected
+    with pytest.raises(lcc.InputError, match="column="):
+        lcc.certify(RING, path)
+    edges = write("e.csv", "u,v\n" + "".join(f"{u},{v}\n" for u, v in RING))
+    assert f'"cost": {expected}' in command("certify", edges, path, "--column", 3, "--json")[1]

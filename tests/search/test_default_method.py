@@ -16,6 +16,7 @@ from helpers import (
     plain_cost,
     planted,
     real_graph,
+    run_on,
     small_graphs,
 )
 from hypothesis import given
@@ -25,7 +26,6 @@ import gpulamcc as lcc
 from gpulamcc._algorithms.bounds.packing_bound import PackingBound
 from gpulamcc._algorithms.bounds.star_bound import StarBound
 from gpulamcc._algorithms.clusterings import crossover, evaluate
-from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search.moves import Gains, Moves
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing
@@ -95,7 +95,7 @@ def test_clusters_are_connected_and_match_leiden(lam):
 def test_settled_nodes_have_no_gainful_move(lam, grouped):
     """The kernel's gains against costs that are recomputed in full."""
     graph, objective = planted(40, size=5, outside=2), Objective.of(lam)
-    run, group_of = Run(graph), np.arange(40, dtype=np.int32) // (2 if grouped else 1)
+    run, group_of = run_on(graph), np.arange(40, dtype=np.int32) // (2 if grouped else 1)
     gains = Gains.of(graph, objective)
     level = gains.vertices(run).grouped(group_of) if grouped else gains.vertices(run)
     level = level.contracted(1000) if grouped == "contracted" else level
@@ -120,7 +120,7 @@ def test_the_shortcuts_for_large_levels_change_no_choice(lam, fenced):
         padded, alone = graph_of(n, edges_of(graph)), np.arange(n, dtype=np.int32)
         gains, labels = Gains.of(padded, Objective.of(lam)), alone.copy()
         labels[:1600] = np.unique(found, return_index=True)[1][found]
-        moves = Moves(gains.vertices(Run(padded)), gains)
+        moves = Moves(gains.vertices(run_on(padded)), gains)
         for phase in range(16):
             moves.start(alone, fences=labels) if fenced else moves.start(2 * labels)
             moves.sweep(7, 0.3, range(phase, phase + 1))
@@ -135,7 +135,7 @@ def test_only_firm_nodes_fall_asleep_under_noise(longest_walk):
     clique, path = list(itertools.combinations(range(8), 2)), [(7, 8), (8, 9), (9, 10)]
     graph = graph_of(11, clique + path)
     gains = Gains.of(graph, Objective.of(0.55))
-    (run := Run(graph)).device.longest_walk = longest_walk
+    (run := run_on(graph)).device.longest_walk = longest_walk
     moves = Moves(gains.vertices(run), gains)
     moves.start(np.array([0] * 8 + [16, 16, 20], np.int32)).wake_all()
     moves.sweep(0, 0.1, only_awake=True)
@@ -145,7 +145,7 @@ def test_only_firm_nodes_fall_asleep_under_noise(longest_walk):
 def test_given_time_wedges_alone_may_beat_the_stars(monkeypatch):
     monkeypatch.setattr(StarBound, "improve", lambda _: Packing(0, 1))
     graph = planted(60, size=20, inside=0.9, outside=1)
-    packer = PackingBound(Run(graph), Objective.of(0.5), "stars", record=False)
+    packer = PackingBound(run_on(graph), Objective.of(0.5), "stars", record=False)
     packer.default()
     assert packer.improve().value == lcc.cluster(graph, 0.5, method="cfp").lower_bound > 0
     assert packer.improve().value == 0  # once is enough
@@ -156,7 +156,7 @@ def test_crossover_takes_the_better_half_of_each():
         graph_of(6, [(0, 1), (1, 2), (0, 2), (3, 4), (4, 5), (3, 5)]),
         Objective.of(0.5),
     )
-    run = Run(triangles)
+    run = run_on(triangles)
     parents = (
         evaluate(run, objective, np.array(labels, np.int32))
         for labels in ([0, 0, 0, 3, 4, 5], [0, 1, 2, 3, 3, 3])

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from helpers import data_folder, data_rows, plain_cost, planted, small_graphs
+from helpers import data_folder, data_rows, plain_cost, planted, run_on, small_graphs
 from hypothesis import given
 from hypothesis import strategies as st
 
 import gpulamcc as lcc
-from gpulamcc._algorithms.run import Pace, Run
+from gpulamcc._algorithms.run import Pace
 from gpulamcc._algorithms.search import lambda_louvain
 from gpulamcc._algorithms.search.effort import Cooling
 from gpulamcc._algorithms.search.in_order import InOrder
@@ -23,7 +23,9 @@ def test_savings_are_the_cost_and_a_cycle_loses_none(graph, lam, has_partners, s
     gains = Gains.of(graph, Objective.of(lam))
     starts = np.random.default_rng(seed).integers(0, graph.n, (3, graph.n)).astype(np.int32)
     partners = np.roll(starts, 1, axis=0) if has_partners else None
-    found = InOrder(gains.vertices(Run(graph)), gains, 0.01).cycled(starts, seed, partners=partners)
+    found = InOrder(gains.vertices(run_on(graph)), gains, 0.01).cycled(
+        starts, seed, partners=partners
+    )
     costs = np.array([plain_cost(graph, labels, lam) for labels in found.labels])
     saved = (1 - lam) * graph.m - costs
     assert found.savings / (2 * gains.weight_scale) == pytest.approx(saved, abs=1e-9)
@@ -35,7 +37,7 @@ def test_the_order_of_a_rows_slots_changes_nothing():
     """A GPU writes a contracted level's slots in any order."""
     graph = planted(400)
     gains = Gains.of(graph, Objective.of(0.02))
-    level = gains.vertices(Run(graph)).grouped(np.arange(400, dtype=np.int32) // 2)
+    level = gains.vertices(run_on(graph)).grouped(np.arange(400, dtype=np.int32) // 2)
     level, alone = level.contracted(10**6), np.arange(200)[None]
     expected = InOrder(level, gains, 0.01).cycled(alone, 1, Cooling(0.3, 0.1, 2))
     for row in map(slice, level.rows["starts"], level.rows["ends"]):
@@ -50,7 +52,7 @@ ON_THE_DEVICE = Pace(is_brisk=True, small_level=0)
 
 def searched_cost(graph, pace):
     objective = Objective.of(0.002)
-    (run := Run(graph)).pace = pace
+    (run := run_on(graph)).pace = pace
     return Search(run, objective).default().cost(objective)
 
 

@@ -16,10 +16,10 @@ from helpers import (
     planted,
     random_weights,
     real_graph,
+    run_on,
 )
 
 import gpulamcc as lcc
-from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.spectral import ascent, spectral_bound
 from gpulamcc._algorithms.spectral.links import OwnLinks
 from gpulamcc._algorithms.spectral.problem import Cells, Problem
@@ -42,7 +42,7 @@ def claimed_matrix(proof, matrix=MATRIX, masses=STRENGTHS):
 
 
 def trials_of(proof):
-    run, order = Run(GRAPH), np.arange(60, dtype=np.int32)
+    run, order = run_on(GRAPH), np.arange(60, dtype=np.int32)
     cells = Cells(proof.cells, np.zeros(proof.blocks.shape[0], np.int32), proof.blocks, None)
     problem = Problem(run, order, None, 0, proof.lam, STRENGTHS, STRENGTHS, cells)
     wedges, shares = proof.path_vertices.reshape(-1, 3), np.float32(proof.path_shares)
@@ -145,7 +145,9 @@ def test_other_weights_are_rejected_even_with_their_fingerprint(result):
     other = graph_of_matrix(MATRIX**2)
     with pytest.raises(lcc.CertificateError, match="other weights"):
         lcc.verify(other, result.certificate)
-    forged = replace(result.certificate, fingerprint=other._fingerprint, lam=1 / (MATRIX**2).sum())
+    forged = replace(
+        result.certificate, fingerprint=other._data.fingerprint, lam=1 / (MATRIX**2).sum()
+    )
     with pytest.raises(lcc.CertificateError, match="not positive semidefinite"):
         lcc.verify(other, forged)
 

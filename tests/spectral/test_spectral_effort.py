@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import scipy.sparse
-from helpers import planted
+from helpers import planted, run_on
 from hypothesis import given
 from hypothesis import strategies as st
 
 import gpulamcc as lcc
 from gpulamcc._algorithms.clusterings import evaluate
 from gpulamcc._algorithms.objectives import objective_for
-from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.spectral import ascent, plan
 from gpulamcc._algorithms.spectral.network import OwnNetwork
 from gpulamcc._algorithms.spectral.plan import SpectralPlan
@@ -27,7 +26,7 @@ PLAN = SpectralPlan(anchor_count=100, nearest=None, rank=32, steps=90, margin=0.
 
 def test_a_graph_that_is_hardly_cut_gets_fewer_wedges():
     grid = scipy.sparse.kronsum(*[scipy.sparse.eye_array(400, k=1)] * 2)
-    run = Run(lcc.read_graph((grid + grid.T).tocsr()))
+    run = run_on(lcc.read_graph((grid + grid.T).tocsr()))
     network, objective = OwnNetwork(run), objective_for(run, Aim("modularity", 1))
     halves, stripes = (
         SpectralPlan.default(network, objective, evaluate(run, objective, labels))
@@ -57,7 +56,7 @@ def test_products_with_b_equal_scipys(sizes, has_hole, seed):
 
 @pytest.mark.parametrize("rank", [32, 64])
 def test_the_dense_ascent_follows_the_sparse_one(monkeypatch, rank):
-    problem = problem_of(Run(planted(151)))
+    problem = problem_of(run_on(planted(151)))
     short = replace(PLAN, rank=rank, steps=12)
     _, blocks, diagonal, _ = ascent.Ascent(problem, short, ascent.STEADY, 0).climb()
     monkeypatch.setattr(ascent, "bands_of", lambda _: None)
@@ -70,7 +69,7 @@ def test_the_dense_ascent_follows_the_sparse_one(monkeypatch, rank):
 
 @pytest.mark.parametrize("factor", [1, 3, 30, 200])
 def test_a_grown_plan_fits_its_work_and_the_memory(monkeypatch, factor):
-    network = OwnNetwork(Run(planted(8000)))
+    network = OwnNetwork(run_on(planted(8000)))
     grown = PLAN.grown(network, factor)
     assert factor / 1.4 < sum(grown.work(network)) / sum(PLAN.work(network)) <= factor
     monkeypatch.setattr(plan, "available_memory", lambda: 50 << 20)
@@ -78,14 +77,14 @@ def test_a_grown_plan_fits_its_work_and_the_memory(monkeypatch, factor):
 
 
 def test_with_time_enough_each_vertex_is_a_cell():
-    network = OwnNetwork(Run(planted(1000)))
+    network = OwnNetwork(run_on(planted(1000)))
     grown = SpectralPlan(100, 24, 32, 90, 0.002).grown(network, 1000)
     assert grown.nearest is None and 2 * grown.anchor_count >= 1000
 
 
 @pytest.mark.parametrize(("seconds_left", "is_wider"), [(1e5, False), (900, True)])
 def test_the_margin_widens_if_its_test_would_not_end(monkeypatch, seconds_left, is_wider):
-    problem = problem_of(run := Run(planted(151), time_limit=1e6))
+    problem = problem_of(run := run_on(planted(151), time_limit=1e6))
     trials = Trials(
         problem, *ascent.Ascent(problem, replace(PLAN, steps=12), ascent.BOLD, 0).climb()[:3]
     )

@@ -7,11 +7,10 @@ import networkx
 import numpy as np
 import pytest
 import scipy.sparse
-from helpers import along_paths, fingerprint_of, graph_of_matrix, planted, random_weights
+from helpers import along_paths, fingerprint_of, graph_of_matrix, planted, random_weights, run_on
 
 import gpulamcc as lcc
 from gpulamcc._algorithms.objectives import objective_for
-from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.spectral import ascent, wedge_pool
 from gpulamcc._algorithms.spectral.network import OwnNetwork
 from gpulamcc._algorithms.spectral.plan import SpectralPlan
@@ -49,7 +48,7 @@ def test_wedges_close_much_of_the_gap(aim, monkeypatch):
 @pytest.mark.parametrize("kind", ["unit", "real", "extreme"])
 def test_the_tested_weights_are_no_less_than_the_claimed_ones(kind):
     graph = graph_of_matrix(random_weights(np.random.default_rng(1), 70, 0.15, kind))
-    problem = problem_of(Run(graph))
+    problem = problem_of(run_on(graph))
     links, _, _, paths = ascent.Ascent(problem, PLAN, ascent.STEADY, 0).climb()
     assert 0 < len(paths.shares) <= PLAN.wedges
     matrix = scipy.sparse.csr_array((graph.weights, graph.indices, graph.offsets), (70, 70))
@@ -66,7 +65,7 @@ def test_the_tested_weights_are_no_less_than_the_claimed_ones(kind):
 
 def test_a_hubs_corners_pull_as_their_shares_say():
     leaves, rank = 3000, 32
-    run = Run(lcc.read_graph([(0, leaf) for leaf in range(1, leaves + 1)]))
+    run = run_on(lcc.read_graph([(0, leaf) for leaf in range(1, leaves + 1)]))
     vectors = np.random.default_rng(0).normal(size=(leaves + 1, rank)) + 6 * np.eye(rank)[0]
     vectors[0, 1:] = 0
     vectors = np.int16(vectors / np.linalg.norm(vectors, axis=1)[:, None] * 2**14)

@@ -21,7 +21,7 @@ from gpulamcc._algorithms.cover.residuals import (
 )
 from gpulamcc._algorithms.run import Run
 from gpulamcc._core.arrays import blocks, clamp, power_of_two
-from gpulamcc._core.graph import Graph
+from gpulamcc._core.graph import GraphData
 from gpulamcc._core.limits import require_memory
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing, Stars, wedges_as_stars
@@ -44,7 +44,7 @@ class Plan:
     most_slots: int  # a hub's row can be longer than block_slots
 
     @classmethod
-    def of(cls, graph: Graph, objective: Objective, rows: range) -> "Plan":
+    def of(cls, graph: GraphData, objective: Objective, rows: range) -> "Plan":
         # Small blocks conflict less and stay in a CPU's cache; a GPU needs large ones. At small λ
         # a slot pays for many wedges, so a block must shrink for its ledger to stay linear.
         slots = clamp(graph.m // 16, 1 << 10, clamp(graph.m // 32, 1 << 17, _FILLS_A_GPU))

@@ -16,7 +16,7 @@ from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.wedges import count_wedges, list_paths
 from gpulamcc._core.arrays import find, pair_keys, running_sums, unordered_keys
 from gpulamcc._core.errors import TooLargeError
-from gpulamcc._core.graph import Graph, edge_ends
+from gpulamcc._core.graph import GraphData, edge_ends
 from gpulamcc._core.limits import require_memory
 from gpulamcc._core.objective import Objective
 
@@ -33,7 +33,7 @@ class Budgets(NamedTuple):
 
 
 def deterministic_pivot(
-    run: Run, objective: Objective, derived: Graph, budgets: Budgets
+    run: Run, objective: Objective, derived: GraphData, budgets: Budgets
 ) -> tuple[Clustering, bool]:
     """The clustering, and whether it was finished in time."""
     on_derived, n = run.on(derived), derived.n

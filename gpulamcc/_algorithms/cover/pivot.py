@@ -11,7 +11,7 @@ from gpulamcc._algorithms.clusterings import Clustering, cheapest, evaluate
 from gpulamcc._algorithms.cover.residuals import EdgeResiduals
 from gpulamcc._algorithms.run import Run
 from gpulamcc._core.arrays import running_sums
-from gpulamcc._core.graph import Graph
+from gpulamcc._core.graph import GraphData
 from gpulamcc._core.objective import Objective
 from gpulamcc._devices.source import constant
 
@@ -19,7 +19,7 @@ TRIES = 4
 _NOT_CLAIMED = 2**64 - 1
 
 
-def random_pivot(run: Run, objective: Objective, derived: Graph) -> Clustering:
+def random_pivot(run: Run, objective: Objective, derived: GraphData) -> Clustering:
     rows = run.on(derived).rows
     return _best_try(
         run,

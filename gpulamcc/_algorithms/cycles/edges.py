@@ -8,17 +8,20 @@ import numpy as np
 
 from gpulamcc._core.arrays import blocks
 from gpulamcc._core.errors import TooLargeError
-from gpulamcc._core.graph import Graph, slot_rows
+from gpulamcc._core.graph import GraphData, slot_rows
 from gpulamcc._core.objective import Objective
 
 _MOST_EDGES = 2**31 - 1
 _TOTAL_BITS = 52  # so that a float holds every share and their sum
+_MOST_REPULSION = 1 << 8  # times the positive weights
 _NOISE = 2.0**-38  # of a net weight, unless λ is 0
 
 
-def unit_for(objective: Objective, graph: Graph) -> Fraction:
-    """Of shares. It follows from the objective alone, so that the packings of parts add up."""
-    return Fraction(2) ** (math.frexp(objective.total_size or graph.m)[1] - _TOTAL_BITS)
+def unit_for(objective: Objective, graph: GraphData) -> Fraction:
+    """Of shares. It follows from the objective alone, so that the packings of parts add up.
+    Every cycle takes from positive edges, so a negative one can give no more than they all have."""
+    total = min(objective.total_size, _MOST_REPULSION * objective.attraction)
+    return Fraction(2) ** (math.frexp(total or objective.total_size or graph.m)[1] - _TOTAL_BITS)
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class SignedEdges:
     slot_edges: np.ndarray
 
     @classmethod
-    def of(cls, graph: Graph, objective: Objective) -> "SignedEdges":
+    def of(cls, graph: GraphData, objective: Objective) -> "SignedEdges":
         from scipy.sparse import csr_array
 
         if graph.m > _MOST_EDGES:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gpulamcc._algorithms.run import SMALL_GRAPH, Pace
 from gpulamcc._core.arrays import clamp
-from gpulamcc._core.graph import Graph
+from gpulamcc._core.graph import GraphData
 from gpulamcc._core.objective import Objective
 
 ALL_LEVELS = 24
@@ -34,7 +34,7 @@ class Cooling:
 NO_COOLING = Cooling(1, 1, 0)
 
 
-def falling_gains(graph: Graph, objective: Objective) -> list[float]:
+def falling_gains(graph: GraphData, objective: Objective) -> list[float]:
     """In typical edges, what a merge must gain in each round of an agglomeration: first as much as
     the few heaviest edges do, and then evenly less."""
     assert graph.weights is not None
@@ -48,7 +48,7 @@ def is_broad(objective: Objective) -> bool:
     return objective.resolution is not None or objective.density < BROAD
 
 
-def breeding_effort(graph: Graph, objective: Objective, work: int) -> tuple[int, int] | None:
+def breeding_effort(graph: GraphData, objective: Objective, work: int) -> tuple[int, int] | None:
     """A population's size and rounds, if the graph is one for that. `work` is that of a cycle."""
     cycles = _WORK_IF_SMALL // max(work, 1)
     if not 0 < graph.m < SMALL_GRAPH or objective.is_signed or not is_broad(objective):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpulamcc._core.arrays import clamp, running_sums, runs
-from gpulamcc._core.graph import Graph
+from gpulamcc._core.graph import GraphData
 from gpulamcc._devices.base import Device
 from gpulamcc._devices.source import constant
 
@@ -19,7 +19,7 @@ RUN_LENGTH = 1 << constant("RUN_BITS")
 _BYTES_PER_PART, _TABLE_BYTES_PER_SLOT = 108, 24
 
 
-def chunk_slots(graph: Graph) -> int:
+def chunk_slots(graph: GraphData) -> int:
     """A chunk's rows stay in a CPU's cache for all turns, or else fill a GPU."""
     return clamp(graph.m // 4, 1 << 21, 1 << 25)
 
@@ -81,7 +81,7 @@ class Hubs:
         }
 
     @staticmethod
-    def byte_count(device: Device, graph: Graph) -> int:
+    def byte_count(device: Device, graph: GraphData) -> int:
         """About, for one level. On the upper ones, any run may have a hub."""
         degrees = np.diff(graph.offsets)
         slots = int(degrees[degrees > device.longest_walk].sum()) + 2 * graph.m // RUN_LENGTH

@@ -20,7 +20,7 @@ def _objective_within(
     if whole.resolution is None:
         masses = None if whole.masses is None else whole.masses[vertices]
         return objective_for(run, Aim("lambdacc", float(whole.lam)), masses)
-    strengths = run.graph._strengths + (0 if whole.loops is None else 2 * whole.loops[vertices])
+    strengths = run.graph.strengths + (0 if whole.loops is None else 2 * whole.loops[vertices])
     # With these masses, a pair repels as in the modularity of its own cluster's graph.
     masses = strengths / np.sqrt(np.maximum(np.bincount(clusters, strengths), 1e-300))[clusters]
     within = objective_for(run, Aim("lambdacc", whole.resolution), masses)

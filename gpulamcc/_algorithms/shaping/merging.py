@@ -7,12 +7,12 @@ import numpy as np
 from gpulamcc._algorithms.search.lambda_louvain import Search
 from gpulamcc._algorithms.search.room import PIN, Room
 from gpulamcc._core.arrays import run_starts, runs
-from gpulamcc._core.graph import Graph
+from gpulamcc._core.graph import GraphData
 from gpulamcc._core.hashing import mix
 from gpulamcc._core.masses import Masses
 
 
-def matrix_of(graph: Graph) -> Any:
+def matrix_of(graph: GraphData) -> Any:
     from scipy.sparse import csr_array  # SciPy is slow to import
 
     weights = np.ones(2 * graph.m) if graph.weights is None else graph.weights.astype(np.float64)

@@ -73,7 +73,7 @@ def offered_wedges(
 
 def key_offsets(device: Device, keys: DeviceArray, n: int) -> DeviceArray:
     """It sorts the keys, whose high halves are vertices."""
-    keys.sort()
+    device.sort(keys)
     offsets = device.empty(n + 1, np.int64)
     device.launch("find_key_offsets", n + 1, keys=keys, key_count=len(keys), offsets=offsets)
     return offsets
@@ -142,7 +142,7 @@ class OwnLinks:
     @cached_property
     def sizes(self) -> np.ndarray:
         if not self._is_reweighted:
-            return self._run.graph._strengths[self._order]
+            return self._run.graph.strengths[self._order]
         starts, ends = self._offsets[:-1], self._offsets[1:]
         return Parts(self._run.device, starts, ends, constant("LONGEST_SUM")).sizes(self._weights)
 

@@ -68,7 +68,7 @@ class OwnNetwork:
 
     @property
     def strengths(self) -> np.ndarray:
-        return self.run.graph._strengths
+        return self.run.graph.strengths
 
     @cached_property
     def components(self) -> np.ndarray:

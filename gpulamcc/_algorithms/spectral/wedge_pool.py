@@ -73,11 +73,11 @@ class WedgePool:
         keys = device.empty(held + (count := len(offers) // WEDGE_WORDS), np.uint64)
         keys[:held] = kept_keys
         device.launch("rank_offers", count, offer_words=offers, keys=keys[held:])
-        keys[held:].sort()
+        device.sort(keys[held:])
         room = min(count, self._most_admitted, self._budget - kept)
         offered = {"offer_words": offers, "held": held}
         device.launch("admit_offers", room, **offered, keys=keys[held:], admitted=counter)
-        keys[: held + room].sort()
+        device.sort(keys[: held + room])
         count = kept + device.take_counts(counter)[0]
         words, corner_keys = (
             device.empty(WEDGE_WORDS * count, np.int32),

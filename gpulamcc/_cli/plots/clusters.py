@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from gpulamcc._cli.plots.canvas import BLUE, GREY, ORANGE, new_figure, save_figure
-from gpulamcc._core.graph import Graph, slot_blocks
+from gpulamcc._core.graph import GraphData, slot_blocks
 from gpulamcc._public.result import Result
 
 _MOST_BARS = 60
-_MOST_IN_THE_GRID = 20
+_MOST_IN_THE_GRID, _LONGEST_NAME = 20, 24
 
 
 def _draw_sizes(panel: Any, sizes: np.ndarray) -> None:
@@ -39,7 +39,7 @@ def _draw_sizes(panel: Any, sizes: np.ndarray) -> None:
     panel.set(title=title, xlabel="rank by size", ylabel="vertices")
 
 
-def densities(graph: Graph, labels: np.ndarray, shown: np.ndarray) -> np.ndarray:
+def densities(graph: GraphData, labels: np.ndarray, shown: np.ndarray) -> np.ndarray:
     """The weight per pair of vertices, within and between some clusters."""
     count, done = len(shown) + 1, 0
     places = np.full(len(labels), count - 1)
@@ -55,7 +55,7 @@ def densities(graph: Graph, labels: np.ndarray, shown: np.ndarray) -> np.ndarray
     )
 
 
-def _draw_densities(panel: Any, grid: np.ndarray, shown: np.ndarray, unit: str) -> None:
+def _draw_densities(panel: Any, grid: np.ndarray, shown: list[str], unit: str) -> None:
     panel.grid(False)
     panel.set(title=f"Density among the {len(shown)} largest", xlabel="cluster", ylabel="cluster")
     if not grid.any():
@@ -73,8 +73,10 @@ def _draw_densities(panel: Any, grid: np.ndarray, shown: np.ndarray, unit: str) 
             "norm": SymLogNorm(max(least, sizes.max() / 1e4), vmin=-sizes.max(), vmax=sizes.max()),
         }
     image = panel.imshow(np.ma.masked_equal(grid, 0), **scale)
-    panel.set_xticks(range(len(shown)), shown, fontsize=7, rotation=90 * (shown.max() > 99))
-    panel.set_yticks(range(len(shown)), shown, fontsize=7)
+    shown = [name if len(name) <= _LONGEST_NAME else f"{name[:_LONGEST_NAME]}…" for name in shown]
+    style = {"fontsize": 7, "parse_math": False}
+    panel.set_xticks(range(len(shown)), shown, rotation=90 * (max(map(len, shown)) > 2), **style)
+    panel.set_yticks(range(len(shown)), shown, **style)
     panel.figure.colorbar(image, label=f"{unit} per pair; white is none", shrink=0.85)
 
 
@@ -108,19 +110,19 @@ def _draw_gap(panel: Any, result: Result) -> None:
     panel.legend(frameon=False, fontsize=8, loc="upper center")
 
 
-def draw_clusters(result: Result, graph: Graph, title: str, path: str) -> None:
+def draw_clusters(result: Result, graph: GraphData, title: str, path: str) -> None:
     figure, (of_sizes, of_densities, of_gap) = new_figure(
         1, 3, (12.5, 4.2), width_ratios=(4, 4.4, 2.6)
     )
     figure.suptitle(f"{title} ({graph.n:,} vertices, {graph.m:,} edges)", parse_math=False)
     sizes = np.bincount(result.labels)
     order = np.argsort(-sizes, kind="stable")
-    shown = order[:_MOST_IN_THE_GRID]
+    shown, names = order[:_MOST_IN_THE_GRID], result._given_names
     _draw_sizes(of_sizes, sizes[order])
     _draw_densities(
         of_densities,
         densities(graph, result.labels, shown),
-        shown,
+        [str(at if names is None else names[at].as_py()) for at in shown.tolist()],
         "edges" if graph.weights is None else "weight",
     )
     _draw_gap(of_gap, result)

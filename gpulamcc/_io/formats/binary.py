@@ -5,18 +5,19 @@ import shutil
 import struct
 import zlib
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from gpulamcc._core.arrays import running_sums
 from gpulamcc._core.errors import InputError
-from gpulamcc._core.graph import Graph, from_csr, with_weights
+from gpulamcc._core.graph import GraphData, from_csr, with_weights
 from gpulamcc._core.limits import check_size
 from gpulamcc._core.masses import Masses
 from gpulamcc._core.weights import FLOOR, stored_weights
-from gpulamcc._io.building import row_faults_and_balance, with_weights_as_asked
+from gpulamcc._io.building import with_weights_as_asked
+from gpulamcc._io.matrices import row_faults_and_balance
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source
 
@@ -226,7 +227,7 @@ def _decode_ids(kind: int, n: int, first_id: int, data: bytes) -> np.ndarray | r
     raise _damaged("its ids do not match its header")
 
 
-def checked_balance(graph: Graph, *, is_signed: bool = False) -> int:
+def checked_balance(graph: GraphData, *, is_signed: bool = False) -> int:
     """Check the rows' order and range. The balances of a whole graph's rows add up to 0."""
     faults, balance = row_faults_and_balance(graph, is_signed=is_signed)
     if faults:
@@ -239,22 +240,27 @@ def check_symmetry(balance: int) -> None:
         raise _damaged("an edge is listed at only one of its ends, or with two weights")
 
 
-def _check_parts(graph: Graph, parts: Masses) -> None:
-    strengths = graph._strengths + (0 if graph._loops is None else 2 * graph._loops)
+def _check_parts(graph: GraphData, parts: Masses) -> None:
+    strengths = graph.strengths + (0 if graph.loops is None else 2 * graph.loops)
     raised = FLOOR * len(parts.values) * (np.diff(graph.offsets) + 2)
     if (abs(parts.values.sum(axis=0) - strengths) > 1e-6 * strengths + raised).any():
         raise _damaged("its directions or layers do not add up to its weights")
 
 
-def read_binary(source: Source, options: ReadOptions) -> Graph:
+def read_binary(source: Source, options: ReadOptions) -> GraphData:
     with source.plain_file() as path:  # a mapping outlives its file's name
         file = BinaryFile.open(path)
         rows = range(len(file.ids))
         graph = from_csr(file.offsets, file.indices(rows), file.ids)
         graph = with_weights(graph, file.weights(rows), file.is_rounded)
-    graph._is_mapped, graph._loops = True, file.loops
+    graph = replace(
+        graph,
+        is_mapped=True,
+        loops=file.loops,
+        strength_parts=file.strength_parts,
+        has_made_weights=file.has_made_weights,
+    )
     check_symmetry(checked_balance(graph, is_signed=file.is_signed))
     if file.strength_parts is not None:
         _check_parts(graph, file.strength_parts)
-        graph._strength_parts, graph._has_made_weights = file.strength_parts, file.has_made_weights
     return with_weights_as_asked(graph, options)

@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-from gpulamcc._core.graph import Graph
+from gpulamcc._core.graph import GraphData
 from gpulamcc._io.objects.frames import from_table
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source, parsing_as
@@ -20,5 +20,5 @@ def feather_table(source: Source) -> pa.Table:
         return table
 
 
-def read_feather(source: Source, options: ReadOptions) -> Graph:
+def read_feather(source: Source, options: ReadOptions) -> GraphData:
     return from_table(feather_table(source), options)

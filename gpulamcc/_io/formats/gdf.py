@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from gpulamcc._core.errors import InputError
-from gpulamcc._core.graph import Graph
+from gpulamcc._core.graph import GraphData
 from gpulamcc._io.building import refuse_direction
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source, parsing_as
@@ -14,8 +14,8 @@ from gpulamcc._io.tables.edge_lists import from_listed
 from gpulamcc._io.tables.rows import Rows, numbered_lines
 
 
-def read_gdf(source: Source, options: ReadOptions) -> Graph:
-    nodes, ends, values, lines = [], [], [], []
+def read_gdf(source: Source, options: ReadOptions) -> GraphData:
+    nodes, ends, values, signs, lines = [], [], [], [], []
     names: list[str] | None = None  # of the edges' columns
     for number, line in numbered_lines(source, options):
         section, _, declared = line.strip().lower().partition(">")
@@ -41,5 +41,10 @@ def read_gdf(source: Source, options: ReadOptions) -> Graph:
             refuse_direction(options, "some edges")
         if options.weight_name.lower() in names:
             values.append(about.get(options.weight_name.lower(), ""))
-    weights = Rows([pa.array(values, pa.string())], np.array(lines)) if values else None
-    return from_listed(ends, nodes, options, weights)
+        if "sign" in names and options.weight_name != "sign":
+            signs.append(about.get("sign", ""))
+    further = (
+        Rows([pa.array(each, pa.string())], np.array(lines)) if each else None
+        for each in (values, signs)
+    )
+    return from_listed(ends, nodes, options, *further)

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from gpulamcc._core.errors import InputError, import_extra
-from gpulamcc._core.graph import Graph
+from gpulamcc._core.graph import GraphData
 from gpulamcc._io.objects.cells import choose_graph, from_cells
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source, parsing_as
@@ -22,7 +22,7 @@ def _elements(source: Source) -> Iterator[tuple[Any, Any]]:
         yield file, read
 
 
-def read_h5ad(source: Source, options: ReadOptions) -> Graph:
+def read_h5ad(source: Source, options: ReadOptions) -> GraphData:
     with _elements(source) as (file, read):
         key = choose_graph(list(file.get("obsp", ())), options)
         matrix, names = read(file["obsp"][key]), read(file["obs"][file["obs"].attrs["_index"]])

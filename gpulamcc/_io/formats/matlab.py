@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from gpulamcc._core.errors import InputError
-from gpulamcc._core.graph import Graph
-from gpulamcc._io.building import from_matrix
+from gpulamcc._core.graph import GraphData
+from gpulamcc._io.matrices import from_matrix
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source, parsing_as
 
@@ -48,7 +48,7 @@ def _matrices(name: str, value: Any) -> Iterator[tuple[str, Any]]:
         yield name, value
 
 
-def read_mat(source: Source, options: ReadOptions) -> Graph:
+def read_mat(source: Source, options: ReadOptions) -> GraphData:
     if source.head(10) == b"MATLAB 7.3":
         raise InputError("MATLAB 7.3 files are not read: save it again with -v7")
     with source.plain_file() as path, parsing_as("MATLAB"):
@@ -57,8 +57,9 @@ def read_mat(source: Source, options: ReadOptions) -> Graph:
     if options.variable is not None:
         names = [options.variable] if options.variable in found else []
     else:
-        names = [name for name, m in found.items() if m.ndim == 2 and m.shape[0] == m.shape[1]]
-        names = [name for name in names if found[name].shape[0] > 1] or names
+        shapes = {name: m.shape for name, m in found.items() if m.ndim == 2}
+        names = [name for name, (a, b) in shapes.items() if a == b or options.bipartite]
+        names = [name for name in names if min(shapes[name]) > 1] or names
         names = [name for name in names if name in ("A", "Problem.A")] or names or list(found)
     if len(names) != 1:
         listed = ", ".join(found) or "none"

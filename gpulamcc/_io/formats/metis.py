@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from gpulamcc._core.errors import InputError, warn
-from gpulamcc._core.graph import Graph
+from gpulamcc._core.graph import GraphData
 from gpulamcc._core.limits import check_size
 from gpulamcc._io.building import Listing, from_positions, refuse_direction
 from gpulamcc._io.formats.sizes import heading_of, positions_in
@@ -16,7 +16,7 @@ from gpulamcc._io.tables.rows import Rows
 from gpulamcc._io.values import as_numbers
 
 
-def read_metis(source: Source, options: ReadOptions) -> Graph:
+def read_metis(source: Source, options: ReadOptions) -> GraphData:
     """Line v lists the neighbours of vertex v, so an empty line is a vertex."""
     refuse_direction(options, "its edges")
     heading = heading_of(source, options, ("%",))

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 
 from gpulamcc._core.errors import InputError
-from gpulamcc._core.graph import Graph
+from gpulamcc._core.graph import GraphData
 from gpulamcc._core.limits import MOST_VERTICES
 from gpulamcc._io.building import from_positions
 from gpulamcc._io.formats.sizes import heading_of, numbers_in
@@ -14,10 +14,10 @@ from gpulamcc._io.tables.layout import Layout
 from gpulamcc._io.tables.rows import parse
 from gpulamcc._io.values import as_numbers
 
-_MARKS = ("#", "%")
+_MARKS = ("#", "%", "c")
 
 
-def read_multicut(source: Source, options: ReadOptions) -> Graph:
+def read_multicut(source: Source, options: ReadOptions) -> GraphData:
     heading = heading_of(source, options, _MARKS)
     if [field.upper() for field in heading.fields] != ["MULTICUT"]:
         raise InputError(f"line {heading.line} must be 'MULTICUT'")

@@ -5,15 +5,15 @@ import zipfile
 import numpy as np
 
 from gpulamcc._core.errors import InputError
-from gpulamcc._core.graph import Graph
+from gpulamcc._core.graph import GraphData
 from gpulamcc._core.limits import check_size, require_memory
-from gpulamcc._io.building import from_matrix
+from gpulamcc._io.matrices import from_matrix
 from gpulamcc._io.objects.arrays import from_array
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source, parsing_as
 
 
-def read_numpy(source: Source, options: ReadOptions) -> Graph:
+def read_numpy(source: Source, options: ReadOptions) -> GraphData:
     """SciPy's .npz, or one array in .npz or .npy. Pickles are never loaded."""
     import scipy.sparse
 

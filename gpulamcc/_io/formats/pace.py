@@ -1,6 +1,6 @@
 """PACE and DIMACS."""
 
-from gpulamcc._core.graph import Graph
+from gpulamcc._core.graph import GraphData
 from gpulamcc._core.limits import check_size
 from gpulamcc._io.building import Listing, from_positions
 from gpulamcc._io.formats.sizes import (
@@ -12,7 +12,7 @@ from gpulamcc._io.source import Source
 from gpulamcc._io.tables.layout import Layout
 
 
-def read_pace(source: Source, options: ReadOptions) -> Graph:
+def read_pace(source: Source, options: ReadOptions) -> GraphData:
     """PACE's .gr, and the DIMACS forms whose lines start with "e" or "a"."""
     marks = ("c", "#", "%")
     heading = heading_of(source, options, marks)

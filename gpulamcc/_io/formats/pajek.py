@@ -3,7 +3,7 @@
 import re
 
 from gpulamcc._core.errors import InputError, warn
-from gpulamcc._core.graph import Graph
+from gpulamcc._core.graph import GraphData
 from gpulamcc._core.limits import check_size, require_memory
 from gpulamcc._io.building import refuse_direction
 from gpulamcc._io.formats.through_igraph import parse_with_igraph, utf8_of
@@ -45,7 +45,7 @@ def _known_sections(text: bytes, options: ReadOptions) -> bytes:
     return b"".join(kept)
 
 
-def read_pajek(source: Source, options: ReadOptions) -> Graph:
+def read_pajek(source: Source, options: ReadOptions) -> GraphData:
     text = _known_sections(utf8_of(source, options), options)
     if re.search(rb"(?im)^\*edges.*\n\s*\d", text):
         refuse_direction(options, "those under *Edges")

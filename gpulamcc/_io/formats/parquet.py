@@ -11,12 +11,15 @@ import numpy as np
 import pyarrow as pa
 
 from gpulamcc._core.errors import InputError
+from gpulamcc._core.graph import GraphData
 from gpulamcc._io.building import Edges
-from gpulamcc._io.ids import plain_integers
-from gpulamcc._io.objects.frames import sample_of, typed_edges
+from gpulamcc._io.ids import plain_array, plain_integers
+from gpulamcc._io.objects.frames import Frame, from_two_sided_frame, sample_of, typed_edges
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source, parsing_as, parts_in
-from gpulamcc._io.tables.columns import Choice, choose_columns
+from gpulamcc._io.tables.biadjacency import is_biadjacency
+from gpulamcc._io.tables.choice import Choice
+from gpulamcc._io.tables.columns import choose_columns
 from gpulamcc._io.tables.sample import SAMPLE_ROWS, Sample
 
 _BATCH = 1 << 20
@@ -83,7 +86,12 @@ class ParquetTable(NamedTuple):
         samples = [sample_of(self.names, batch, self.outer) for batch in batches]
         rows = [row for sample in samples for row in sample.rows]
         is_whole = len(pieces) == len(self.pieces) and all(len(s.rows) < size for s in samples)
-        return Sample(self.names, rows, len(self.names), is_whole, self.outer)
+        return Sample(self.names, rows, len(self.names), is_whole, self.outer, scan=self.scan)
+
+    def scan(self, columns: tuple[int, ...]) -> Iterator[list[pa.Array]]:
+        for piece in self.pieces:
+            for batch in piece.batches([self.names[at] for at in columns]):
+                yield list(map(plain_array, batch))
 
 
 def _folder_keys(folder: str, files: list[str]) -> dict[str, pa.Array]:
@@ -133,3 +141,16 @@ def parquet_edges(source: Source, options: ReadOptions) -> Iterator[Edges]:
         choice = choose_columns(table.sample(), options)
         for piece in table.pieces:
             yield from edges_in(piece, table.names, choice, options)
+
+
+def is_matrix(source: Source, options: ReadOptions) -> bool:
+    with source.plain_file() as path:
+        return is_biadjacency(ParquetTable.open(path).sample(), options)
+
+
+def read_biadjacency(source: Source, options: ReadOptions) -> GraphData:
+    with source.plain_file() as path:
+        table = ParquetTable.open(path)
+        batches = list(table.scan(tuple(range(len(table.names)))))
+    columns = [pa.concat_arrays(pieces) for pieces in zip(*batches, strict=True)]
+    return from_two_sided_frame(Frame(table.names, columns.__getitem__, table.outer), options)

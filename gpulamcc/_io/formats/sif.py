@@ -1,7 +1,7 @@
 """Cytoscape's SIF: a node, a relation and any number of targets, or a node alone."""
 
 from gpulamcc._core.errors import InputError
-from gpulamcc._core.graph import Graph
+from gpulamcc._core.graph import GraphData
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source
 from gpulamcc._io.tables.edge_lists import from_listed
@@ -9,7 +9,7 @@ from gpulamcc._io.tables.rows import numbered_lines
 from gpulamcc._io.tables.sample import filled
 
 
-def read_sif(source: Source, options: ReadOptions) -> Graph:
+def read_sif(source: Source, options: ReadOptions) -> GraphData:
     lines = list(numbered_lines(source, options))
     # One tab anywhere makes spaces part of the names.
     separator = "\t" if any("\t" in line for _, line in lines) else None

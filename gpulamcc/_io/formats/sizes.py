@@ -65,13 +65,15 @@ def positions_in(rows: Rows, column: int, n: int) -> np.ndarray:
     return (numbers - 1).astype(np.int32)
 
 
-def entries_in(body: Iterator[Block], layout: Layout, n: int, promised: int) -> list[np.ndarray]:
+def entries_in(
+    body: Iterator[Block], layout: Layout, n: int, promised: int, column_count: int | None = None
+) -> list[np.ndarray]:
     """Two columns of positions, and any further ones as floats."""
     parts = []
     for block in body:
         rows = parse(block, layout)
         values = (numbers_in(rows, at, pa.float64()) for at in range(2, len(rows.columns)))
-        parts.append([positions_in(rows, 0, n), positions_in(rows, 1, n), *values])
+        parts.append([positions_in(rows, 0, n), positions_in(rows, 1, column_count or n), *values])
     columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
     check_count(promised, len(columns[0]), "entries")
     return columns

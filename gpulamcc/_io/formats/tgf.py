@@ -4,14 +4,14 @@ import numpy as np
 import pyarrow as pa
 
 from gpulamcc._core.errors import InputError
-from gpulamcc._core.graph import Graph
+from gpulamcc._core.graph import GraphData
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source
 from gpulamcc._io.tables.edge_lists import from_listed
 from gpulamcc._io.tables.rows import Rows, numbered_lines
 
 
-def read_tgf(source: Source, options: ReadOptions) -> Graph:
+def read_tgf(source: Source, options: ReadOptions) -> GraphData:
     nodes, ends, labels, lines, has_nodes_left = [], [], [], [], True
     for number, line in numbered_lines(source, options):
         fields = line.split(maxsplit=2)

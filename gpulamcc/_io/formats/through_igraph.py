@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from gpulamcc._core.errors import import_extra
-from gpulamcc._core.graph import Graph
+from gpulamcc._core.graph import GraphData
 from gpulamcc._io.ids import IdIndex, text_column
 from gpulamcc._io.objects.graphs import from_igraph_edges
 from gpulamcc._io.options import ReadOptions
@@ -22,7 +22,9 @@ def utf8_of(source: Source, options: ReadOptions) -> bytes:
     return b"".join(block.data for block in text_blocks(source, options.encoding))
 
 
-def parse_with_igraph(kind: str, text: bytes, options: ReadOptions, *name_attributes: str) -> Graph:
+def parse_with_igraph(
+    kind: str, text: bytes, options: ReadOptions, *name_attributes: str
+) -> GraphData:
     """The ids are the first attribute that tells all vertices apart, or else 1, 2, 3, ..."""
     igraph = import_extra("igraph", "formats", f"reading {kind}")
     with tempfile.NamedTemporaryFile(prefix="gpulamcc-") as file:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from gpulamcc._core.errors import InputError, warn
-from gpulamcc._core.graph import Graph
-from gpulamcc._io.building import Listing, adopted, check_square, from_matrix
+from gpulamcc._core.graph import GraphData
+from gpulamcc._io.building import Listing
 from gpulamcc._io.ids import id_array
+from gpulamcc._io.matrices import adopted, check_square, from_matrix
 from gpulamcc._io.options import ReadOptions
 
 
@@ -27,10 +28,11 @@ def choose_graph(keys: list[str], options: ReadOptions) -> str:
     return found[0]
 
 
-def from_neighbours(matrix: Any, options: ReadOptions, ids: np.ndarray | range) -> Graph:
+def from_neighbours(matrix: Any, options: ReadOptions, ids: np.ndarray | range) -> GraphData:
     """As scanpy reads it: each entry is an edge of its own. So a pair has the mean of its two
     directions, and a loop half of its entry."""
     check_square(matrix.shape)
+    options = replace(options, bipartite=None)
     if options.combine in ("sum", "count") or options.directed:
         return from_matrix(matrix, options, ids)
     if options.combine is not None or not options.wants_weights:
@@ -40,11 +42,10 @@ def from_neighbours(matrix: Any, options: ReadOptions, ids: np.ndarray | range) 
         return graph
     halves = Listing(is_directed=True, edge_share=0.5, loop_share=0.5)
     graph = from_matrix(matrix, replace(options, combine="sum"), ids, halves)
-    graph._former_reading = partial(from_matrix, matrix, options, ids)
-    return graph
+    return replace(graph, former_reading=partial(from_matrix, matrix, options, ids))
 
 
-def from_cells(matrix: Any, names: Any, options: ReadOptions) -> Graph:
+def from_cells(matrix: Any, names: Any, options: ReadOptions) -> GraphData:
     names = list(map(str, names))
     if len(names) != matrix.shape[0]:
         raise InputError(
@@ -55,5 +56,5 @@ def from_cells(matrix: Any, names: Any, options: ReadOptions) -> Graph:
     return from_neighbours(matrix, options, id_array(names) if are_distinct else range(len(names)))
 
 
-def from_anndata(cells: Any, options: ReadOptions) -> Graph:
+def from_anndata(cells: Any, options: ReadOptions) -> GraphData:
     return from_cells(cells.obsp[choose_graph(list(cells.obsp), options)], cells.obs_names, options)

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from gpulamcc._core.errors import InputError, TooLargeError
-from gpulamcc._core.limits import gibibytes
+from gpulamcc._core.limits import amount
 
 PathLike = str | os.PathLike[str]
 
@@ -93,8 +93,8 @@ def require_disk(path: PathLike, needed: int) -> None:
     free = shutil.disk_usage(_target(path).parent).free
     if needed > free:
         raise TooLargeError(
-            f"writing {os.fspath(path)} needs about {gibibytes(needed)} more of disk, "
-            f"and {gibibytes(free)} is free"
+            f"writing {os.fspath(path)} needs about {amount(needed)} more of disk, "
+            f"and {amount(free)} is free"
         )
 
 

@@ -8,12 +8,15 @@ import numpy as np
 import pyarrow as pa
 
 from gpulamcc._core.arrays import blocks, running_sums, sorted_distinct
-from gpulamcc._core.graph import Graph, both_directions
+from gpulamcc._core.graph import GraphData, both_directions
+from gpulamcc._core.weights import floored_loops
 from gpulamcc._io.building import Edges, joined_edges
 from gpulamcc._io.detection import detect_format
 from gpulamcc._io.example import is_example
 from gpulamcc._io.formats.binary import Extras, RowBlock, write_binary
+from gpulamcc._io.formats.parquet import is_matrix
 from gpulamcc._io.graphs import EDGE_STREAMS, load_graph, read_source
+from gpulamcc._io.idle_options import warn_of_idle_options
 from gpulamcc._io.ids import IdColumn, IdIndex
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.output.atomic import (
@@ -23,6 +26,7 @@ from gpulamcc._io.output.atomic import (
     require_disk,
     scratch_beside,
 )
+from gpulamcc._io.output.names import check_name
 from gpulamcc._io.screen import Screen, merged
 from gpulamcc._io.source import is_file_like, opened
 
@@ -99,7 +103,7 @@ def write_edges(
         for chunk in chunks:
             runs.add(chunk)
         require_disk(path, (12 if options.gives_weights else 4) * runs.key_count + 16 * len(ids))
-        extras = Extras(screen.loops(len(ids)))
+        extras = Extras(floored_loops(screen.loops(len(ids))))
         m = _write_rows(path, ids, runs.rows(), options.gives_weights, extras)
     screen.report(m)
 
@@ -147,8 +151,8 @@ def _write_id_edges(path: PathLike, chunks: Iterable[Edges], options: ReadOption
         write_edges(path, index.ids, restored(scratch, index), options)
 
 
-def _write_graph(path: PathLike, graph: Graph) -> None:
-    require_disk(path, graph._byte_count)
+def _write_graph(path: PathLike, graph: GraphData) -> None:
+    require_disk(path, graph.byte_count)
     offsets, weights = graph.offsets, graph.weights
 
     def rows() -> Iterator[RowBlock]:
@@ -159,17 +163,20 @@ def _write_graph(path: PathLike, graph: Graph) -> None:
                 degrees, graph.indices[slots], None if weights is None else weights[slots]
             )
 
-    extras = Extras(graph._loops, graph._is_rounded, graph._strength_parts, graph._has_made_weights)
-    _write_rows(path, graph._ids, rows(), weights is not None, extras)
+    extras = Extras(graph.loops, graph.is_rounded, graph.strength_parts, graph.has_made_weights)
+    _write_rows(path, graph.ids, rows(), weights is not None, extras)
 
 
 def convert_graph(given: Any, path: PathLike, options: ReadOptions) -> None:
+    check_name(path, "a binary graph", (".lcc",))
     check_writable(path)
     if is_example(given) or not is_file_like(given):
         return _write_graph(path, load_graph(given, options))
     with opened(given) as source:
         kind = detect_format(source, options)
-        if kind in EDGE_STREAMS and not options.directed:
+        may_be_matrix = kind == "parquet" and options.bipartite and is_matrix(source, options)
+        if kind in EDGE_STREAMS and not options.directed and not may_be_matrix:
+            warn_of_idle_options(options, kind)
             return _write_id_edges(path, EDGE_STREAMS[kind](source, options), options)
         graph = read_source(source, kind, options)
     _write_graph(path, graph)

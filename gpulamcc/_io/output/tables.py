@@ -1,7 +1,10 @@
 """Writes result tables as CSV or Parquet."""
 
-import os
-from pathlib import Path
+import bz2
+import lzma
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -9,13 +12,19 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from gpulamcc._io.output.atomic import PathLike, replacing
+from gpulamcc._io.output.names import FEATHER, PARQUET, SEPARATORS, check_table_name, endings_of
 
 FORMAT_VERSION = 1
 
 # A spreadsheet runs a cell that starts with = + - or @, unless an apostrophe comes first.
 # Ids that a reader would trim or take for missing get one too.
 _FORMULA = r"'*(?:[=+\-@\s]|$)"
-_COMPRESSIONS = {".gz": "gzip", ".zst": "zstd"}
+_COMPRESSORS: dict[str, Callable[[Any], Any]] = {
+    ".gz": partial(pa.compress, codec="gzip"),
+    ".zst": partial(pa.compress, codec="zstd"),
+    ".bz2": bz2.compress,
+    ".xz": lzma.compress,
+}
 
 
 def id_values(ids: np.ndarray) -> pa.Array:
@@ -36,19 +45,23 @@ def unguarded(texts: pa.Array) -> pa.Array:
 
 
 def write_table(table: pa.Table, path: PathLike) -> None:
-    """Parquet if the name ends in .parquet, and otherwise CSV."""
-    suffix = Path(os.fspath(path)).suffix.lower()
+    """In the format that the name promises, or else as CSV."""
+    check_table_name(path)
+    ending, compression = endings_of(path)
+    version = {"gpulamcc_format_version": str(FORMAT_VERSION)}
     with replacing(path) as file:
-        if suffix in (".parquet", ".pq"):
+        if ending in PARQUET:
             from pyarrow import parquet
 
-            version = {"gpulamcc_format_version": str(FORMAT_VERSION)}
             return parquet.write_table(table.replace_schema_metadata(version), file)
+        if ending in FEATHER:
+            with pa.ipc.new_file(file, table.schema.with_metadata(version)) as writer:
+                return writer.write_table(table)
         columns = [
             guarded(column) if pa.types.is_large_string(column.type) else column
             for column in table.columns
         ]
-        separator = "\t" if suffix == ".tsv" else ","
+        separator = SEPARATORS.get(ending, ",")
         header = (separator.join(table.column_names) + "\n").encode()
         options = csv.WriteOptions(include_header=False, delimiter=separator)
         pieces = pa.table(columns, table.column_names).to_batches(1 << 20)
@@ -57,6 +70,4 @@ def write_table(table: pa.Table, path: PathLike) -> None:
                 csv.write_csv(piece, text := pa.BufferOutputStream(), options)
                 piece = text.getvalue()
             # Each of these formats allows its streams to be joined.
-            file.write(
-                pa.compress(piece, _COMPRESSIONS[suffix]) if suffix in _COMPRESSIONS else piece
-            )
+            file.write(_COMPRESSORS[compression](piece) if compression else piece)

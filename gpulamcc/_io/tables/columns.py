@@ -6,6 +6,8 @@ from typing import NamedTuple
 from gpulamcc._core.errors import InputError, note, warn
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.tables import names as usual
+from gpulamcc._io.tables.all_rows import check_direction, datasets_to_keep_apart
+from gpulamcc._io.tables.choice import Choice
 from gpulamcc._io.tables.names import EDGE_ENDS, matching, named_or_numbered
 from gpulamcc._io.tables.sample import Sample
 from gpulamcc._io.values import no_weights
@@ -17,12 +19,6 @@ class Ends(NamedTuple):
     source: int
     target: int
     doubt: str | None = None
-
-
-class Choice(NamedTuple):
-    columns: tuple[int, ...]  # the ends, and the value if there is one
-    is_bipartite: bool
-    has_told_of_values: bool = False  # that they are not used as weights
 
 
 def _unclear(sample: Sample, *readings: tuple[int, int], cause: str = "") -> InputError:
@@ -55,10 +51,23 @@ def _is_row_index(sample: Sample, at: int, others: list[int]) -> bool:
     return (index.is_distinct or is_unnamed) and first.overlap(second) >= shared
 
 
+def _may_be_pairs(sample: Sample, a: int, b: int) -> bool:
+    """Whether two columns may hold ends. Scores, flags and levels of agreement may not."""
+    first, second = sample.columns[a], sample.columns[b]
+    pairs = list(zip(first.fields, second.fields, strict=False))
+    if "fractions" in (first.kind, second.kind) or len(first.values | second.values) < 3:
+        return False
+    return 2 * len({(u, v) for u, v in pairs if u != v}) > len(pairs)
+
+
 def _by_names(sample: Sample, names: list[str]) -> Ends | None:
     if found := usual.edge_ends_in(names) or usual.Roles("row", "col(umn)?").find(names):
         return Ends(*found)
     inner = sample.width - sample.outer
+    if sample.outer == 2 and not any(
+        _may_be_pairs(sample, *pair) for pair in combinations(range(inner), 2)
+    ):
+        return Ends(inner, inner + 1)
     indices = matching(usual.INDEX, names)
     unlikely = {*indices, *matching(f"{usual.VALUE}|{usual.NO_END}", names)}
     rest = [at for at in range(sample.width) if at not in unlikely]
@@ -67,6 +76,8 @@ def _by_names(sample: Sample, names: list[str]) -> Ends | None:
         if matching(usual.WEIGHT, names) and (is_lone_end or sample.columns[1].kind == "fractions"):
             raise _unclear(sample, (0, 1), cause="one of the two columns seems to hold weights")
         return Ends(0, 1)
+    if sample.has_pairs_as_index and inner > 1:
+        raise _unclear(sample, (inner, inner + 1), cause="the index may hold the pairs")
     if len(rest) == 2 and all(_is_row_index(sample, at, rest) for at in indices):
         return Ends(rest[0], rest[1])
     candidates = [at for at in sorted(rest + indices) if sample.columns[at].kind != "fractions"]
@@ -112,10 +123,12 @@ def _around_a_relation(sample: Sample) -> Ends | None:
         return None
     variety, others = len(second.values), min(len(first.values), len(third.values))
     if second.kind != "words":
-        is_rare = 2 * variety <= others and (not second.is_sorted or sample.is_whole)
-        if is_rare and first.overlap(third) > max(0.3, _CLEAR_LEAD * first.overlap(second)):
-            raise _unclear(sample, (0, 2), (0, 1), cause="the second column may hold relations")
-        return None
+        are_alike = first.overlap(third) > max(0.3, _CLEAR_LEAD * first.overlap(second))
+        if 2 * variety > others or not are_alike:
+            return None
+        if second.is_sorted and not sample.is_whole:  # as the neighbours of a hub would be too
+            return Ends(0, 1, "the second column may hold relations or layers")
+        raise _unclear(sample, (0, 2), (0, 1), cause="the second column may hold relations")
     if first.overlap(second) and first.overlap(second) >= first.overlap(third):
         return None
     has_split_names = sample.width > 3 and second.overlap(sample.columns[3])
@@ -127,11 +140,26 @@ def _around_a_relation(sample: Sample) -> Ends | None:
     raise _unclear(sample, (0, 2), (0, 1), cause=cause)
 
 
+def _beside_layers(sample: Sample) -> Ends | None:
+    """Multiplex lists have "node layer node layer weight", or "layer node node weight"."""
+    if sample.width < 4:
+        return None
+    first, second, third, fourth = sample.columns[:4]
+    alike = sum(a == b for a, b in zip(second.fields, fourth.fields, strict=False))
+    are_few = 4 * len(second.values) <= len(first.values | third.values)
+    if are_few and 2 * alike > len(sample.rows) and first.overlap(third) > first.overlap(second):
+        return Ends(0, 2, "columns 2 and 4 seem to name layers, which are merged")
+    are_few = 4 * len(first.values) <= min(len(second.values), len(third.values))
+    if are_few and sample.width == 4 and second.overlap(third) > 0.3:
+        return Ends(0, 1, "the first column may name layers")
+    return None
+
+
 def _by_values(sample: Sample) -> Ends:
     if sample.width == 2:
         return Ends(0, 1)
     first = sample.columns[0]
-    found = _around_a_relation(sample)
+    found = _beside_layers(sample) or _around_a_relation(sample)
     if found is None and first.kind == "whole" and first.is_distinct:
         found = _after_row_numbers(sample)
     return found or Ends(0, 1, "")
@@ -173,9 +201,16 @@ def _value_column(sample: Sample, ends: Ends, options: ReadOptions) -> int | Non
             "the threshold may be for either of Splink's scores: say --weights match_probability "
             "or --weights match_weight"
         )
-    for pattern in (usual.WEIGHT, usual.VALUE) if names else ():
-        if len(found := [at for at in matching(pattern, names or []) if at in others]) == 1:
+    if usual.SPLINK_ENDS.find(names or []):  # whose further columns describe the records
+        scores = matching(f"{usual.VALUE}|(match)?probability", names or [])
+        others = [at for at in others if at in scores]
+    signs = matching(usual.SIGN, names or [])
+    for pattern, unwanted in ((usual.WEIGHT, []), (usual.VALUE, signs), (usual.SIGN, [])):
+        found = [at for at in matching(pattern, names or []) if at in others and at not in unwanted]
+        if len(found) == 1:
             return found[0]
+        if found and pattern == usual.VALUE:
+            break
     if names and sample.are_names_sure:
         unlikely = matching(f"{usual.INDEX}|{usual.NO_END}", names)
         others = [at for at in others if at not in unlikely]
@@ -188,7 +223,7 @@ def _value_column(sample: Sample, ends: Ends, options: ReadOptions) -> int | Non
                 f"the weights may be in columns {listed}: name one, as in --weights {others[0] + 1}"
             )
         if not others:
-            raise no_weights("this table")
+            raise no_weights("this table", options)
         return others[0]
     if (names and sample.are_names_sure) or options.source is not None or not others:
         return None
@@ -197,38 +232,20 @@ def _value_column(sample: Sample, ends: Ends, options: ReadOptions) -> int | Non
     return None if column.kind == "words" or is_a_clock else others[0]
 
 
+def _sign_column(sample: Sample, ends: Ends, options: ReadOptions) -> int | None:
+    found = [at for at in matching(usual.SIGN, sample.names or []) if at not in ends[:2]]
+    return found[0] if len(found) == 1 and options.weights is not False else None
+
+
 def _is_placeholder(sample: Sample, at: int) -> bool:
     """Nobody lists only pairs that are no edges, unless the column's name leaves no doubt."""
     is_named = sample.names and "weight" in sample.names[at].lower()
     return sample.is_whole and sample.columns[at].values == {0} and not is_named
 
 
-def _check_ids_of_datasets(sample: Sample, ends: Ends) -> None:
-    """When Splink links datasets, a record is known by its dataset and its id together."""
-    if not (datasets := usual.SPLINK_DATASETS.find(sample.names or [])):
-        return
-    left, right = (
-        {(row[dataset], row[end]) for row in sample.rows if len(row) > max(dataset, end)}
-        for dataset, end in zip(datasets, ends[:2], strict=True)
-    )
-    records = left | right
-    if len({dataset for dataset, _ in records}) < 2:
-        return
-    is_two_sided = all(len({dataset for dataset, _ in side}) == 1 for side in (left, right))
-    ways = "say --bipartite" if is_two_sided else "give each record an id that names its dataset"
-    if len({name for _, name in records}) < len(records):
-        raise InputError(
-            f"one id occurs in two datasets: if those are two records, {ways}; if they are one, "
-            "say --no-bipartite"
-        )
-    if not sample.is_whole:
-        warn(f"an id is taken for one record in all datasets: if it is not, {ways}")
-
-
 def _is_bipartite(sample: Sample, ends: Ends, options: ReadOptions) -> bool:
     if options.bipartite is not None or not sample.names:
         return bool(options.bipartite)
-    _check_ids_of_datasets(sample, ends)
     kinds, columns = [sample.names[at] for at in ends[:2]], [sample.columns[at] for at in ends[:2]]
     are_numbered = all(column.kind == "whole" for column in columns)
     may_collide = columns[0].overlap(columns[1]) or not sample.is_whole
@@ -263,7 +280,13 @@ def choose_columns(
     value = _value_column(sample, ends, options)
     if value is not None and not options.wants_weights and _is_placeholder(sample, value):
         value = None
-    is_bipartite = _is_bipartite(sample, ends, options)
+    check_direction(sample, options)
+    datasets = datasets_to_keep_apart(sample, ends[:2], options)
+    is_bipartite = not datasets and _is_bipartite(sample, ends, options)
+    sign = _sign_column(sample, ends, options)
+    if sign == value and sign is not None:
+        is_worded = options.signed and sample.columns[sign].numbers is None
+        value, sign = (None, sign) if is_worded else (value, None)
     used = f"the ends are columns {sample.describe(ends.source)} and {sample.describe(ends.target)}"
     if value is not None and options.wants_weights:
         used += f", and the weights column {sample.describe(value)}"
@@ -278,42 +301,4 @@ def choose_columns(
     if doubts:
         warn(f"{used}: {'; '.join(map(str, doubts))}")
     note(used, is_routine=sample.width == 2 or bool(doubts))
-    return Choice(ends[:2] + (() if value is None else (value,)), is_bipartite, has_told_of_values)
-
-
-def choose_vertex_columns(sample: Sample, roles: usual.Roles, what: str) -> tuple[int, int]:
-    """The columns of a vertex and of `what` it has."""
-    names = sample.names or []
-    if sample.width < 2:
-        raise InputError(f"the table needs the columns vertex and {what}, and has {sample.width}")
-    found = roles.find(names)
-    is_display_name = found and found[1] in matching(usual.DISPLAY_NAME, names)
-    if found and not (is_display_name and sample.width - sample.outer > 2):
-        return found
-    if sample.width - sample.outer == 2 and not (sample.outer and matching(roles.second, names)):
-        return 0, 1
-    if not names and sample.columns[0].counts_rows and sample.has_quoted_row_names:
-        return 1, 2
-    if not names:
-        warn(f"the vertices are column 1 of {sample.width}, and each one's {what} is column 2")
-        return 0, 1
-    unnamed, wanted = matching(usual.UNNAMED, names), matching(roles.second, names)
-    rest = [at for at in range(sample.width) if at not in unnamed]
-    is_a_pair = len(rest) == 2 and wanted != rest[:1]
-    if is_a_pair and (sample.columns[rest[0]].is_distinct or len(unnamed) != 1):
-        return rest[0], rest[1]
-    ids = (
-        matching(roles.first, names)
-        or unnamed
-        or list(range(sample.width - sample.outer, sample.width))
-    )
-    others = [at for at in rest if at not in ids]
-    if len(others) > 1 and len(wanted) == 1 and sample.columns[wanted[0]].is_distinct:
-        wanted = [at for at in others if at not in matching(usual.DISPLAY_NAME, names)]
-    elif len(wanted) > 1:
-        wanted = [at for at in wanted if at not in matching(usual.DISPLAY_NAME, names)]
-    if len(ids) == 1 and len(wanted) == 1 and (matching(roles.second, [names[wanted[0]]])):
-        return ids[0], wanted[0]
-    raise InputError(
-        f"it is unclear which of {', '.join(names)} to use: name them vertex and {what}"
-    )
+    return Choice(ends[:2], value, sign, datasets, is_bipartite, has_told_of_values)

@@ -9,19 +9,22 @@ from pathlib import Path
 import pyarrow as pa
 
 from gpulamcc._core.errors import InputError, note
-from gpulamcc._core.graph import Graph
-from gpulamcc._io.building import Edges, Listing, from_edges
-from gpulamcc._io.ids import text_column
+from gpulamcc._core.graph import GraphData
+from gpulamcc._io.building import Edges, Listing, from_edges, refuse_direction
+from gpulamcc._io.ids import on_side, text_column
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source, opened, parts_in
-from gpulamcc._io.tables.columns import Choice, choose_columns
+from gpulamcc._io.tables.choice import Choice
+from gpulamcc._io.tables.columns import choose_columns
 from gpulamcc._io.tables.headers import doubt_of_first_row
 from gpulamcc._io.tables.layout import Head, Layout
 from gpulamcc._io.tables.names import EDGE_ENDS
 from gpulamcc._io.tables.rows import Rows, first_rows, read_rows, split_lines
 from gpulamcc._io.tables.sample import Column, filled
-from gpulamcc._io.values import as_numbers
+from gpulamcc._io.values import as_numbers, with_signs
 
+# How KONECT and SNAP do.
+_SAYS_UNDIRECTED = r"(?i)%\s*sym\b|#\s*undirected (graph|network)\b"
 _AS_EDGES = "--source 1 --target 2 for edges with further columns"
 
 
@@ -70,7 +73,7 @@ def _check_is_edge_list(head: Head) -> None:
         )
 
 
-def _plan(head: Head, options: ReadOptions) -> tuple[Layout, Choice]:
+def _plan(head: Head, sources: list[str | Source], options: ReadOptions) -> tuple[Layout, Choice]:
     sample, doubt = head.sample, None
     if sample.width < 2:
         line = head.first - head.has_header
@@ -94,12 +97,18 @@ def _plan(head: Head, options: ReadOptions) -> tuple[Layout, Choice]:
     if is_konect and sample.width > 2 and sample.names is None:
         names = ["source", "target", "weight", "time", *[""] * sample.width][: sample.width]
         sample = replace(sample, names=names, are_names_sure=True)
+    if any(re.match(_SAYS_UNDIRECTED, comment) for comment in head.comments):
+        refuse_direction(options, "its edges")
+
+    def scan(columns: tuple[int, ...]) -> Iterator[list[pa.Array]]:
+        for rows in _rows_in(sources, head, head.layout(columns, options, 0), options):
+            yield rows.columns
+
+    sample = replace(sample, scan=scan)
     first_line = head.lines[head.first] if head.first < len(head.lines) else head.lines[-1] + 1
     choice = choose_columns(sample, options, f", from line {first_line}", doubt)
     layout = head.layout(choice.columns, options, 2 + options.wants_weights)
-    return replace(
-        layout, value_column=next(iter(choice.columns[2:]), None), has_edges=True
-    ), choice
+    return replace(layout, value_column=choice.value, has_edges=True), choice
 
 
 def edges_of(rows: Rows, options: ReadOptions, separator: str | None = None) -> Edges:
@@ -111,12 +120,31 @@ def edges_of(rows: Rows, options: ReadOptions, separator: str | None = None) -> 
     return Edges(text_column(sources), text_column(targets), values)
 
 
-def _edges_in(
-    source: Source, head: Head, plan: tuple[Layout, Choice], options: ReadOptions
-) -> Iterator[Edges]:
-    layout, choice = plan
-    for rows in read_rows(source, layout, head.lines_to_skip(layout), options):
-        yield edges_of(rows, options, layout.separator).as_chosen(choice)
+def _rows_in(
+    sources: list[str | Source], head: Head, layout: Layout, options: ReadOptions
+) -> Iterator[Rows]:
+    """Of the open file that the head is from, or of a folder's parts, by their paths."""
+    told = replace(options, separator=head.separator, header=head.has_header)
+    for part in sources:
+        if isinstance(part, Source):
+            yield from read_rows(part, layout, head.lines_to_skip(layout), options)
+            continue
+        with opened(part) as source:
+            if not source.head(64).strip():
+                continue
+            own = first_rows(source, EDGE_ENDS, told)
+            if head.has_header and own.rows[own.first - 1] != head.rows[head.first - 1]:
+                raise InputError("its header differs from the other parts': join them first")
+            for rows in read_rows(source, layout, own.lines_to_skip(layout), options):
+                yield rows._replace(file=part)
+
+
+def _edges_in(sources: list[str | Source], head: Head, options: ReadOptions) -> Iterator[Edges]:
+    layout, choice = _plan(head, sources, options)
+    for rows in _rows_in(sources, head, layout, options):
+        own = rows._replace(columns=rows.columns[: 2 + (choice.value is not None)])
+        edges = edges_of(own, options, layout.separator)
+        yield choice.finished(edges, rows.columns, rows.place, options)
 
 
 def _edges_in_parts(folder: str, options: ReadOptions) -> Iterator[Edges]:
@@ -136,23 +164,13 @@ def _edges_in_parts(folder: str, options: ReadOptions) -> Iterator[Edges]:
                 "an end may be in the folders' names, which only Parquet keeps; if both are in "
                 "the files, name them with --source and --target"
             )
-        layout, choice = _plan(head, options)
-    told = replace(options, separator=head.separator, header=head.has_header)
-    for part in parts:
-        with opened(part) as source:
-            if not source.head(64).strip():
-                continue
-            own = first_rows(source, EDGE_ENDS, told)
-            if head.has_header and own.rows[own.first - 1] != head.rows[head.first - 1]:
-                raise InputError("its header differs from the other parts': join them first")
-            yield from _edges_in(source, own, (layout, choice), options)
+    return _edges_in([*parts], head, options)
 
 
 def text_edges(source: Source, options: ReadOptions) -> Iterator[Edges]:
     if os.path.isdir(source.path):
         return _edges_in_parts(source.path, options)
-    head = first_rows(source, EDGE_ENDS, options)
-    return _edges_in(source, head, _plan(head, options), options)
+    return _edges_in([source], first_rows(source, EDGE_ENDS, options), options)
 
 
 def from_listed(
@@ -160,7 +178,10 @@ def from_listed(
     vertices: list[str],
     options: ReadOptions,
     values: Rows | None = None,
-) -> Graph:
+    signs: Rows | None = None,
+    *,
+    has_sides: bool = False,
+) -> GraphData:
     """For the formats that are read a line at a time."""
     if not ends and not vertices:
         raise InputError("there are no rows: the file is empty, or all comments")
@@ -169,12 +190,15 @@ def from_listed(
         [sources, targets, *(values.columns if values else [])],
         values.lines if values else range(0),
     )
-    return from_edges(
-        [edges_of(rows, options)],
-        options,
-        vertices=text_column(pa.array(vertices, pa.string())),
-        listing=Listing(parallel="ordered"),
-    )
+    edges, known = edges_of(rows, options), text_column(pa.array(vertices, pa.string()))
+    if signs is not None:
+        edges = edges._replace(
+            values=with_signs(edges.values, signs.columns[0], signs.place, options)
+        )
+    if has_sides:
+        edges = Choice((), is_bipartite=True).finished(edges, [], rows.place, options)
+        known = on_side("left", known)
+    return from_edges([edges], options, vertices=known, listing=Listing(parallel="ordered"))
 
 
 def _filled_lines(source: Source, options: ReadOptions) -> list[list[str]]:
@@ -183,17 +207,19 @@ def _filled_lines(source: Source, options: ReadOptions) -> list[list[str]]:
     return lines[bool(options.header) :]
 
 
-def read_adjacency_list(source: Source, options: ReadOptions) -> Graph:
+def read_adjacency_list(source: Source, options: ReadOptions) -> GraphData:
     """Each line is a vertex and then its neighbours."""
     lines = _filled_lines(source, options)
     vertices = [line[0].removesuffix(":") for line in lines]
     ends = [(v, other) for v, line in zip(vertices, lines, strict=True) for other in line[1:]]
-    return from_listed(ends, vertices, options)
+    return from_listed(ends, vertices, options, has_sides=bool(options.bipartite))
 
 
-def read_edge_index(source: Source, options: ReadOptions) -> Graph:
+def read_edge_index(source: Source, options: ReadOptions) -> GraphData:
     """A row of sources above a row of targets, as PyTorch Geometric holds them."""
     lines = _filled_lines(source, options)
     if len(lines) != 2 or len(lines[0]) != len(lines[1]):
         raise InputError("an edge index must be two rows of one length")
-    return from_listed(list(zip(*lines, strict=True)), [], options)
+    return from_listed(
+        list(zip(*lines, strict=True)), [], options, has_sides=bool(options.bipartite)
+    )

@@ -91,7 +91,7 @@ def _attribute_rewrites(lines: list[str], options: ReadOptions) -> list[Rewrite]
     key = rf"""['"]{re.escape(options.weight_name)}['"]: """
     if not any(re.search(key, line) for line in lines):
         if options.wants_weights:
-            raise no_weights(f"the edges' attribute {options.weight_name!r}")
+            raise no_weights(f"the edges' attribute {options.weight_name!r}", options)
         return [(_ATTRIBUTES, "")]
     value = r"(?:np\.\w+\()?'?([^,})']*)"
     return [(rf"([\s,;|])\{{.*{key}{value}.*$", r"\1\2"), (_ATTRIBUTES, r"\1 1")]

@@ -1,5 +1,6 @@
 """Adjacency matrices as text, with or without names above and beside them."""
 
+from dataclasses import replace
 from statistics import mean
 from typing import NamedTuple
 
@@ -7,9 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from gpulamcc._core.errors import InputError, note
-from gpulamcc._core.graph import Graph
-from gpulamcc._io.building import MATRIX, PLAIN, UNDIRECTED, check_square, from_entries
-from gpulamcc._io.ids import IdIndex, on_side, text_column
+from gpulamcc._core.graph import GraphData
+from gpulamcc._io.building import UNDIRECTED
+from gpulamcc._io.ids import IdColumn, IdIndex, text_column
+from gpulamcc._io.matrices import MATRIX, check_square, from_biadjacency, from_entries
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source
 from gpulamcc._io.tables.layout import Head
@@ -19,7 +21,8 @@ from gpulamcc._io.tables.sample import Column, is_number
 from gpulamcc._io.values import as_numbers
 
 _WAYS = "say --format matrix, or name two columns of edges with --source and --target"
-_GAPS = ("NA", "NaN", "nan", "N/A")
+_GAPS = ("NA", "NaN", "nan", "NAN", "N/A", "n/a", "na", "<NA>", "null", "NULL", "None", "-")
+_INFINITE = tuple(sign + word for sign in ("", "-", "+") for word in ("inf", "Inf", "Infinity"))
 _MOST_ROWS_ABOVE = 4
 _WIDEST_LIST = 5  # a square table of numbers that is wider is hardly a list of edges
 
@@ -34,7 +37,9 @@ def _numbers(rows: list[list[str]]) -> np.ndarray | None:
         return None
     # Some programs leave the cells without an edge empty.
     fields = [field for row in rows for field in row]
-    numbers = Column(["0" if field in ("", *_GAPS) else field for field in fields]).numbers
+    numbers = Column(
+        ["0" if field in ("", *_GAPS, *_INFINITE) else field for field in fields]
+    ).numbers
     return None if numbers is None else np.reshape(numbers, (len(rows), -1))
 
 
@@ -91,6 +96,22 @@ def _without_trailing_separators(head: Head) -> Head:
     return head._replace(rows=[row[:-1] for row in rows])
 
 
+def _as_lower_triangle(head: Head) -> Head | None:
+    """Rows that each end at the diagonal, padded to a square. Whole numbers in such rows may be an
+    adjacency list, so it takes fractions."""
+    body, last = head.sample.rows, len(head.rows[-1])
+    if len(body) < 3 or not head.sample.is_whole or any(np.diff(list(map(len, body))) != 1):
+        return None
+    if Column([field for row in body for field in row[1:]]).kind != "fractions":
+        return None
+    width = len(body) + (not is_number(body[-1][0]))
+    if not width - 1 <= last <= width:
+        return None
+    padded = [row + [_GAPS[0]] * (width - len(row)) for row in body]
+    sample = replace(head.sample, rows=padded, width=width)
+    return head._replace(rows=head.rows[: head.first] + padded, sample=sample)
+
+
 def _is_spoilt_matrix(rows: list[list[str]]) -> bool:
     """Whether the names in one of the first rows come back beside rows of numbers."""
     for at, above in enumerate(rows[:_MOST_ROWS_ABOVE]):
@@ -102,9 +123,9 @@ def _is_spoilt_matrix(rows: list[list[str]]) -> bool:
     return False
 
 
-def margins_of_matrix(head: Head) -> Margins | None:
+def margins_of_matrix(head: Head, *, is_bipartite: bool) -> Margins | None:
     """None for a table that is no matrix. One that may be is refused."""
-    head = _without_trailing_separators(head)
+    head = _as_lower_triangle(head) or _without_trailing_separators(head)
     rows, sample = head.rows, head.sample
     if len(rows[-1]) < 3 or EDGE_ENDS.find(sample.names or []):
         return None
@@ -132,6 +153,8 @@ def margins_of_matrix(head: Head) -> Margins | None:
     if has_row_names and sample.columns[0].kind == "words" and not sample.columns[0].is_distinct:
         return None
     if is_zero_or_one or (has_no_ids and not has_row_names) or (is_wide and len(cells) > 2):
+        if is_bipartite:
+            return Margins(head.has_header, has_row_names)
         raise InputError(
             "this looks like a matrix, but not like a square adjacency matrix: for one with two "
             f"kinds of vertices add --bipartite and {_WAYS}"
@@ -146,29 +169,42 @@ def _margins_when_told(head: Head, options: ReadOptions) -> Margins:
     if allowed:
         return (sure or allowed[::-1])[0]
     first, last = head.rows[0], head.rows[-1]
-    has_header = not all(map(is_number, first[1:])) or not first[0] or len(first) < len(last)
+    is_offset = not first[0] or len(first) < len(last)
+    # A cross table of numbered things has a word in its corner alone.
+    has_corner = not is_number(first[0]) and first[0] not in _GAPS and is_number(last[0])
+    has_header = not all(map(is_number, first[1:])) or is_offset or has_corner
+    numbered = Column(first[1:])
+    may_be_ids = not is_number(last[0]) and numbered.may_count_rows and len(first) > 3
+    if options.header is None and not has_header and may_be_ids:
+        raise InputError("the first row may name the columns: say --header or --no-header")
     has_header = has_header if options.header is None else options.header
-    return Margins(has_header, not is_number(last[0]) or not first[0] or len(first) < len(last))
+    is_cross_table = has_corner and all(map(is_number, first[1:]))
+    return Margins(has_header, not is_number(last[0]) or is_offset or is_cross_table)
 
 
-def read_matrix(source: Source, options: ReadOptions) -> Graph:
+def read_matrix(source: Source, options: ReadOptions) -> GraphData:
     written = first_rows(source, EDGE_ENDS, options)
-    head = _without_trailing_separators(written)
+    is_ragged = (padded := _as_lower_triangle(written)) is not None
+    head = padded or _without_trailing_separators(written)
     margins = _margins_when_told(head, options)
     size = len(head.rows[-1]) - margins.has_row_names
     lines = split_lines(source, head.separator, options)
-    if head is not written:
+    if head is not written and not is_ragged:
         lines = ((number, fields if fields[-1] else fields[:-1]) for number, fields in lines)
     above = next(lines)[1][-size:] if margins.has_header else None
     beside, columns, values, gaps = [], [], [], []
     unlisted = {"", *_GAPS} | ({"0"} if options.threshold is None else set())
     for number, fields in lines:
+        if is_ragged:
+            fields += [_GAPS[0]] * (size + margins.has_row_names - len(fields))
         if len(fields) != size + margins.has_row_names:
             raise InputError(
                 f"line {number} has {len(fields)} fields, and the matrix has {size} columns"
             )
         beside.append(fields[0])
         cells = list(enumerate(fields[margins.has_row_names :]))
+        if not options.bipartite:
+            cells = [(at, f) for at, f in cells if not (f in _INFINITE and at == len(beside) - 1)]
         stored = [(at, field) for at, field in cells if field not in unlisted]
         gaps.append((number, np.array([at for at, field in cells if field in _GAPS], np.int32)))
         texts = pa.array([field for _, field in stored], pa.string())
@@ -187,20 +223,20 @@ def read_matrix(source: Source, options: ReadOptions) -> Graph:
             )
     is_triangle = _is_a_triangle(gaps, size, bool(options.bipartite))
     rows = np.arange(len(beside)).repeat([len(each) for each in columns])
-    ids, row_positions, column_positions = _vertices(
-        beside if margins.has_row_names else None,
-        above,
-        (len(beside), size),
-        bool(options.bipartite),
-    )
+    names, shape = (beside if margins.has_row_names else None, above), (len(beside), size)
     note(f"it is a matrix of {len(beside):,} rows, from line {head.lines[margins.has_header]}")
+    if options.bipartite:
+        left, right = map(_id_column, names, shape)
+        entries = rows, np.concatenate(columns), np.concatenate(values)
+        return from_biadjacency(*entries, (left, right), options)
+    ids, row_positions, column_positions = _vertices(*names, shape)
     return from_entries(
         row_positions[rows],
         column_positions[np.concatenate(columns)],
         np.concatenate(values),
         ids,
         options,
-        PLAIN if options.bipartite else UNDIRECTED if is_triangle else MATRIX,
+        UNDIRECTED if is_triangle else MATRIX,
     )
 
 
@@ -220,27 +256,21 @@ def _is_a_triangle(gaps: list[tuple[int, np.ndarray]], size: int, is_bipartite: 
     return is_triangle
 
 
+def _id_column(texts: list[str] | None, length: int) -> IdColumn:
+    return np.arange(length) if texts is None else text_column(pa.array(texts, pa.string()))
+
+
 def _vertices(
-    beside: list[str] | None, above: list[str] | None, shape: tuple[int, int], is_bipartite: bool
+    beside: list[str] | None, above: list[str] | None, shape: tuple[int, int]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The ids, and the position of each row and of each column."""
-    if not is_bipartite:
-        check_square(shape)
-        is_made_up = above is not None and beside is not None and are_default_names(above)
-        above = (
-            beside if above is None or (is_made_up and set(above) != set(beside or ())) else above
-        )
-        beside = beside or above
-    names = [
-        np.arange(length) if texts is None else text_column(pa.array(texts, pa.string()))
-        for texts, length in zip((beside, above), shape, strict=True)
-    ]
-    if is_bipartite:
-        names = [on_side("left", names[0]), on_side("right", names[1])]
+    check_square(shape)
+    is_made_up = above is not None and beside is not None and are_default_names(above)
+    above = beside if above is None or (is_made_up and set(above) != set(beside or ())) else above
+    names = list(map(_id_column, (beside or above, above), shape))
     index = IdIndex(names)
     rows, columns = map(index.positions, names)
-    is_each_once = (len(set(rows)), len(set(columns))) == shape
-    if not is_each_once or len(index.ids) != (sum(shape) if is_bipartite else shape[0]):
+    if (len(set(rows)), len(set(columns))) != shape or len(index.ids) != shape[0]:
         raise InputError(
             "the matrix's rows and columns must name the same vertices, each once; if they are "
             "two kinds of vertices, add --bipartite"

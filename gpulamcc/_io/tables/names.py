@@ -39,12 +39,13 @@ EDGE_ENDS = Roles(
     f"(target|tgt|dst|dest|destination|to|end|receiver|recipient|head|followee|cited|object)"
     f"{_THING}*|{_THING}+(2|b|to)|v|j|uniqueidr",
 )
+_VERTEX = f"(unique|rec|record)?{_THING}+"
 MEMBERSHIP = Roles(
-    f"{_THING}+",
+    _VERTEX,
     r"(seurat)?(clusters?|partition|community|label|membership|group|module|modularityclass"
-    r"|leiden|louvain)(id)?",
+    r"|leiden|louvain|entity)(id)?",
 )
-NODE_WEIGHTS = Roles(f"{_THING}+", "(node|vertex)?(weight|mass|size)s?")
+NODE_WEIGHTS = Roles(_VERTEX, "(node|vertex)?(weight|mass|size)s?")
 
 DISPLAY_NAME = "label|name"
 UNNAMED = r"|unnamed\d*|indexlevel\d"
@@ -54,7 +55,11 @@ VALUE = (
     r".*(weight|score)s?|(edge)?(wgt|w|val|values?|data|counts?|strength|sign|rating|similarity"
     r"|corr?|correlation|freq|frequency|connectivity)"
 )
-NO_END = r"time(stamp)?|date|year|since|type|label|kind|relation|predicate|interaction|key"
+NO_END = (
+    r"time(stamp)?|date|year|since|type|label|kind|relation|predicate|interaction|(match)?key"
+    r"|(layer|rule|block)(id|key)?"
+)
+SIGN = r"(edge)?(signs?|polarity)"
 
 _ACTORS = "(user|customer|author|actor|person|student|member|reader|patient|drug|plant)s?(id)?"
 _WORKS = (
@@ -66,12 +71,13 @@ _PROPERTY = re.compile(r"\w{1,6}\.(name|id|title)|(id|elementId)\(\w+\)")
 
 
 SPLINK_ENDS = Roles("uniqueidl", "uniqueidr")
+_RECORD_ENDS = Roles("(rec|record)?id(1|a|l|left|x)", "(rec|record)?id(2|b|r|right|y)")
 SPLINK_DATASETS = Roles("sourcedatasetl", "sourcedatasetr")
 
 
 def edge_ends_in(names: Sequence[str]) -> tuple[int, int] | None:
     """Splink's table has the records' own columns too, whatever their names."""
-    return SPLINK_ENDS.find(names) or EDGE_ENDS.find(names)
+    return SPLINK_ENDS.find(names) or EDGE_ENDS.find(names) or _RECORD_ENDS.find(names)
 
 
 def are_two_kinds(first: str, second: str) -> bool:

@@ -32,9 +32,10 @@ _SAMPLE_BYTES = 1 << 20
 class Rows(NamedTuple):
     columns: list[pa.Array]  # of text
     lines: np.ndarray | range
+    file: str | None = None  # if it is one part of the input
 
     def place(self, row: int) -> str:
-        return f"line {self.lines[row]}"
+        return f"{self.file}: " * bool(self.file) + f"line {self.lines[row]}"
 
     def where(self, is_kept: pa.Array) -> "Rows":
         kept = np.flatnonzero(is_kept.to_numpy(zero_copy_only=False))

@@ -1,10 +1,11 @@
 """A table's first rows as text, and what they show about its columns."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 from gpulamcc._io.tables.names import are_counted
 from gpulamcc._io.values import NUMBER
@@ -78,6 +79,8 @@ class Sample:
     outer: int = 0
     are_names_sure: bool = True  # a comment above the table may be a header, or not
     has_quoted_row_names: bool = False
+    # Reads some columns of all rows, in chunks, to check what the first rows suggest.
+    scan: Callable[[tuple[int, ...]], Iterable[list[Any]]] | None = None
 
     @cached_property
     def columns(self) -> list[Column]:
@@ -85,6 +88,11 @@ class Sample:
             Column([row[at] for row in self.rows if at < len(row) and row[at]])
             for at in range(self.width)
         ]
+
+    @property
+    def has_pairs_as_index(self) -> bool:
+        """Whether two outer columns draw on the same ids."""
+        return self.outer == 2 and self.columns[-2].overlap(self.columns[-1]) > 0
 
     def describe(self, at: int) -> str:
         is_named = self.names and self.names[at] and self.are_names_sure
