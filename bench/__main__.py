@@ -15,6 +15,7 @@ from bench.peers import PEERS
 from bench.shapes import TASKS
 from bench.suites import SUITES
 from bench.tables import report
+from gpulamcc._core.effort import EFFORTS
 from gpulamcc._core.settings import BOUNDS, DEVICES, METHODS
 
 _FOLDER = Path(__file__).parent
@@ -35,6 +36,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--page", type=Path, default=_FOLDER.parent / "docs" / "benchmarks.md")
     add("--results", type=Path, default=_FOLDER / "results" / "manual")
     add("--release", type=Path, help="the folder that RELEASE stands for")
+    add("--gve", type=Path, help="the program that GVE stands for")
     add("--write-only", action="store_true", help="measure nothing")
     for name, suite in SUITES.items():
         add = commands.add_parser(name, help=suite.__doc__).add_argument
@@ -43,10 +45,12 @@ def _parser() -> argparse.ArgumentParser:
         add("--threads", type=int)
         add("--time-limit", type=float)
         add("--bound", choices=BOUNDS)
+        add("--effort", choices=EFFORTS)
         if name in (
             "run",
             "modularity",
             "speed",
+            "search",
             "signed",
             "shapes",
             "paper",
@@ -58,14 +62,16 @@ def _parser() -> argparse.ArgumentParser:
             add("graphs", nargs="+" if name == "run" else "*", help=graphs)
         if name in ("run", "quality", "bounds", "speed", "paper", "launches", "shards"):
             add("--lams", type=_lam, nargs="+", help="numbers, modularity or correlation")
-        if name in ("run", "speed", "signed", "cells", "lp", "reading", "scale"):
+        if name in ("run", "speed", "search", "signed", "cells", "lp", "reading", "scale"):
             add("--repeats", type=int, default=1 if name == "run" else 3, help="the median counts")
-        if name in ("run", "speed"):
+        if name in ("run", "speed", "search"):
             add(
                 "--release",
                 type=Path,
                 help="time the release that pip installed into this folder too",
             )
+        if name == "search":
+            add("--gve", type=Path, help="GVE-Leiden's program, built for this many threads")
         if name == "run":
             add("--tools", nargs="+", choices=[*METHODS, *PEERS], default=["auto", "igraph"])
         if name == "shapes":

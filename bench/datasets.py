@@ -21,7 +21,8 @@ SNAP = {
     "wiki-topcats": "wiki-topcats.txt.gz",
     "com-LiveJournal": "bigdata/communities/com-lj.ungraph.txt.gz",
 }
-WEIGHTED = [f"data:{name}" for name in ("pbmc3500", "string-yeast", "astro-ph", "lesmis_weighted")]
+_WEIGHTED = "pbmc3500 string-yeast astro-ph lesmis_weighted gcide-words brain-voxels"
+WEIGHTED = [f"data:{name}" for name in _WEIGHTED.split()]
 # SHA-256 by name, in sha256sum's format. A download that is not listed is added.
 CHECKSUMS = "SHA256SUMS"
 

@@ -10,7 +10,6 @@ import os
 import subprocess
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -49,8 +48,10 @@ def _counting_library() -> Path:
 
 
 class Tally:
-    def __init__(self, take_longest_walk: Callable[[], int] | None) -> None:
-        self.take_longest_walk = take_longest_walk
+    def __init__(self, library: Any) -> None:
+        self.library = library  # that counts the walks, if the device is the CPU
+        self.warps: Counter[str] = Counter()
+        self.busy_warps: Counter[str] = Counter()
         self.counts: Counter[str] = Counter()
         self.seconds_by_warps = [0.0] * (len(WARP_STEPS) + 1)
         self.seconds_by_kernel: defaultdict[str, float] = defaultdict(float)
@@ -61,8 +62,11 @@ class Tally:
         self.counts["launches"] += 1
         self.seconds_by_warps[sum(warps >= step for step in WARP_STEPS)] += seconds
         self.seconds_by_kernel[name] += seconds
-        if self.take_longest_walk is not None:
-            self.longest_walks[name] = max(self.longest_walks[name], self.take_longest_walk())
+        if self.library is not None:
+            longest, busy = self.library.take_longest_walk(), self.library.take_busy_items()
+            self.longest_walks[name] = max(self.longest_walks[name], longest)
+            self.warps[name] += warps
+            self.busy_warps[name] += min(busy, warps)
 
 
 def _counted(kind: Any, tally: Tally) -> Any:
@@ -112,10 +116,11 @@ def _counting_device(name: str, threads: int) -> tuple[Device, Tally]:
         return _counted(CudaDevice, tally := Tally(None))(), tally
     library = _counting_library()
     mock.patch.object(cpu, "installed_file", lambda _: library).start()
-    take_longest_walk = cpu._library().take_longest_walk
-    take_longest_walk.restype = ctypes.c_longlong
-    device = _counted(cpu.CpuDevice, tally := Tally(take_longest_walk))(threads)
+    counting = cpu._library()
+    counting.take_longest_walk.restype = counting.take_busy_items.restype = ctypes.c_longlong
+    device = _counted(cpu.CpuDevice, tally := Tally(counting))(threads)
     device.longest_walk = constant("GPU_LONGEST_WALK")
+    device.busy_warps = WARPS_OF_AN_A100
     return device, tally
 
 
@@ -135,6 +140,9 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
         "seconds_by_warps": tally.seconds_by_warps,
         "seconds_by_kernel": tally.seconds_by_kernel,
         "longest_walks": tally.longest_walks,
+        # Of the kernels that walk slots. The others give each thread the same work.
+        "warps": sum(tally.warps[name] for name in +tally.busy_warps),
+        "busy_warps": tally.busy_warps.total(),
         "occupancy": {name: _occupancies(name) for name in ARCHITECTURES},
         "cost": result.cost,
         "lower_bound": result.lower_bound,

@@ -9,6 +9,7 @@ import random
 import subprocess
 import tempfile
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,14 +18,22 @@ import numpy as np
 from gpulamcc import Graph
 from gpulamcc._core.arrays import blocks
 from gpulamcc._core.errors import InputError, import_extra
-from gpulamcc._core.graph import edge_ends, slot_rows
-from gpulamcc._core.graph_face import data_of
 from gpulamcc._core.objective import Objective
 
 # Labels (or None), and a lower bound (or None).
 Call = Callable[[], tuple[Any, float | None]]
 
 LEIDEN_ITERATIONS = 2
+
+
+def _slot_rows(graph: Graph) -> np.ndarray:
+    return np.repeat(np.arange(graph.n, dtype=np.int32), np.diff(graph.offsets))
+
+
+def edge_ends(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
+    """Each edge once. It reads only what is public, so that an earlier release can be timed."""
+    is_upper = (rows := _slot_rows(graph)) < graph.indices
+    return rows[is_upper], graph.indices[is_upper]
 
 
 def _igraph(graph: Graph) -> Any:
@@ -35,7 +44,7 @@ def _igraph(graph: Graph) -> Any:
     igraph = import_extra("igraph", "bench", "this peer")
     with tempfile.NamedTemporaryFile() as file:
         options = csv.WriteOptions(include_header=False, delimiter=" ")
-        csv.write_csv(pa.table(list(edge_ends(data_of(graph))), ["u", "v"]), file.name, options)
+        csv.write_csv(pa.table(list(edge_ends(graph)), ["u", "v"]), file.name, options)
         loaded = igraph.Graph.Read_Edgelist(file.name, directed=False)
     loaded.add_vertices(graph.n - loaded.vcount())
     return loaded
@@ -46,7 +55,7 @@ def edge_weights(graph: Graph) -> np.ndarray | None:
     return (
         None
         if graph.weights is None
-        else graph.weights[slot_rows(data_of(graph)) < graph.indices].astype(float)
+        else graph.weights[_slot_rows(graph) < graph.indices].astype(float)
     )
 
 
@@ -74,22 +83,23 @@ def libreville(graph: Graph, lam: float | None, seed: int, threads: int) -> Call
     return lambda: (library.leiden(matrix, **options), None)
 
 
-def networkit(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
+def networkit(
+    graph: Graph, lam: float | None, seed: int, threads: int, *, is_louvain: bool = False
+) -> Call:
     _refuse_lam("networkit", lam)
     library, weights = import_extra("networkit", "bench", "this peer"), edge_weights(graph)
     library.setNumberOfThreads(threads)
     library.setSeed(seed, False)
-    ends = tuple(each.astype(np.uint64) for each in edge_ends(data_of(graph)))
+    ends = tuple(each.astype(np.uint64) for each in edge_ends(graph))
     loaded = library.GraphFromCoo(
         ends if weights is None else (weights, ends), graph.n, weights is not None
     )
-    return lambda: (
-        library.community.ParallelLeiden(loaded, iterations=3, gamma=1.0)
-        .run()
-        .getPartition()
-        .getVector(),
-        None,
+    method = (
+        partial(library.community.PLM, refine=True)
+        if is_louvain
+        else partial(library.community.ParallelLeiden, iterations=3)
     )
+    return lambda: (method(loaded, gamma=1.0).run().getPartition().getVector(), None)
 
 
 def igraph_leiden(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
@@ -161,7 +171,7 @@ def cugraph_leiden(graph: Graph, lam: float | None, seed: int, threads: int) -> 
     clustering is then scored by our objective like any other."""
     cugraph = import_extra("cugraph", "cugraph-cu12", "this peer")
     cudf = import_extra("cudf", "cugraph-cu12", "this peer")
-    (sources, targets), weights = edge_ends(data_of(graph)), edge_weights(graph)
+    (sources, targets), weights = edge_ends(graph), edge_weights(graph)
     loaded = cugraph.Graph()
     loaded.from_cudf_edgelist(
         cudf.DataFrame(
@@ -190,7 +200,7 @@ def _signed_weights(name: str, graph: Graph, lam: float | None) -> np.ndarray:
 def greedy_contraction(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
     """bioimage-cpp's GAEC."""
     library = import_extra("bioimage_cpp", "bench", "this peer").graph
-    ends = np.stack(edge_ends(data_of(graph)), axis=1).astype(np.uint64)
+    ends = np.stack(edge_ends(graph), axis=1).astype(np.uint64)
     objective = library.multicut.MulticutObjective(
         library.UndirectedGraph.from_edges(graph.n, ends), _signed_weights("gaec", graph, lam)
     )
@@ -262,6 +272,7 @@ PEERS: dict[str, Callable[..., Call]] = {
     "leidenalg": leidenalg,
     "libreville": libreville,
     "networkit": networkit,
+    "plm": partial(networkit, is_louvain=True),
     "cugraph": cugraph_leiden,
     "gaec": greedy_contraction,
     "scc": scalable_correlation,

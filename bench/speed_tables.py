@@ -28,6 +28,7 @@ def runs(records: list[Record]) -> list[Record]:
             "Seconds": record["seconds"],
             "Search": phases.get("search"),
             "Bound": phases.get("bound"),
+            "Passes": record.get("passes") and round(record["passes"]),
             "Products": " to ".join(counts) if counts and record["tool"] != "spmv" else None,
             "Peak, GiB": fixed(record["peak_bytes"] / 2**30, 2),
             "Bytes per edge": m and round(record["peak_bytes"] / m),
@@ -81,6 +82,30 @@ def speed(records: list[Record]) -> list[Record]:
             row[f"Cost / {other}'s"] = shares and fixed(geometric_mean(shares), 4)
         if lam is not None:
             row |= {"Ratio": _mean_ratio(group), "Release's": _mean_ratio(others["release"])}
+        rows.append(row)
+    return rows
+
+
+def search(records: list[Record]) -> list[Record]:
+    """Each call beside normal effort, and beside GVE-Leiden if that has run."""
+    calls = grouped(({**each, "label": label(each)} for each in records), "label")
+    normal, rows = next(iter(calls.values())), []
+    gve = next((group for group in calls.values() if group[0]["tool"] == "gve"), None)
+    for (name,), group in calls.items():
+        gains = [a["modularity"] - b["modularity"] for a, b in zip(group, normal, strict=True)]
+        least, passes = (
+            group[gains.index(min(gains))],
+            [r["passes"] for r in group if "passes" in r],
+        )
+        row: Record = {"Call": f"`{name}`"}
+        row["Seconds"] = fixed(geometric_mean(each["seconds"] for each in group), 2)
+        for other, theirs in (("normal", normal), ("GVE-Leiden", gve)):
+            if theirs and theirs is not group:
+                row[f"Time / {other}'s"] = _mean_and_worst(_beside(group, theirs, "seconds"), group)
+        if group is not normal:
+            worst = f"({fixed(min(gains), 4)}, {graph_name(least)})"
+            row["Modularity above normal's"] = f"{fixed(mean(gains), 4)} {worst}"
+        row["Passes over the edges"] = f"{mean(passes):.0f} ({max(passes):.0f})" if passes else None
         rows.append(row)
     return rows
 
@@ -150,6 +175,8 @@ def launches(records: list[Record]) -> list[Record]:
                 f"{by_warps[-1] / sum(by_warps):.1%}"
             ),
             "Longest walk of a warp": max(record["longest_walks"].values(), default=None),
+            "Warps with work": record.get("warps")
+            and f"{record['busy_warps'] / record['warps']:.0%}",
             "Host-only time": f"{record['host_seconds'] / record['seconds']:.1%}",
             "A GPU's overhead, estimated seconds": fixed(
                 calls * _LAUNCH_SECONDS + record["read_backs"] * _READ_BACK_SECONDS, 2

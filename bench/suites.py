@@ -22,6 +22,8 @@ TEN = [
         for name in ("ca-HepPh", "string-yeast", "astro-ph", "cnr-2000", "musae-squirrel")
     ),
 ]
+_LARGE = "fashion-knn100 stars-delaunay gcide-words linux-identifiers brain-voxels"
+LARGE_FIVE = [f"data:{name}" for name in _LARGE.split()]
 DIRECTED = ["data:telegram", "data:bitcoin-otc-trust"]
 # leidenalg takes minutes on the larger ones.
 FOR_LEIDENALG = [
@@ -47,7 +49,10 @@ def _table(name: str) -> list[Record]:
 
 
 def _ours(given: Namespace, **fixed: Any) -> dict[str, Any]:
-    chosen = {name: getattr(given, name) for name in ("device", "threads", "time_limit", "bound")}
+    chosen = {
+        name: getattr(given, name)
+        for name in ("device", "threads", "time_limit", "bound", "effort")
+    }
     return {name: value for name, value in chosen.items() if value is not None} | fixed
 
 
@@ -125,6 +130,18 @@ def speed(harness: Harness, given: Namespace) -> None:
             _with_release(harness, graph, "auto", lam, **shared, **weights, **_ours(given))
             tool, fixed = ("cfp", {}) if lam == LAM else ("auto", {"bound": "none"})
             _with_release(harness, graph, tool, lam, **shared, **weights, **_ours(given, **fixed))
+
+
+def search(harness: Harness, given: Namespace) -> None:
+    """The search alone at each effort, on the fifteen, beside the fastest peers."""
+    for graph in given.graphs or [*TEN, *LARGE_FIVE]:
+        repeats = given.repeats if graph in TEN else 1
+        shared = {"repeats": repeats, **_ours(given)}
+        _with_release(harness, graph, "auto", None, **shared, bound="none")
+        harness.run(graph, "auto", None, **shared, bound="none", effort="quick")
+        harness.run(graph, "plm", None, **shared)
+        if given.gve is not None:
+            harness.run(graph, "gve", None, worker="bench.gve", **shared, program=str(given.gve))
 
 
 def signed(harness: Harness, given: Namespace) -> None:
@@ -232,7 +249,7 @@ def shards(harness: Harness, given: Namespace) -> None:
 SUITES: dict[str, Callable[[Harness, Namespace], None]] = {
     suite.__name__: suite
     for suite in (
-        *(run, quality, modularity, classics, bounds, pace, speed, signed, shapes, cells),
+        *(run, quality, modularity, classics, bounds, pace, speed, search, signed, shapes, cells),
         *(lp, paper, reading, scale, launches, shards),
     )
 }

@@ -15,6 +15,7 @@ _TABLES: dict[str, list[Callable[[list[Record]], list[Record]]]] = {
     "signed": [quality_tables.signed],
     "paper": [quality_tables.paper],
     "speed": [speed_tables.speed],
+    "search": [speed_tables.search],
     "shapes": [speed_tables.shapes],
     "cells": [speed_tables.cells],
     "reading": [speed_tables.reading],

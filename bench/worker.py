@@ -14,9 +14,7 @@ from typing import Any
 import numpy as np
 
 import gpulamcc as lcc
-from bench.peers import PEERS, edge_weights, matrix_of
-from gpulamcc._core.graph import edge_ends
-from gpulamcc._core.graph_face import data_of
+from bench.peers import PEERS, edge_ends, edge_weights, matrix_of
 from gpulamcc._core.limits import allowed_cores
 
 _TOO_LARGE_TO_HOLD = 50_000_000  # edges, from which on a certificate goes to a file
@@ -50,7 +48,7 @@ def _proven_components(graph: lcc.Graph, result: lcc.Result) -> float:
     assert proof is not None and weights is not None
     (count, components), (low, high) = (
         connected_components(matrix_of(graph)),
-        edge_ends(data_of(graph)),
+        edge_ends(graph),
     )
     mistakes = (labels[low] == labels[high]) != (weights > 0)
     costs, packed = np.bincount(components[low], abs(weights) * mistakes, count), np.zeros(count)
@@ -71,6 +69,8 @@ def _ours(given: Any, graph: lcc.Graph, job: dict[str, Any]) -> dict[str, Any]:
     names = ("cost", "lower_bound", "modularity", "modularity_bound", "optimal", "bound_source")
     record = {name: getattr(result, name) for name in (*names, "device", "solves_canonical_lp")}
     record |= {"clusters": result.n_clusters, "phases": result.seconds, "peak_bytes": peak_memory()}
+    if slots := getattr(result, "_slots_read", 0):  # which release 2a6844b does not count
+        record["passes"] = slots / (2 * graph.m)
     if (proof := proof or result.certificate) is not None:
         started = time.perf_counter()
         record["verified"] = math.isclose(

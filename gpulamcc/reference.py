@@ -14,7 +14,7 @@ from gpulamcc._core.hashing import mix, salt
 from gpulamcc._core.objective import Objective
 from gpulamcc._io.graphs import load_graph
 from gpulamcc._io.options import ReadOptions
-from gpulamcc._public.solving import refuse_weights
+from gpulamcc._public.problem import Problem
 
 __all__ = ["label_edges"]
 
@@ -34,7 +34,7 @@ def label_edges(
         Objective.of(lam),
         without_sides(load_graph(graph, ReadOptions(weights=weights))),
     )
-    refuse_weights("label_edges", graph)
+    Problem(graph, []).check_with("label_edges")
     cover = _Cover(graph, objective, seed)
     for first, end in cover.plan.row_ranges:
         cover.cover_block(np.arange(graph.offsets[first], graph.offsets[end]))

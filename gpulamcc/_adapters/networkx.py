@@ -9,16 +9,17 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from gpulamcc._algorithms.auto import components
 from gpulamcc._algorithms.clusterings import connected_parts, numbered
-from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.run import Run
-from gpulamcc._algorithms.search.lambda_louvain import Search
 from gpulamcc._core.arrays import pair_keys
+from gpulamcc._core.effort import NORMAL
 from gpulamcc._core.objective import Aim
+from gpulamcc._core.settings import Settings
 from gpulamcc._core.weights import HEAVIEST
 from gpulamcc._io.building import from_positions
 from gpulamcc._io.options import ReadOptions
+from gpulamcc._public.problem import Problem
+from gpulamcc._public.solving import solve
 
 _AIMS = {"modularity": "modularity", "cpm": "lambdacc"}
 _FEWEST_EDGES = 500  # NetworkX is done with fewer before we have started
@@ -100,29 +101,28 @@ def should_run(name: str, args: tuple[Any, ...], kwargs: dict[str, Any]) -> bool
     return True
 
 
-def _labels(run: Run, aim: Aim, max_level: int | None) -> np.ndarray:
-    alone = np.arange(run.graph.n, dtype=np.int32)
-    if run.graph.m == 0:
-        return alone
-    if not (objective := objective_for(run, aim)).repels:
-        return components(run, objective, None).clustering.labels
-    if max_level is None:
-        return Search(run, objective).default().labels
-    return connected_parts(run, Search(run, objective).cycle(alone, levels=max_level - 1))
+def _labels(problem: Problem, seed: int, max_level: int | None) -> np.ndarray:
+    if problem.graph.m == 0:
+        return np.arange(problem.graph.n, dtype=np.int32)
+    settings = Settings("louvain", seed, bound="none", effort=NORMAL._replace(levels=max_level))
+    return solve(problem, settings)[0].labels
 
 
-def _problem(G: Edges, weight: Any, resolution: float, seed: Any, metric: str) -> tuple[Run, Aim]:
+def _seed(seed: Any) -> int:
+    return int(nx.utils.create_py_random_state(seed).random() * 2**53)
+
+
+def _problem(G: Edges, weight: Any, resolution: float, metric: str) -> Problem:
     keeps_direction = G.directed and metric == "modularity"
     weights = np.ones(len(G.ends)) if weight is None else np.array(G.attributes[weight], float)
     as_multigraph = ReadOptions(weights=True, combine="sum", directed=keeps_direction)
     graph = from_positions(G.ends[:, 0], G.ends[:, 1], weights, range(len(G.nodes)), as_multigraph)
-    run = Run(graph, seed=int(nx.utils.create_py_random_state(seed).random() * 2**53))
     # A directed graph's CPM charges for both directions of a pair.
-    return run, Aim(_AIMS[metric], float(resolution) * (1 + (G.directed and metric == "cpm")))
+    value = float(resolution) * (1 + (G.directed and metric == "cpm"))
+    return Problem(graph, [Aim(_AIMS[metric], value)])
 
 
-def _sets(G: Edges, run: Run, labels: np.ndarray) -> list[set[Any]]:
-    labels = numbered(run, labels)
+def _sets(G: Edges, labels: np.ndarray) -> list[set[Any]]:
     communities: list[set[Any]] = [set() for _ in range(labels.max(initial=-1) + 1)]
     for node, label in zip(G.nodes, labels.tolist(), strict=True):
         communities[label].add(node)
@@ -138,10 +138,11 @@ def leiden_partitions(
     theta: float = 0.01,
 ) -> Iterator[list[set[Any]]]:
     """The groups that single moves find within the communities, and then the communities."""
-    run, aim = _problem(G, weight, resolution, seed, metric)
-    first, last = _labels(run, aim, 1), _labels(run, aim, None)
+    problem, seed = _problem(G, weight, resolution, metric), _seed(seed)
+    first, last = _labels(problem, seed, 1), _labels(problem, seed, None)
     within = np.unique(pair_keys(first, last), return_inverse=True)[1].astype(np.int32)
-    groups, communities = (_sets(G, run, each) for each in (connected_parts(run, within), last))
+    run = Run(problem.graph, device="cpu")
+    groups, communities = _sets(G, numbered(run, connected_parts(run, within))), _sets(G, last)
     return iter([groups, communities][len(groups) == len(communities) :])
 
 
@@ -167,8 +168,7 @@ def leiden_communities(
     """`theta` is the noise of NetworkX's refinement, and this search sets its own."""
     if max_level is not None and max_level <= 0:
         raise ValueError("max_level argument must be a positive integer or None")
-    run, aim = _problem(G, weight, resolution, seed, metric)
-    return _sets(G, run, _labels(run, aim, max_level))
+    return _sets(G, _labels(_problem(G, weight, resolution, metric), _seed(seed), max_level))
 
 
 def louvain_communities(

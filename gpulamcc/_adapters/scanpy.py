@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from gpulamcc._algorithms.objectives import objective_for
-from gpulamcc._algorithms.run import Pace, Run
-from gpulamcc._algorithms.shaping.constrained import constrained
 from gpulamcc._core.constraints import Constraints
+from gpulamcc._core.effort import EFFORTS, NORMAL, Effort
 from gpulamcc._core.errors import InputError, import_extra
 from gpulamcc._core.graph import GraphData
 from gpulamcc._core.objective import Aim
@@ -23,10 +21,12 @@ from gpulamcc._io.matrices import adopted, check_square
 from gpulamcc._io.objects.cells import from_neighbours
 from gpulamcc._io.objects.frames import comes_from
 from gpulamcc._io.options import ReadOptions
-from gpulamcc._public.result import Result
-from gpulamcc._public.solving import result_of, solve_each, start_run
+from gpulamcc._public.docstrings import documented
+from gpulamcc._public.problem import Problem
+from gpulamcc._public.solving import solve
 
 _UNSET: Any = object()
+_SPARE = 0.15
 
 
 def _refuse_what_is_not_honoured(given: dict[str, Any]) -> None:
@@ -125,17 +125,13 @@ def _start(given: Any, names: Any, restriction: tuple[Any, np.ndarray, str] | No
     return np.unique(labels[is_clustered], return_inverse=True)[1].astype(np.int32)
 
 
-def _results(
-    run: Run, aims: list[Aim], settings: Settings, wishes: Constraints, initial: np.ndarray | None
-) -> list[Result]:
-    if initial is None and not wishes.names:
-        return solve_each(run, [objective_for(run, aim) for aim in aims], settings)
-    results = []
-    for done, aim in enumerate(aims):
-        with run.time_share(1 / (len(aims) - done)):
-            objective, outcome = constrained(run, aim, None, settings, wishes, None, initial)
-            results.append(result_of(run, objective, settings, outcome))
-    return results
+def _effort(name: str, n_iterations: int) -> Effort:
+    """Cells are clustered at a prompt, so a small graph gets less of the time that it could spare.
+    Normal effort is about two of Leiden's iterations."""
+    check_choice("effort", name, tuple(EFFORTS))
+    if (effort := EFFORTS[name]) != NORMAL:
+        return effort
+    return Effort(max(n_iterations / 2, 1), _SPARE)
 
 
 def _suffixes(resolutions: list[Any]) -> list[str]:
@@ -163,6 +159,27 @@ def _categorical(labels: np.ndarray, restriction: tuple[Any, np.ndarray, str] | 
     return pandas.Categorical(new, sorted(set(new), key=_naturally))
 
 
+@documented(
+    "AnnData or None: The copy, if `copy` is true.",
+    adata="An AnnData with a neighbour graph.",
+    resolution="One resolution, or a list of them.",
+    restrict_to="A column of obs and some of its categories: only those cells are clustered.",
+    random_state="The seed.",
+    rng="The same, by its newer name.",
+    key_added="Where in obs and uns the results go.",
+    adjacency="A matrix to use in place of the neighbour graph.",
+    directed="True keeps the direction of a matrix that is not symmetric.",
+    use_weights="Whether the connectivities count.",
+    n_iterations="Above 2, normal effort grows with it.",
+    partition_type="Only None.",
+    neighbors_key="The entry of uns that names the graph.",
+    obsp="The graph's key in obsp. Several are the layers of one graph.",
+    copy="True leaves adata as it is.",
+    flavor="Is accepted, and changes nothing.",
+    initial_membership="A clustering to start from, or its column of obs.",
+    max_comm_size="No cluster has more cells, unless it is 0.",
+    clustering_args="Any that would change the objective raise an error.",
+)
 def leiden(
     adata: Any,
     resolution: float | Sequence[float] = 1.0,
@@ -184,6 +201,7 @@ def leiden(
     max_comm_size: int = 0,
     min_size: int | None = None,
     n_clusters: int | None = None,
+    effort: str = "normal",
     bound: str | None = None,
     time_limit: float | None = None,
     device: str = "auto",
@@ -194,6 +212,9 @@ def leiden(
 
     It writes the clusters to `obs[key_added]`, and `params`, `modularity` and `modularity_bound` to
     `uns[key_added]`. A list of resolutions writes `{key_added}_{resolution}` for each.
+
+    >>> leiden(adata, resolution=0.8)  # doctest: +SKIP
+    >>> adata.uns["leiden"]["modularity_bound"]  # doctest: +SKIP
     """
     if not comes_from(adata, "anndata"):
         raise InputError(
@@ -212,7 +233,10 @@ def leiden(
     is_one = np.ndim(resolution) == 0
     resolutions: list[Any] = [resolution] if is_one else list(resolution)
     aims = Aim.each_of("modularity", None, resolutions)
-    settings = Settings("louvain", _seed(random_state), device, threads, time_limit, bound)
+    work = _effort(effort, n_iterations)
+    settings = Settings(
+        "louvain", _seed(random_state), device, threads, time_limit, bound, effort=work
+    )
     wishes = Constraints(min_size, max_comm_size or None, n_clusters)
     wishes.check_with(
         "louvain", "modularity", resolution=None if resolutions == [1] else resolution
@@ -233,11 +257,9 @@ def leiden(
         key_added += "_R" * (key_added == "leiden")
     layers = [_graph_of(each, bool(use_weights), bool(directed)) for each in matrices]
     graph = layers[0] if len(layers) == 1 else load_layers(layers, None, ReadOptions())
-    run = start_run(graph, settings)
-    run.pace = Pace(is_brisk=True, least_cycles=int(n_iterations) - 1)
     if (initial := column_of_cells(adata, initial_membership)) is not None:
         initial = _start(initial, adata.obs_names, restriction)
-    results = _results(run, aims, settings, wishes, initial)
+    results = solve(Problem(graph, aims, constraints=wishes, initial=initial), settings)
 
     adata = adata.copy() if copy else adata
     stored_seed = random_state if isinstance(random_state, Integral) else settings.seed

@@ -10,12 +10,11 @@ from gpulamcc._algorithms.clusterings import (
     cheapest,
     connected_parts,
     evaluate,
-    singletons,
+    no_worse_than_singletons,
 )
 from gpulamcc._algorithms.cover.cover_flip_pivot import FACTOR, cover_flip_pivot
 from gpulamcc._algorithms.outcome import Bound, Outcome, strongest, zero_bound
 from gpulamcc._algorithms.run import Run
-from gpulamcc._algorithms.search import evolution
 from gpulamcc._algorithms.search.lambda_louvain import Search, search_bytes
 from gpulamcc._core.objective import Objective
 
@@ -57,7 +56,7 @@ def _use_the_time(
             # The search comes last, because it can use any time that the bound has left.
             if search is not None and not is_settled() and not run.out_of_time():
                 with run.phase("search"):
-                    clustering = evolution.improve(search, clustering)
+                    clustering = search.improve(clustering)
     return clustering, bound
 
 
@@ -109,7 +108,7 @@ def search_and_prove(
     with run.phase("search"), run.time_share(0.5 if prover.can_improve or wants_factor else 1):
         search = Search(run, objective)
         clustering = search.default(initial and _connected(run, objective, initial))
-        clustering = cheapest(objective, clustering, singletons(run.graph, objective))
+        clustering = no_worse_than_singletons(run.graph, objective, clustering)
     spare = search if uses_spare_time and run.has_time_limit else None
     del search  # unless it goes on, its memory is better spent on the bound
     with run.phase("bound"):

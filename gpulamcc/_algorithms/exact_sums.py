@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from gpulamcc._algorithms.labelling import sums_by
 from gpulamcc._core.arrays import slices
 from gpulamcc._core.masses import Masses
 from gpulamcc._devices.base import Device, DeviceArray
@@ -49,15 +50,10 @@ def mass_arguments(device: Device, masses: Masses | None) -> dict[str, Any]:
     }
 
 
-def own_products(device: Device, masses: Masses, labels: np.ndarray | None = None) -> Fraction:
-    """The sum of each vertex's product with itself, or of each cluster's."""
-    if labels is None:
-        terms = [[row] for row in masses.values]
-    else:
-        is_used = np.bincount(labels) > 0
-        terms = [[each[is_used] for each in sums_by_label(labels, row)] for row in masses.values]
+def _products(device: Device, terms: list[list[np.ndarray]], opposites: list[int]) -> Fraction:
+    """`terms` has, for each mass, arrays that add up to it."""
     total = Fraction(0)
-    for own, other in enumerate(masses.opposites):
+    for own, other in enumerate(opposites):
         for (at, first), (to, second) in itertools.product(
             *map(enumerate, (terms[own], terms[other]))
         ):
@@ -66,14 +62,28 @@ def own_products(device: Device, masses: Masses, labels: np.ndarray | None = Non
     return total
 
 
-def sums_by_label(labels: np.ndarray, values: np.ndarray) -> list[np.ndarray]:
+def own_products(device: Device, masses: Masses) -> Fraction:
+    """The sum of each vertex's product with itself."""
+    return _products(device, [[row] for row in masses.values], masses.opposites)
+
+
+def products_by_label(device: Device, masses: Masses, labels: DeviceArray, count: int) -> Fraction:
+    """The sum of each cluster's product with itself, for labels below `count`."""
+    terms = [sums_by_label(device, labels, count, row) for row in masses.values]
+    return _products(device, terms, masses.opposites)
+
+
+def sums_by_label(
+    device: Device, labels: DeviceArray, count: int, values: np.ndarray
+) -> list[np.ndarray]:
     """Arrays that add up to each label's exact sum of values, none of which is negative."""
-    bits, parts = 53 - len(values).bit_length(), []
-    while largest := values.max(initial=0):
-        # Multiples of one unit that are this short add up without rounding.
-        shift = math.frexp(largest)[1] - bits
-        unit = math.ldexp(1, max(shift, _LEAST_EXPONENT))
-        leading = np.floor(values / unit) * unit
-        parts.append(np.bincount(labels, leading))
-        values = values - leading
-    return parts
+    bits, parts = 53 - len(values).bit_length(), list[np.ndarray]()
+    shift, left = math.frexp(values.max(initial=0))[1], device.full(1, 0, np.int64)
+    rests, units = device.empty(len(values), np.float64), device.empty(len(values), np.int64)
+    take = device.kernel("take_whole_units", rests=rests, units=units, left=left)
+    while not parts or device.take_counts(left)[0]:
+        # Multiples of one unit that are this short add up within a float's digits.
+        unit = math.ldexp(1, shift := max(shift - bits, _LEAST_EXPONENT))
+        take(len(values), values=rests if parts else device.upload(values), unit=unit)
+        parts.append(device.download(sums_by(device, labels, units, count)) * unit)
+    return [part for part in parts if part.any()]

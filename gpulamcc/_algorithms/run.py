@@ -7,9 +7,10 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 from gpulamcc._core.arrays import slices
+from gpulamcc._core.effort import NORMAL, Effort
 from gpulamcc._core.graph import GraphData
 from gpulamcc._core.hashing import salt
 from gpulamcc._core.limits import require_memory
@@ -21,17 +22,9 @@ from gpulamcc._devices.source import constant
 
 # Short enough for Ctrl-C and the clock to be heard between launches.
 SLOTS_PER_LAUNCH = 1 << 23
-SMALL_GRAPH = 100_000  # edges: below this, quality counts for more than time
+# A level with no more work than this is searched in order, on the host.
+_SMALL_LEVEL = 1 << 17
 _QUIET_SECONDS = 2
-
-
-class Pace(NamedTuple):
-    """How the effort differs from the default."""
-
-    is_brisk: bool = False  # then a small graph gets no more work per edge than a large one
-    least_cycles: int = 1
-    # A level with no more slots than about this is searched in order, on the host.
-    small_level: int = 1 << 17
 
 
 class Run:
@@ -43,13 +36,14 @@ class Run:
         device: str = "auto",
         threads: int | None = None,
         time_limit: float | None = None,
+        effort: Effort = NORMAL,
         own: range | None = None,
         shelf_folder: str | None = None,
     ) -> None:
         self.shelf_folder = shelf_folder
         self.graph = graph
         self.seed = seed
-        self.pace = Pace()
+        self.effort, self.small_level = effort, _SMALL_LEVEL
         # On a shard, the vertices that may move or be leaves. It starts at a whole run of moves.
         self.own = range(graph.n) if own is None else own
         self.host = CpuDevice(threads)
@@ -62,6 +56,7 @@ class Run:
     def restart_timings(self) -> None:
         self.started = time.monotonic()
         self.seconds: dict[str, float] = {}
+        self.slots_read = [0]  # runs on other graphs share the list
 
     @cached_property
     def rows(self) -> dict[str, DeviceArray]:
@@ -107,6 +102,9 @@ class Run:
         """For the stars of one packing, if the certificate goes to a file."""
         return None if self.shelf_folder is None else Shelf(self.shelf_folder)
 
+    def count_reading(self, slot_count: int) -> None:
+        self.slots_read[0] += slot_count
+
     def salt(self, *purpose: float | str) -> int:
         return salt(self.seed, *purpose)
 
@@ -114,6 +112,7 @@ class Run:
         """Run a kernel over all slots."""
         kernel = self.device.kernel(name, **self.rows, vertex_count=self.graph.n, **arguments)
         span = constant("SPAN")
+        self.count_reading(len(self.graph.indices))
         for first, end in slices(-(-len(self.graph.indices) // span), SLOTS_PER_LAUNCH // span):
             kernel(end - first, first_span=first)
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from gpulamcc import __version__
+from gpulamcc._core.effort import EFFORTS
 from gpulamcc._core.errors import InputError
 from gpulamcc._core.settings import (
     BOUNDS,
@@ -112,8 +113,15 @@ def _add_work(
         add("--time-limit", type=float, metavar="SECONDS", help="keep improving for this long")
 
 
+def _add_effort(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--effort", choices=EFFORTS, default="normal", help="of the search and the bound"
+    )
+
+
 def _add_bound_and_cluster(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
+    _add_effort(command)
     add("--bound", choices=BOUNDS, help="default: what suits the graph and the objective")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
     add("--shards", type=int, metavar="S", help="with --scheduler: parts to cut the graph into")
@@ -164,6 +172,7 @@ def _parser() -> argparse.ArgumentParser:
     levels = command("hierarchy", "cluster the large clusters again and again")
     _add_objective(levels)
     _add_work(levels, is_timed=False)
+    _add_effort(levels)
     add = levels.add_argument
     add("--max-size", type=int, default=1000, metavar="N", help="split larger ones (default 1000)")
     add("--bound", choices=BOUNDS, help="for the first level")

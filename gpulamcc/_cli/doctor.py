@@ -9,11 +9,12 @@ import numpy as np
 
 from gpulamcc import __version__
 from gpulamcc._algorithms.auto import search_and_prove
-from gpulamcc._algorithms.clusterings import crossover, singletons
+from gpulamcc._algorithms.clusterings import singletons
 from gpulamcc._algorithms.cover.cover_flip_pivot import cover_flip_pivot
 from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.outcome import Bound, Outcome
-from gpulamcc._algorithms.run import Pace, Run
+from gpulamcc._algorithms.run import Run
+from gpulamcc._algorithms.search.lambda_louvain import Search
 from gpulamcc._algorithms.shaping.constrained import constrained
 from gpulamcc._algorithms.spectral.ascent import STEADY, Ascent
 from gpulamcc._algorithms.spectral.network import OwnNetwork
@@ -21,6 +22,7 @@ from gpulamcc._algorithms.spectral.plan import SpectralPlan
 from gpulamcc._algorithms.spectral.spectral_bound import TRIVIAL, SpectralBound
 from gpulamcc._algorithms.wedges import list_paths
 from gpulamcc._core.constraints import Constraints
+from gpulamcc._core.effort import NORMAL
 from gpulamcc._core.errors import DeviceError, first_line
 from gpulamcc._core.graph import edge_ends, slot_rows, with_weights
 from gpulamcc._core.objective import Aim, Objective
@@ -36,7 +38,7 @@ from gpulamcc._proof.certificate import certificate_of
 from gpulamcc._proof.checker import proven_bounds
 
 _VERTICES, _MOST_VERTICES = 400, 5
-# So that a small graph has hubs, and more groups than cells.
+# So that a small graph has hubs, and its sums take several warps.
 _LONGEST_WALK = 64
 _SMALL_PLAN = SpectralPlan(anchor_count=6, nearest=None, rank=32, steps=16, margin=0.02, wedges=60)
 _SPARSE_PLAN = SpectralPlan(anchor_count=12, nearest=2, rank=32, steps=3, margin=0.02)
@@ -80,7 +82,9 @@ def _of_the_search(run: Run, weighted: Run) -> Iterator[tuple[str, str]]:
         objective, found = _searched(own, Aim("lambdacc", lam), "stars")
         yield name, _digest(own, objective, found.bound, found.clustering.labels)
     objective, found = _searched(weighted, Aim("modularity", 1), "none")
-    combined = crossover(weighted, objective, singletons(run.graph, objective), found.clustering)
+    search, alone = Search(weighted, objective), singletons(run.graph, objective)
+    parents = (search.member(each.labels) for each in (alone, found.clustering))
+    combined = search.finished(search.crossover(*parents))
     spectral = SpectralBound(OwnNetwork(weighted), objective)
     bound = spectral.following(_SMALL_PLAN, combined)
     yield "modularity", _digest(weighted, objective, bound, combined.labels)
@@ -113,8 +117,8 @@ def _of_room(run: Run) -> tuple[str, str]:
 def exercise(run: Run) -> dict[str, str]:
     """A digest of each kind of work, which together launch every shared kernel."""
     graph = run.graph
-    run.pace = Pace(is_brisk=True, small_level=graph.n * 2)
-    run.device.longest_walk = _LONGEST_WALK
+    run.effort, run.small_level = NORMAL._replace(spare=0), graph.n * 2
+    run.device.longest_walk = run.device.scan_span = _LONGEST_WALK
     weights = 0.3 + (slot_rows(graph) + graph.indices) % 7 / 5
     weighted, signed = (run.on(with_weights(graph, each)) for each in (weights, weights - 0.8))
     others = [_of_signs(signed), _of_room(run), _of_layers(run, weighted)]

@@ -37,7 +37,7 @@ _FOR_THE_COMMAND = {
     r"use gpulamcc\.cluster": "leave out --scheduler",
     r"write it with gpulamcc\.convert\(\)": "run 'gpulamcc convert'",
     r"\(--layer, multiplex\)": "(--layer)",
-    r"(use|or|with|try) (method|device|objective|bound) '": r"\1 --\2 '",
+    r"(use|or|try|cluster with) (method|device|objective|bound) '": r"\1 --\2 '",
 }
 
 

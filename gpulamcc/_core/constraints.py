@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from gpulamcc._core.compatibility import check_method
 from gpulamcc._core.errors import InputError
 from gpulamcc._core.settings import checked_integer
 
@@ -28,8 +29,7 @@ class Constraints:
         return [name for name in (*_NUMBERS, "fixed") if getattr(self, name) is not None]
 
     def check_with(self, method: str, objective: str, **knobs: object) -> None:
-        if self.names and method not in ("auto", "louvain"):
-            raise InputError(f"{self.names[0]} goes only with the methods auto and louvain")
+        check_method(method, **dict.fromkeys(self.names, True))
         if self.n_clusters is None:
             return
         if objective == "correlation":

@@ -90,6 +90,10 @@ class Objective:
     def reported(self) -> "Objective":
         return self.given or self
 
+    def without_arrays(self) -> "Objective":
+        """Enough to work out costs from a clustering's sums."""
+        return replace(self, masses=None, several_masses=None, strength_parts=None, loops=None)
+
     @property
     def exact_masses(self) -> Masses | None:
         if self.several_masses is not None or self.masses is None:

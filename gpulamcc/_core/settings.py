@@ -5,10 +5,11 @@ import os
 from dataclasses import dataclass
 from numbers import Integral, Real
 
+from gpulamcc._core.compatibility import check_method
+from gpulamcc._core.effort import EFFORTS, Effort
 from gpulamcc._core.errors import InputError
 
 METHODS = ("auto", "cfp", "louvain", "lp", "lp-triangle", "lp-full", "exact")
-WEIGHTED_METHODS = ("auto", "louvain", "exact")
 LABELING_METHODS = ("cover", "exact")
 DEVICES = ("auto", "cuda", "cpu")
 OBJECTIVES = ("lambdacc", "modularity", "correlation")
@@ -63,11 +64,18 @@ class Settings:
     pivot: str = "random"
     eps: float | None = None
     certificate_file: str | os.PathLike[str] | None = None
+    effort: str | Effort = "normal"  # only the adapters give an Effort of their own
+
+    @property
+    def work(self) -> Effort:
+        return EFFORTS[self.effort] if isinstance(self.effort, str) else self.effort
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
         check_choice("device", self.device, DEVICES)
         check_choice("pivot", self.pivot, PIVOTS)
+        if not isinstance(self.effort, Effort):
+            check_choice("effort", self.effort, tuple(EFFORTS))
         object.__setattr__(self, "seed", checked_integer("seed", self.seed, 0))
         if self.threads is not None:
             object.__setattr__(self, "threads", checked_integer("threads", self.threads, 1))
@@ -87,9 +95,8 @@ class Settings:
             object.__setattr__(self, "certificate", True)
         if self.certificate and self.bound == "none":
             raise InputError("a certificate proves a bound, so it cannot go with bound 'none'")
-        if self.eps is not None and self.method != "lp":
-            raise InputError("eps goes only with method 'lp'")
+        check_method(self.method, eps=self.eps is not None, pivot=self.pivot != "random")
+        if self.bound not in ("stars", "spectral", "cycles"):
+            check_method(self.method, effort=self.effort != "normal")
         if self.eps is not None and not _is_between(self.eps, SMALLEST_EPS, 1):
             raise InputError(f"eps must be between {SMALLEST_EPS} and 1, not {self.eps!r}")
-        if self.pivot != "random" and self.method in ("louvain", "exact"):
-            raise InputError(f"method {self.method!r} has no pivot to choose")

@@ -8,6 +8,7 @@ from gpulamcc._core.errors import InputError
 from gpulamcc._dask.job import Job
 from gpulamcc._public import calls
 from gpulamcc._public.calls import Weights
+from gpulamcc._public.docstrings import documented
 from gpulamcc._public.request import Request
 from gpulamcc._public.result import Result
 from gpulamcc._public.solving import share_the_best, warn_if_trivial
@@ -20,6 +21,7 @@ def _refuse(call: str, names: Iterable[str]) -> None:
         raise TypeError(f"{call}() got an unexpected keyword argument {name!r}")
 
 
+@documented("Result: As that of gpulamcc.cluster.")
 def cluster(
     graph: Any,
     lam: float | None = None,
@@ -36,6 +38,7 @@ def cluster(
     seed: int = 0,
     device: str = "auto",
     threads: int | None = None,
+    effort: str = "normal",
     bound: str | None = None,
     certificate: bool = False,
     source: str | int | None = None,
@@ -43,15 +46,19 @@ def cluster(
     bipartite: bool | None = None,
     **refused: Any,
 ) -> Result:
-    """Cluster a graph by local search over shards, with a bound and no a-priori factor."""
+    """Cluster a graph by local search over shards, with a bound and no a-priori factor.
+
+    >>> cluster("graph.lcc", objective="modularity", client=client).modularity  # doctest: +SKIP
+    """
     _refuse("cluster", refused)
-    [aim], settings, options = Request.of(locals(), method="louvain")
+    _, [aim], settings, options = Request.of(locals(), method="louvain")
     job = Job(graph, client, shards, settings, options)
     result = job.cluster(job.objectives([aim], node_weights)[0])
     warn_if_trivial(result)
     return result
 
 
+@documented("Result: For these labels, numbered from 0.")
 def certify(
     graph: Any,
     labels: Any,
@@ -69,6 +76,7 @@ def certify(
     seed: int = 0,
     device: str = "auto",
     threads: int | None = None,
+    effort: str = "normal",
     bound: str | None = None,
     certificate: bool = False,
     source: str | int | None = None,
@@ -77,13 +85,17 @@ def certify(
     column: str | int | None = None,
     **refused: Any,
 ) -> Result:
-    """The cost, a lower bound and their ratio for a clustering from any tool."""
+    """The cost, a lower bound and their ratio for a clustering from any tool.
+
+    >>> certify("graph.lcc", "labels.csv", lam=0.1, client=client).ratio  # doctest: +SKIP
+    """
     _refuse("certify", refused)
-    [aim], settings, options = Request.of(locals())
+    _, [aim], settings, options = Request.of(locals())
     job = Job(graph, client, shards, settings, options)
     return job.certify(job.objectives([aim], node_weights)[0], labels, column)
 
 
+@documented("list of Result: In the order of the values.")
 def sweep(
     graph: Any,
     lams: Iterable[float] | None = None,
@@ -100,6 +112,7 @@ def sweep(
     seed: int = 0,
     device: str = "auto",
     threads: int | None = None,
+    effort: str = "normal",
     bound: str | None = None,
     certificate: bool = False,
     source: str | int | None = None,
@@ -108,11 +121,14 @@ def sweep(
     **refused: Any,
 ) -> list[Result]:
     """One result per λ or resolution. If the graph fits a worker and `shards` is not given, each
-    goes to a worker, and the results are those of `gpulamcc.sweep`."""
+    goes to a worker, and the results are those of `gpulamcc.sweep`.
+
+    >>> results = sweep("graph.lcc", [0.1, 0.5], client=client)  # doctest: +SKIP
+    """
     _refuse("sweep", refused)
-    aims, settings, options = Request.of(locals())
+    _, aims, settings, options = Request.of(locals())
     job = Job(graph, client, shards, settings, options)
     objectives = job.objectives(aims, node_weights)
     if shards is None and job.fits_one_worker():
-        return share_the_best(job.cluster_each_on_one_worker(aims, node_weights), objectives)
-    return share_the_best(list(map(job.cluster, objectives)), objectives)
+        return share_the_best(job.cluster_each_on_one_worker(aims, node_weights))
+    return share_the_best(list(map(job.cluster, objectives)))

@@ -5,8 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gpulamcc._algorithms.search.hubs import RUN_LENGTH
-from gpulamcc._algorithms.search.level import Level
+from gpulamcc._algorithms.search.nodes import RUN_LENGTH, Nodes
 from gpulamcc._core.arrays import pair_keys, running_sums, split_keys
 from gpulamcc._core.graph import both_directions, from_csr, with_weights
 from gpulamcc._core.settings import Settings
@@ -20,7 +19,7 @@ def _outgoing(
 ) -> list[GroupLinks]:
     """The shard's links between groups, for each shard of the new graph. Each is rounded at its
     lower group alone, so that both directions weigh the same."""
-    links = Level.of_vertices(shard.run(settings), 1 / unit).links_between(groups).tocoo()
+    links = Nodes.of_vertices(shard.run(settings), 1 / unit).links_between(groups).tocoo()
     is_upper = links.row < links.col
     keys = both_directions(links.row[is_upper], links.col[is_upper])
     keys, weights = added_up([GroupLinks(keys, np.tile(links.data[is_upper].astype(np.int64), 2))])

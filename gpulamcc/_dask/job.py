@@ -8,7 +8,6 @@ import numpy as np
 
 from gpulamcc._algorithms.bounds.prover import bound_kinds
 from gpulamcc._algorithms.clusterings import Clustering, cheapest, singletons
-from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.outcome import NO_BOUND, Bound, Outcome, strongest, zero_bound
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.spectral.spectral_bound import SpectralBound
@@ -24,6 +23,7 @@ from gpulamcc._dask.search import ShardedSearch, connected, evaluated
 from gpulamcc._dask.shard import worker_run
 from gpulamcc._io.labels import load_named_labels, load_node_weights
 from gpulamcc._io.options import ReadOptions
+from gpulamcc._public.problem import Problem
 from gpulamcc._public.result import Result
 from gpulamcc._public.solving import Subject, result_of, solve
 
@@ -41,7 +41,7 @@ class Job:
         self.move_bytes: list[int] = []
         self.step_bytes: list[int] = []
         nothing = from_csr(np.zeros(1, np.int64), np.empty(0, np.int32))
-        self.clock = Run(nothing, seed=settings.seed, device="cpu", threads=1)
+        self.clock = Run(nothing, seed=settings.seed, device="cpu", threads=1, effort=settings.work)
         with self.clock.phase("load"):
             self.graph = load_shards(ready_client(client), given, count, options)
 
@@ -130,5 +130,4 @@ class Job:
 def _solve_whole(
     graph: GraphData, masses: np.ndarray | None, aim: Aim, settings: Settings
 ) -> Result:
-    objective = objective_for(run := worker_run(graph, settings), aim, masses)
-    return result_of(run, objective, settings, solve(run, objective, settings))
+    return solve(Problem(graph, [aim], masses), settings, worker_run(graph, settings))[0]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulamcc._algorithms.search.hubs import RUN_LENGTH
+from gpulamcc._algorithms.search.nodes import RUN_LENGTH
 from gpulamcc._core.arrays import running_sums, sorted_distinct
 from gpulamcc._core.errors import InputError, warn
 from gpulamcc._core.graph import both_directions, from_csr, with_weights

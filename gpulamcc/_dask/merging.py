@@ -27,9 +27,9 @@ def weight_unit(total_weight: float) -> float:
 
 
 def restarted(labels: np.ndarray) -> np.ndarray:
-    """As rounds of moves expect them: twice each cluster's least member."""
+    """As rounds of moves expect them: each cluster's least member."""
     _, firsts, places = np.unique(labels, return_index=True, return_inverse=True)
-    return (2 * firsts).astype(np.int32)[places]
+    return firsts.astype(np.int32)[places]
 
 
 def group_masses(groups: np.ndarray, objective: Objective) -> np.ndarray:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulamcc._algorithms.clusterings import crossover, evaluate, leaders
+from gpulamcc._algorithms.clusterings import evaluate, leaders
 from gpulamcc._algorithms.cycles.cycle_bound import CycleBound
 from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.outcome import Bound
@@ -86,7 +86,9 @@ def _searched(
     piece: _Piece, labels: np.ndarray, whole: Objective, settings: Settings
 ) -> tuple[np.ndarray, np.ndarray]:
     run, objective, start = _on_a_piece(piece, labels, whole, settings)
-    found = crossover(run, objective, start, Search(run, objective).default())
+    search = Search(run, objective)
+    parents = (search.member(each.labels) for each in (start, search.default()))
+    found = search.finished(search.crossover(*parents))
     return piece.vertices, piece.vertices[leaders(run, found.labels)]
 
 

@@ -9,6 +9,7 @@ Every task is a pure function of its inputs, so Dask may run or rerun it anywher
 """
 
 import functools
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -20,13 +21,18 @@ from gpulamcc._algorithms.clusterings import (
     count_inside,
     total_size,
     total_weight,
-    united,
 )
-from gpulamcc._algorithms.run import Pace, Run
-from gpulamcc._algorithms.search.effort import REFINING_TEMPERATURE, Effort
-from gpulamcc._algorithms.search.hubs import RUN_LENGTH
-from gpulamcc._algorithms.search.lambda_louvain import groups_after_refining
-from gpulamcc._algorithms.search.moves import Gains, Moves
+from gpulamcc._algorithms.labelling import united
+from gpulamcc._algorithms.run import Run
+from gpulamcc._algorithms.search.gains import Gains
+from gpulamcc._algorithms.search.level import DeviceLevel
+from gpulamcc._algorithms.search.nodes import RUN_LENGTH
+from gpulamcc._algorithms.search.plan import (
+    LEAST_SHRINKING,
+    REFINING_TEMPERATURE,
+    cooling_for,
+    starts_cold,
+)
 from gpulamcc._algorithms.spectral.cells import of_groups
 from gpulamcc._core.graph import from_slot_keys
 from gpulamcc._core.objective import Aim, Objective
@@ -90,10 +96,17 @@ def _move(
     settings: Settings,
 ) -> Step:
     run, labels = shard.run(settings), _after(before, heard)
-    moves = Moves(gains.vertices(run), gains).start(labels, fences)
-    phases = range(round_.part, round_.part + RUN_LENGTH // _ROUNDS_PER_SWEEP)
-    moves.sweep(run.salt("shards", round_.sweep), round_.temperature, phases)
-    after = moves.labels()
+    level, device = DeviceLevel.of_vertices(run, gains), run.device
+    partition = level.partition(device.upload(labels.copy()), sleeps=False)
+    level.moves.sweep(
+        partition,
+        run.salt("shards", round_.sweep),
+        temperature=int(round_.temperature * gains.typical_edge),
+        only_merges=fences is not None,
+        fences=None if fences is None else device.upload(fences),
+        phases=range(round_.part, round_.part + RUN_LENGTH // _ROUNDS_PER_SWEEP),
+    )
+    after = device.download(partition.labels)
     moved = np.flatnonzero(after != labels)
     return Step(labels, np.stack([moved.astype(np.int32), after[moved]]))
 
@@ -106,10 +119,14 @@ def _run_without_rows(settings: Settings) -> Run:
     return worker_run(from_slot_keys(np.empty(0, np.int64), 0), settings)
 
 
-def _groups(finer: np.ndarray, clusters: np.ndarray, settings: Settings) -> np.ndarray | None:
-    sizes = np.bincount(clusters)
-    linked = len(clusters) - int(np.count_nonzero(sizes))
-    return groups_after_refining(_run_without_rows(settings), finer, clusters, linked)
+def _groups(finer: np.ndarray, clusters: np.ndarray) -> np.ndarray | None:
+    """The refined clusters, or the clusters themselves if few vertices have merged, or None if
+    all are alone."""
+    groups, whole = _numbered(finer), _numbered(clusters)
+    could_merge, merged = (len(each) - 1 - int(each.max(initial=-1)) for each in (whole, groups))
+    if not could_merge:
+        return None
+    return groups if merged >= (1 - LEAST_SHRINKING) * could_merge else whole
 
 
 class ShardedSearch:
@@ -119,7 +136,6 @@ class ShardedSearch:
             graph.send(objective),
             graph.send(Gains.of(graph, objective)),
         )
-        self._effort = Effort.default(graph.m, objective, Pace())
         self._unit = weight_unit(total_size(graph, objective))
         # One worker never gets more links than a shard has edges, and far fewer if that is a lot.
         count = max(len(graph.shards), 2)
@@ -130,9 +146,7 @@ class ShardedSearch:
     def _sweeps(self, labels: Any, temperatures: list[float], fences: Any = None) -> Any:
         """Each shard keeps its own copy of the labels, so that only moves travel."""
         graph = self._graph
-        labels = (
-            graph.submit(np.arange, 0, 2 * graph.n, 2, dtype=np.int32) if labels is None else labels
-        )
+        labels = graph.submit(np.arange, graph.n, dtype=np.int32) if labels is None else labels
         states: list[Any] = [labels] * len(graph.shards)
         heard: list[Any] = []
         for temperature in temperatures:
@@ -167,7 +181,7 @@ class ShardedSearch:
         graph = self._graph
         alone = graph.submit(np.arange, graph.n, dtype=np.int32)
         finer = self._sweeps(alone, [REFINING_TEMPERATURE], labels)
-        groups = graph.submit(_groups, finer, labels, settings=self._settings)
+        groups = graph.submit(_groups, finer, labels)
         groups, clusters = gather(graph.client, (groups, labels))
         if groups is None:
             return labels
@@ -190,7 +204,7 @@ class ShardedSearch:
 
     def quick(self) -> Any:
         """The labels' future, after one cycle without noise."""
-        if not self._effort.starts_cold:
+        if not starts_cold(self._objective):
             return self._merged(self.settled(None))
         return self._with_groups_moved(self._sweeps(None, [0.0] * _SWEEPS_FROM_SINGLETONS))
 
@@ -200,12 +214,14 @@ class ShardedSearch:
     def run(self) -> tuple[Clustering, list[int]]:
         """The clustering, and the bytes of each round's moves, which every shard must hear."""
         graph, objective, settings = self._graph, self._objective, self._settings
-        count = min(_MOST_COOLING_SWEEPS, 2 * int(self._effort.cooling.sweeps))
-        cooling = [self._effort.cooling.temperature(done) for done in np.linspace(0, 1, count)]
-        if self._effort.starts_cold:
+        usual, work = cooling_for(objective), settings.work.work
+        count = min(_MOST_COOLING_SWEEPS, 2 * int(usual.sweeps))
+        count = count if starts_cold(objective) else math.ceil(count * work)
+        cooling = [usual.temperature(done) for done in np.linspace(0, 1, count)]
+        if starts_cold(objective):
             steeper = ShardedSearch(graph, objective.steeper(_FIRST_STEEPNESS), settings)
             labels, self._round_bytes = steeper.quick(), steeper._round_bytes
-            for _ in range(_CYCLES):
+            for _ in range(math.ceil(_CYCLES * work)):
                 labels = self._with_groups_moved(self._sweeps(labels, cooling + _SETTLING))
         else:
             labels = self._merged(self._sweeps(None, cooling + _SETTLING))
@@ -220,7 +236,8 @@ def connected(
     """The future of the clusters' connected parts, for the labels' future."""
 
     def unite(parts: list[np.ndarray]) -> np.ndarray:
-        return functools.reduce(functools.partial(united, _run_without_rows(settings)), parts)
+        device = _run_without_rows(settings).host
+        return functools.reduce(functools.partial(united, device), parts)
 
     parts = graph.each(
         lambda shard, labels: connected_parts(shard.run(settings), labels, any_sign=any_sign),

@@ -15,7 +15,14 @@ from gpulamcc._dask.connection import distributed
 def worker_run(graph: GraphData, settings: Settings, own: range | None = None) -> Run:
     """A run on this worker's own device, with its share of the machine's threads."""
     threads = settings.threads or distributed.get_worker().state.nthreads
-    return Run(graph, seed=settings.seed, device=settings.device, threads=threads, own=own)
+    return Run(
+        graph,
+        seed=settings.seed,
+        device=settings.device,
+        threads=threads,
+        effort=settings.work,
+        own=own,
+    )
 
 
 @dataclass

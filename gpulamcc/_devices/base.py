@@ -88,6 +88,8 @@ class Kernel(ABC):
 class Device(ABC):
     name: str
     longest_walk: int  # slots of one node that a warp tallies alone; results do not depend on it
+    scan_span: int  # values that one warp scans
+    busy_warps: int  # that a launch needs to keep the whole device at work
 
     def __init__(self) -> None:
         self.kernels_used: set[str] = set()
@@ -137,6 +139,11 @@ class Device(ABC):
         for turn in turns:
             for kernel, item_count in steps:
                 kernel(item_count, **{counter: turn})
+
+    def batch_for(self, count: int, *, busy_share: float = 1.0, most: int = 32) -> int:
+        """How many of `count` items one warp looks after, if about this share of them has work:
+        enough that it has some, and few enough that all of the device does."""
+        return max(min(max(count // self.busy_warps, round(1 / busy_share)), most), 1)
 
     def fill(self, array: DeviceArray, value: int) -> None:
         array.fill(array.dtype.type(value))  # CuPy need not guess a type for 2^64 - 1

@@ -70,6 +70,7 @@ class CpuDevice(Device):
         # Cutting a hub up costs more than it gains, unless many threads would wait for it.
         most = constant("CPU_LONGEST_WALK")
         self.longest_walk = clamp(2 * most // self.threads, most // 8, most)
+        self.scan_span, self.busy_warps = 1 << 16, 16 * self.threads
         self.pool = None
         if self.threads > 1:
             self.pool = _library().pool_open(self.threads)

@@ -77,6 +77,7 @@ class CudaDevice(Device):
     """CuPy's current GPU. Work that outgrows it goes on in managed memory."""
 
     name = "cuda"
+    scan_span, busy_warps = 1 << 10, 1 << 14
 
     def __init__(self) -> None:
         super().__init__()

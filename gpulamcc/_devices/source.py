@@ -65,8 +65,9 @@ def constant(name: str) -> int:
     return int(number) << int(shift or 0)
 
 
-def parse_signatures(source: str) -> dict[str, Signature]:
-    for name, group in reversed(_PARAMETER_GROUP.findall(source)):  # a group may hold earlier ones
+def parse_signatures(source: str, included: str = "") -> dict[str, Signature]:
+    # A group of parameters may hold earlier ones.
+    for name, group in reversed(_PARAMETER_GROUP.findall(included + source)):
         source = source.replace(f" {name}", f" {group}")
     signatures = {}
     for kind, name, declared in _KERNEL.findall(source):
@@ -92,4 +93,4 @@ def host_signatures() -> dict[str, Signature]:
     """The shared kernels and the host-only loops."""
     headers = sorted(installed_file("host").glob("*.hpp"))
     host_only = "\n".join(header.read_text("utf-8") for header in headers)
-    return shared_signatures() | parse_signatures(host_only)
+    return shared_signatures() | parse_signatures(host_only, cuda_source())

@@ -7,7 +7,7 @@ from gpulamcc._core.errors import InputError
 from gpulamcc._io.formats.binary import MAGIC
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source, opened, parts_in
-from gpulamcc._io.tables.biadjacency import is_biadjacency
+from gpulamcc._io.tables.biadjacency import has_short_header, is_biadjacency
 from gpulamcc._io.tables.matrices import margins_of_matrix
 from gpulamcc._io.tables.names import EDGE_ENDS
 from gpulamcc._io.tables.rows import first_rows
@@ -132,7 +132,7 @@ def _shape_of_table(source: Source, options: ReadOptions) -> str:
     head = first_rows(source, EDGE_ENDS, options)
     if head.sample.width == 3 and options.names_weights:
         return "edges"
-    if is_biadjacency(head.sample, options):
+    if is_biadjacency(head.sample, options) or (options.bipartite and has_short_header(head.rows)):
         return "matrix"
     if margins_of_matrix(head, is_bipartite=bool(options.bipartite)):
         return "matrix"

@@ -37,7 +37,7 @@ def _without_blanks(entries: Entries, n: int, options: ReadOptions) -> tuple[Ent
         note("the diagonal's entries that are no finite numbers are skipped")
     is_nan, sides, is_half = np.isnan(values), (rows < columns, rows > columns), False
     for side, other in (sides, sides[::-1]):
-        if 0 < np.count_nonzero(is_nan & side) == n * (n - 1) // 2:
+        if 0 < np.count_nonzero(is_nan & side) == n * (n - 1) // 2 and (n > 2 or other.any()):
             is_blank, is_half = is_blank | side, True
             break
         if options.threshold is not None and not values[side].any() and values[other].any():

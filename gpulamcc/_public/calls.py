@@ -6,25 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from gpulamcc._algorithms.auto import prove
-from gpulamcc._algorithms.clusterings import as_reported, evaluate
+from gpulamcc._algorithms.clusterings import evaluate
 from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.outcome import NO_BOUND, Outcome
-from gpulamcc._algorithms.shaping.constrained import constrained
 from gpulamcc._algorithms.shaping.hierarchy import finer_levels
+from gpulamcc._core.compatibility import check_method
 from gpulamcc._core.constraints import Constraints
 from gpulamcc._core.errors import CertificateError, InputError, warn
 from gpulamcc._core.graph import without_sides
 from gpulamcc._core.graph_face import Graph, face_of
-from gpulamcc._core.objective import Aim
-from gpulamcc._core.settings import WEIGHTED_METHODS, checked_integer
+from gpulamcc._core.settings import checked_integer
 from gpulamcc._io.by_vertex import column_of_cells
 from gpulamcc._io.graphs import load_graph
 from gpulamcc._io.labels import (
     load_fixed,
     load_labels,
     load_named_labels,
-    load_node_weights,
     load_partial_labels,
 )
 from gpulamcc._io.layers import load_layers
@@ -34,13 +31,13 @@ from gpulamcc._io.output.convert import convert_graph
 from gpulamcc._io.source import is_file_like
 from gpulamcc._proof.certificate import Certificate
 from gpulamcc._proof.checker import proven_bounds
+from gpulamcc._public.docstrings import documented
+from gpulamcc._public.problem import Problem
 from gpulamcc._public.request import Request, fields_in
 from gpulamcc._public.result import Result
 from gpulamcc._public.solving import (
-    check_method,
     result_of,
     solve,
-    solve_each,
     start_run,
     warn_if_trivial,
 )
@@ -48,6 +45,7 @@ from gpulamcc._public.solving import (
 Weights = bool | str | int | None
 
 
+@documented("Graph: It can be passed to every other call, which then need not read it again.")
 def read_graph(
     graph: Any,
     *,
@@ -68,8 +66,7 @@ def read_graph(
 ) -> Graph:
     """Read a file ("-" is standard input), or take another library's graph, matrix or table.
 
-    `weights` is True, or a column or attribute. `directed=True` keeps the direction, for
-    modularity. The other options settle what a file leaves in doubt: see docs/formats.md.
+    Most options are needed only if an error says that a file leaves something in doubt.
 
     >>> read_graph([("ann", "bob"), ("bob", "cy")])
     Graph(n=3, m=2)
@@ -79,6 +76,11 @@ def read_graph(
     return face_of(load_graph(graph, ReadOptions(**fields_in(locals(), ReadOptions))))
 
 
+@documented(
+    "Graph: For objective 'modularity'.",
+    layers="The graphs, in any form that `read_graph` takes.",
+    layer_weights="One number for each layer; by default all are 1.",
+)
 def multiplex(
     layers: Sequence[Any], layer_weights: Iterable[float] | None = None, **options: Any
 ) -> Graph:
@@ -92,26 +94,18 @@ def multiplex(
     return face_of(load_layers(layers, layer_weights, ReadOptions(**options)))
 
 
+@documented(None, path="Where to write, such as 'graph.lcc'.")
 def convert(graph: Any, path: PathLike, **options: Any) -> None:
     """Write a binary graph, which `read_graph` maps into memory. It takes `read_graph`'s options.
 
     Edge lists and Parquet files are converted in chunks, so they need not fit in memory.
+
+    >>> convert("edges.csv", "graph.lcc", weights=True)  # doctest: +SKIP
     """
     convert_graph(graph, path, ReadOptions(**options))
 
 
-def _loaded(graph: Any, aim: Aim, reading: ReadOptions, *by_vertex: Any) -> tuple[Any, ...]:
-    """The graph, and then the node weights and any labels, by position."""
-    node_weights, *labels = (column_of_cells(graph, each) for each in by_vertex)
-    graph = load_graph(graph, reading)
-    graph = graph if aim.name == "modularity" else without_sides(graph)
-    return (
-        graph,
-        load_node_weights(node_weights, graph.ids),
-        *(load_labels(each, graph.ids) for each in labels),
-    )
-
-
+@documented("Result: The labels, their cost or modularity, and a bound on the best possible.")
 def cluster(
     graph: Any,
     lam: float | None = None,
@@ -128,6 +122,7 @@ def cluster(
     node_weights: Any = None,
     signed: bool | None = None,
     threshold: float | None = None,
+    effort: str = "normal",
     bound: str | None = None,
     certificate: bool = False,
     certificate_file: PathLike | None = None,
@@ -145,7 +140,7 @@ def cluster(
     By default it minimises (1 − lam) · (edges between clusters) + lam · (non-adjacent pairs inside
     them), the LambdaCC objective of Veldt, Gleich and Wirth (2018), at lam = 0.5. With
     objective="modularity" it maximises that, at `resolution`, and with objective="correlation" it
-    clusters a signed graph. docs/api.md describes the options.
+    clusters a signed graph.
 
     >>> edges = [(1, 2), (2, 3), (1, 3), (3, 4), (4, 5), (5, 6), (4, 6)]
     >>> result = cluster(edges)
@@ -154,30 +149,25 @@ def cluster(
     >>> round(cluster(edges, objective="modularity").modularity, 4)
     0.3571
     """
-    [aim], settings, reading = Request.of(locals())
-    if initial is not None and method not in WEIGHTED_METHODS:
-        raise InputError("initial goes only with the methods auto, louvain and exact")
+    request = Request.of(locals())
+    check_method(method, initial=initial is not None)
     if partial and initial is None:
         raise InputError("partial goes only with initial")
     wishes = Constraints(min_size, max_size, n_clusters, fixed)
-    wishes.check_with(method, aim.name, lam=lam, resolution=resolution)
+    wishes.check_with(method, objective, lam=lam, resolution=resolution)
     initial, fixed = (column_of_cells(graph, each) for each in (initial, fixed))
-    graph, masses = _loaded(graph, aim, reading, node_weights)
+    problem = Problem.read(graph, request, node_weights)
     if initial is not None:
-        initial = (load_partial_labels if partial else load_labels)(initial, graph.ids)
-    check_method(settings, graph, aim, masses)
-    run = start_run(graph, settings)
-    if wishes.names:
-        pins = None if fixed is None else load_fixed(fixed, graph.ids, initial)
-        goal, outcome = constrained(run, aim, masses, settings, wishes, pins, initial)
-        return result_of(run, goal, settings, outcome)
-    goal = objective_for(run, aim, masses)
-    start = None if initial is None else evaluate(run, goal, initial)
-    result = result_of(run, goal, settings, solve(run, goal, settings, start))
-    warn_if_trivial(result)
+        initial = (load_partial_labels if partial else load_labels)(initial, problem.graph.ids)
+    pins = None if fixed is None else load_fixed(fixed, problem.graph.ids, initial)
+    problem = replace(problem, constraints=wishes, pins=pins, initial=initial)
+    [result] = solve(problem, request.settings)
+    if not wishes.names:
+        warn_if_trivial(result)
     return result
 
 
+@documented("list of Result: One for each level.", max_size="Larger clusters are clustered again.")
 def hierarchy(
     graph: Any,
     lam: float | None = None,
@@ -193,6 +183,7 @@ def hierarchy(
     seed: int = 0,
     device: str = "auto",
     threads: int | None = None,
+    effort: str = "normal",
     bound: str | None = None,
     certificate: bool = False,
 ) -> list[Result]:
@@ -200,10 +191,15 @@ def hierarchy(
 
     Each level clusters again, as graphs of their own, the clusters of more than `max_size`
     vertices, until none of them splits.
+
+    >>> levels = hierarchy("example:", objective="modularity", max_size=5, bound="none")
+    >>> levels[0].n_clusters < levels[1].n_clusters
+    True
     """
-    [aim], settings, reading = Request.of(locals(), method="louvain")
-    max_size = checked_integer("max_size", max_size, 1)
-    graph, masses = _loaded(graph, aim, reading, node_weights)
+    request = Request.of(locals(), method="louvain")
+    max_size, settings = checked_integer("max_size", max_size, 1), request.settings
+    problem = Problem.read(graph, request, node_weights)
+    graph = problem.graph
     if graph.is_two_sided:
         warn("hierarchy takes a bipartite graph as any other: its modularity is not Barber's")
         graph = without_sides(graph)
@@ -213,9 +209,8 @@ def hierarchy(
             "edge by edge: use sweep for finer clusterings"
         )
     run = start_run(graph, settings)
-    goal = objective_for(run, aim, masses)
-    levels = [result_of(run, goal, settings, solve(run, goal, settings))]
-    run.restart_timings()
+    levels = solve(replace(problem, graph=graph), settings, run)
+    goal = objective_for(run, request.aim, problem.node_weights)
     for labels in finer_levels(run, goal, levels[0].labels, max_size):
         outcome = Outcome(evaluate(run, goal, labels), NO_BOUND)
         levels.append(result_of(run, goal, replace(settings, certificate=False), outcome))
@@ -223,6 +218,7 @@ def hierarchy(
     return levels
 
 
+@documented("list of Result: In the order of the values.")
 def sweep(
     graph: Any,
     lams: Iterable[float] | None = None,
@@ -239,6 +235,7 @@ def sweep(
     device: str = "auto",
     threads: int | None = None,
     time_limit: float | None = None,
+    effort: str = "normal",
     bound: str | None = None,
     certificate: bool = False,
     pivot: str = "random",
@@ -247,15 +244,16 @@ def sweep(
     """One result per λ or resolution, each at least as good there as any other of the sweep.
 
     `time_limit` is for the whole sweep.
+
+    >>> edges = [(1, 2), (2, 3), (1, 3), (3, 4), (4, 5), (5, 6), (4, 6)]
+    >>> [result.n_clusters for result in sweep(edges, [0.05, 0.5])]
+    [1, 2]
     """
-    aims, settings, reading = Request.of(locals())
-    graph, masses = _loaded(graph, Aim(objective, 1), reading, node_weights)
-    for aim in aims:
-        check_method(settings, graph, aim, masses)
-    run = start_run(graph, settings)
-    return solve_each(run, [objective_for(run, aim, masses) for aim in aims], settings)
+    request = Request.of(locals())
+    return solve(Problem.read(graph, request, node_weights), request.settings)
 
 
+@documented("Result: For these labels, numbered from 0.")
 def certify(
     graph: Any,
     labels: Any,
@@ -272,6 +270,7 @@ def certify(
     device: str = "auto",
     threads: int | None = None,
     time_limit: float | None = None,
+    effort: str = "normal",
     bound: str | None = None,
     certificate: bool = False,
     certificate_file: PathLike | None = None,
@@ -282,19 +281,16 @@ def certify(
     >>> certify([(1, 2), (2, 3)], [{1}, {2}, {3}]).ratio
     2.0
     """
-    [aim], settings, reading = Request.of(locals())
+    request = Request.of(locals())
     labels = column_of_cells(graph, labels)
-    graph, masses = _loaded(graph, aim, reading, node_weights)
-    labels, names = load_named_labels(labels, graph.ids, column)
-    run = start_run(graph, settings)
-    goal = objective_for(run, aim, masses)
-    clustering = evaluate(run, goal, labels)
-    proven = prove(run, goal, clustering, bound_kind=bound, record=settings.certificate)
-    result = result_of(run, goal, settings, Outcome(clustering, proven), "certify")
+    problem = Problem.read(graph, request, node_weights)
+    labels, names = load_named_labels(labels, problem.graph.ids, column)
+    [result] = solve(replace(problem, labels=labels), request.settings)
     firsts = np.unique(result.labels, return_index=True)[1]
     return replace(result, _given_names=names.take(labels[firsts]))
 
 
+@documented("float: What the pairs that are wrongly cut or joined cost.")
 def cost(
     graph: Any,
     labels: Any,
@@ -313,13 +309,16 @@ def cost(
     >>> cost([(1, 2), (2, 3)], {1: "a", 2: "a", 3: "a"}, lam=0.25)
     0.25
     """
-    [aim], settings, reading = Request.of(locals(), device="cpu")
-    graph, masses, labels = _loaded(graph, aim, reading, node_weights, labels)
-    run = start_run(graph, settings)
-    goal = objective_for(run, aim, masses)
-    return float(as_reported(run, goal, evaluate(run, goal, labels)).cost(goal.reported))
+    request = Request.of(locals(), device="cpu", bound="none")
+    labels = column_of_cells(graph, labels)
+    problem = Problem.read(graph, request, node_weights)
+    problem = replace(problem, labels=load_labels(labels, problem.graph.ids))
+    return solve(problem, request.settings)[0].cost
 
 
+@documented(
+    "float: No clustering of the graph costs less.", certificate="A Certificate, or its file."
+)
 def verify(
     graph: Any,
     certificate: Certificate | PathLike,
@@ -329,7 +328,12 @@ def verify(
     signed: bool | None = None,
     threshold: float | None = None,
 ) -> float:
-    """The lower bound on the cost that a certificate proves. A flaw raises CertificateError."""
+    """The lower bound on the cost that a certificate proves. A flaw raises CertificateError.
+
+    >>> path = [(1, 2), (2, 3)]
+    >>> verify(path, cluster(path, certificate=True).certificate)
+    0.5
+    """
     if is_file_like(certificate):
         certificate = Certificate._opened(certificate)  # type: ignore[arg-type]
     if not isinstance(certificate, Certificate):

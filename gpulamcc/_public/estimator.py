@@ -28,8 +28,24 @@ def _neighbour_graph(points: Any, count: int) -> Any:
 class LambdaCC(_base.ClusterMixin, _base.BaseEstimator):
     """Clusters a precomputed adjacency matrix, such as KNeighborsTransformer's output.
 
-    The parameters are those of `cluster`. After `fit`, `labels_` has one cluster per row, and
-    `result_` has the cost and the bound.
+    Parameters
+    ----------
+    n_neighbors : default None
+        If given, X has feature vectors, and the graph joins each to this many nearest ones.
+    others
+        As in `gpulamcc.cluster`.
+
+    Attributes
+    ----------
+    labels_ : ndarray
+        One cluster for each row, after `fit`.
+    result_ : Result
+        The cost and the bound.
+
+    Examples
+    --------
+    >>> LambdaCC(lam=0.3, n_neighbors=2).fit_predict([[0], [1], [10], [11]]).tolist()
+    [0, 0, 1, 1]
     """
 
     def __init__(
@@ -50,6 +66,7 @@ class LambdaCC(_base.ClusterMixin, _base.BaseEstimator):
         signed: bool | None = None,
         threshold: float | None = None,
         n_neighbors: int | None = None,
+        effort: str = "normal",
     ) -> None:
         self.lam = lam
         self.method = method
@@ -66,6 +83,7 @@ class LambdaCC(_base.ClusterMixin, _base.BaseEstimator):
         self.signed = signed
         self.threshold = threshold
         self.n_neighbors = n_neighbors
+        self.effort = effort
 
     def fit(self, X: Any, y: object = None) -> Self:
         matrix = _validation.validate_data(self, X, accept_sparse=True)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from gpulamcc._core.objective import Objective
 from gpulamcc._io.output.atomic import PathLike
 from gpulamcc._io.output.tables import id_values, write_table
 from gpulamcc._proof.certificate import Certificate
@@ -29,6 +30,7 @@ class Bounded:
     seconds: dict[str, float]
     _edge_count: int
     _exact_bound: Fraction
+    _slots_read: int  # for the benchmarks
     _doubt: float  # see Objective
 
     @property
@@ -50,7 +52,20 @@ class Bounded:
 class Result(Bounded):
     """A clustering, its cost, and a lower bound on the cost of every clustering.
 
-    `labels` has one cluster number per vertex, in the order of `ids`. docs/api.md lists the rest.
+    Attributes
+    ----------
+    labels, ids : ndarray
+        Each vertex's cluster, numbered from 0, and its id in your data.
+    cost, lower_bound, ratio : float
+        No clustering costs less than the bound, so this one is within `ratio` of the best.
+    modularity, modularity_bound : float or None
+        The same for objective "modularity": no clustering has more than the bound.
+    optimal : bool
+        Whether the bound proves that no clustering is better.
+    certificate : Certificate or None
+        The proof of the bound, if the call asked for it.
+    seconds : dict
+        The time of each phase, and the "total".
     """
 
     labels: np.ndarray
@@ -61,6 +76,7 @@ class Result(Bounded):
     solves_canonical_lp: bool | None
     _ids: np.ndarray | range
     _mistakes: tuple[Fraction | int, Fraction | int]  # as Objective.cost takes them
+    _objective: Objective
     _total_weight: float
     _positive_weight: float
     _is_signed: bool

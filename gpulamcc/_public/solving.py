@@ -1,4 +1,4 @@
-"""From settings to a method, and from its outcome to a Result."""
+"""The one way in: from a problem and settings to a method, and from its outcome to a Result."""
 
 import time
 from collections.abc import Callable
@@ -13,19 +13,26 @@ from gpulamcc._algorithms.clusterings import (
     Clustering,
     as_reported,
     cheapest,
+    evaluate,
     numbered,
     total_weight,
 )
 from gpulamcc._algorithms.cover.cover_flip_pivot import cover_flip_pivot
+from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.outcome import NO_BOUND, Bound, Outcome, strongest
 from gpulamcc._algorithms.run import Run
-from gpulamcc._core.errors import InputError, warn
+from gpulamcc._algorithms.shaping.constrained import constrained
+from gpulamcc._core.compatibility import GENERAL_METHODS
+from gpulamcc._core.errors import warn
 from gpulamcc._core.graph import GraphData
 from gpulamcc._core.objective import Aim, Objective
-from gpulamcc._core.settings import WEIGHTED_METHODS, Settings
+from gpulamcc._core.settings import Settings
 from gpulamcc._io.output.atomic import folder_for_scratch
 from gpulamcc._proof.certificate import certificate_of, draft_of
+from gpulamcc._public.problem import Problem
 from gpulamcc._public.result import Result
+
+_BYTES_FOR_SUMS = 48  # for each vertex
 
 
 def start_run(graph: GraphData, settings: Settings) -> Run:
@@ -36,36 +43,13 @@ def start_run(graph: GraphData, settings: Settings) -> Run:
         device=settings.device,
         threads=settings.threads,
         time_limit=settings.time_limit,
+        effort=settings.work,
         shelf_folder=None if file is None else folder_for_scratch(file),
     )
 
 
-def refuse_weights(
-    what: str, graph: GraphData | None, aim: Aim | None = None, node_weights: object = None
-) -> None:
-    """For the paper's algorithms."""
-    if aim is not None and aim.name != "lambdacc":
-        raise InputError(
-            f"{what} has no theory for {aim.name}: use method 'auto', 'louvain' or 'exact'"
-        )
-    if graph is not None and graph.strength_parts is not None:
-        raise InputError(f"{what} has no theory for direction or layers: read the edges without")
-    if node_weights is not None or (graph is not None and graph.weights is not None):
-        raise InputError(
-            f"{what} has no theory for weights: cluster with method 'auto', 'louvain' or 'exact', "
-            "or ignore the weights with weights=False"
-        )
-
-
-def check_method(
-    settings: Settings, graph: GraphData | None, aim: Aim, node_weights: object
-) -> None:
-    if settings.method not in WEIGHTED_METHODS:
-        refuse_weights(f"method {settings.method!r}", graph, aim, node_weights)
-
-
-def solve(
-    run: Run, objective: Objective, settings: Settings, initial: Clustering | None = None
+def _by_method(
+    run: Run, objective: Objective, settings: Settings, initial: Clustering | None
 ) -> Outcome:
     record, deterministic = settings.certificate, settings.pivot == "deterministic"
     if not objective.repels:
@@ -155,6 +139,7 @@ def shared_fields(
         "seconds": run.seconds | {"total": time.monotonic() - run.started},
         "_edge_count": subject.m,
         "_exact_bound": value,
+        "_slots_read": run.slots_read[0],
         "_doubt": float(objective.reported.doubt),
     }
 
@@ -185,16 +170,17 @@ def result_of(
         _total_weight=(weight := float(total_weight(subject, reported))),
         _positive_weight=(weight + objective.total_size) / 2 if objective.is_signed else weight,
         _is_signed=objective.is_signed,
+        _objective=reported.without_arrays(),
         _ids=subject.ids,
         _mistakes=clustering[1:],
     )
 
 
-def share_the_best(results: list[Result], objectives: list[Objective]) -> list[Result]:
+def share_the_best(results: list[Result]) -> list[Result]:
     """Give each objective of a sweep the cheapest of all its clusterings."""
-    clusterings = [Clustering(result.labels, *result._mistakes) for result in results]
-    shared, objectives = [], [objective.reported for objective in objectives]
-    for result, objective, own in zip(results, objectives, clusterings, strict=True):
+    clusterings, shared = [Clustering(each.labels, *each._mistakes) for each in results], []
+    for result, own in zip(results, clusterings, strict=True):
+        objective = result._objective
         best = cheapest(objective, own, *clusterings)
         if best is not own:
             cost = best.cost(objective)
@@ -210,13 +196,31 @@ def share_the_best(results: list[Result], objectives: list[Objective]) -> list[R
     return shared
 
 
-def solve_each(run: Run, objectives: list[Objective], settings: Settings) -> list[Result]:
-    results = []
-    for done, objective in enumerate(objectives):
-        with run.time_share(1 / (len(objectives) - done)):
-            run.restart_timings()
-            results.append(result_of(run, objective, settings, solve(run, objective, settings)))
-    return share_the_best(results, objectives)
+def _solved(run: Run, problem: Problem, aim: Aim, settings: Settings) -> Result:
+    masses, wishes, initial = problem.node_weights, problem.constraints, problem.initial
+    if wishes.names:
+        objective, outcome = constrained(run, aim, masses, settings, wishes, problem.pins, initial)
+        return result_of(run, objective, settings, outcome)
+    objective = objective_for(run, aim, masses)
+    if problem.labels is not None:
+        given = evaluate(run, objective, problem.labels)
+        bound = prove(run, objective, given, bound_kind=settings.bound, record=settings.certificate)
+        return result_of(run, objective, settings, Outcome(given, bound), "certify")
+    start = None if initial is None else evaluate(run, objective, initial)
+    return result_of(run, objective, settings, _by_method(run, objective, settings, start))
+
+
+def solve(problem: Problem, settings: Settings, run: Run | None = None) -> list[Result]:
+    """A result for each aim. A caller that goes on with the graph brings its own run."""
+    problem.check_with(settings.method)
+    run, results = run or start_run(problem.graph, settings), list[Result]()
+    if run.device is not run.host:  # the objective's sums come before any phase reserves its own
+        run.reserve_with_graph(_BYTES_FOR_SUMS * (problem.graph.n + 1000), "the graph")
+    for done, aim in enumerate(problem.aims):
+        with run.time_share(1 / (len(problem.aims) - done)):
+            results.append(_solved(run, problem, aim, settings))
+        run.restart_timings()
+    return share_the_best(results)
 
 
 def warn_if_trivial(result: Result) -> None:
@@ -231,7 +235,7 @@ def warn_if_trivial(result: Result) -> None:
             "scores count against a pair, set a threshold above them"
         )
     elif result._edge_count and result.n_clusters == n:
-        other = "" if result.method in WEIGHTED_METHODS else ", or method 'auto'"
+        other = "" if result.method in GENERAL_METHODS else ", or method 'auto'"
         warn(f"every vertex is alone {at}: try a smaller {knob}{other}")
     elif n > 1 and result.n_clusters == 1:
         warn(f"all vertices are in one cluster {at}: try a larger {knob}")

@@ -19,9 +19,10 @@ from gpulamcc._core.settings import (
 from gpulamcc._io.graphs import load_graph
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._public.calls import Weights
+from gpulamcc._public.docstrings import documented
+from gpulamcc._public.problem import Problem
 from gpulamcc._public.result import Labeling
 from gpulamcc._public.solving import (
-    refuse_weights,
     shared_fields,
     start_run,
 )
@@ -31,6 +32,11 @@ def _loaded(graph: Any, weights: Weights) -> GraphData:
     return without_sides(load_graph(graph, ReadOptions(weights=weights)))
 
 
+@documented(
+    "Labeling: The weak edges and missing pairs, their cost, and a bound.",
+    lam="Between 0 and 1.",
+    method="'cover' or 'exact'.",
+)
 def label_edges(
     graph: Any,
     lam: float = 0.5,
@@ -55,7 +61,7 @@ def label_edges(
     check_choice("method", method, LABELING_METHODS)
     settings = Settings("auto", seed, device, threads, time_limit, None, certificate)
     run = start_run(_loaded(graph, weights), settings)
-    refuse_weights("label_edges", run.graph)
+    Problem(run.graph, []).check_with("label_edges")
     if method == "exact":
         from gpulamcc._lp.exact import exact_labeling
 
@@ -76,6 +82,7 @@ class WedgeCounts(NamedTuple):
     triangles: int
 
 
+@documented("tuple: The named fields open_wedges and triangles.")
 def count_wedges(
     graph: Any, *, weights: Weights = None, device: str = "auto", threads: int | None = None
 ) -> WedgeCounts:
@@ -90,6 +97,7 @@ def count_wedges(
         return WedgeCounts(*wedges.count_wedges(run))
 
 
+@documented("iterator of ndarray: The blocks.", block_size="The rows of one block.")
 def open_wedges(
     graph: Any,
     *,

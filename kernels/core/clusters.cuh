@@ -1,7 +1,7 @@
 // A clustering's sizes, its connected parts, and its leaders.
 
 // sizes[label] grows by each node's mass, which is 1 without `mass`. One warp takes a span of
-// nodes.
+// nodes, and skips the label -1.
 WARP_KERNEL(add_sizes, const i32* labels, const i64* mass, i64 node_count, i64* sizes) {
   // A few large clusters would keep all threads waiting for the same cells. So the lanes add up
   // theirs first, and each holds some sums back.
@@ -13,8 +13,8 @@ WARP_KERNEL(add_sizes, const i32* labels, const i64* mass, i64 node_count, i64* 
     EACH_LANE_IN_STEP(i64, node, item * SPAN, end) {
       const i32 label = labels[lesser(node, end - 1)];
       i64 sum = mass ? mass[lesser(node, end - 1)] : 1;
-      if (!warp_merge(label, node < end, sum)) continue;
-      const int at = label / 2 % HELD;
+      if (!warp_merge(label, node < end && label >= 0, sum)) continue;
+      const int at = label % HELD;
       if (held_labels[at] != label && held[at]) {
         atomic_add(sizes + held_labels[at], held[at]);
         held[at] = 0;
@@ -51,21 +51,19 @@ DEVICE i32 unite(i32* parents, i32 a, i32 b) {
 }
 
 // Unites each vertex with its earlier neighbours in the same cluster. With `signs`, only along
-// positive edges.
-WARP_KERNEL(unite_inner_edges, SPAN_PARAMETERS, const f32* signs, const i32* labels, i32* parents) {
+// positive edges, and with `also`, only in the same cluster of that clustering too.
+WARP_KERNEL(unite_inner_edges, SPAN_PARAMETERS, const f32* signs, const i32* labels,
+            const i32* also, i32* parents) {
   Spans spans{SPAN_FIELDS};
   EACH_WARP(item)
     spans.each_piece(item, [&](i32 row, i64 begin, i64 end) {
       i32 label = labels[row], root = row;
-      end = lower_bound(indices, begin, end, row);
-      if (PREFETCHES)
-        for (i64 slot = begin; slot < lesser(end, begin + 64); ++slot)
-          prefetch(labels + indices[slot]);
-      EACH_LANE(i64, slot, begin, end) {
-        i32 other = indices[slot];
-        if (signs && signs[slot] < 0) continue;
-        if (labels[other] == label && atomic_load(parents + other) != root)
-          root = unite(parents, root, other);
+      for (i64 slot = begin + lane(); slot < end && indices[slot] < row; slot += LANES) {
+        const i32 other = indices[slot];
+        if ((signs && signs[slot] < 0) || (also && also[other] != also[row])) continue;
+        // Nearly all are outside, or in the set already. A CPU could not foresee which.
+        const u32 is_outside = (labels[other] == label) - 1;
+        if ((atomic_load(parents + other) ^ root) & ~is_outside) root = unite(parents, root, other);
       }
     });
 }
@@ -87,6 +85,12 @@ THREAD_KERNEL(find_leaders, const i32* labels, i32* leaders) {
   EACH_THREAD(node) atomic_min(leaders + labels[node], (i32)node);
 }
 
-THREAD_KERNEL(look_up, const i32* table, const i32* keys, i64 factor, i32* values) {
-  EACH_THREAD(at) values[at] = (i32)factor * table[keys[at]];
+// values = table[keys], and -1 for a key of -1. Without keys, each value is its own place.
+THREAD_KERNEL(look_up, const i32* table, const i32* keys, i32* values) {
+  EACH_THREAD(at) values[at] = !keys ? (i32)at : keys[at] < 0 ? -1 : table[keys[at]];
+}
+
+// For nodes that are labelled with their clusters' least members.
+THREAD_KERNEL(mark_leaders, const i32* labels, i64* marks) {
+  EACH_THREAD(node) marks[node] = labels[node] == node;
 }

@@ -72,6 +72,11 @@ struct Spans {
   }
 };
 
+// The lanes share those slots of a sorted row's piece that lead to later vertices, so that each edge
+// comes once.
+#define EACH_LATER_SLOT(slot, row, begin, end) \
+  for (i64 slot = (end) - 1 - lane(); slot >= (begin) && indices[slot] > (row); slot -= LANES)
+
 // Warms a CPU's cache for some calls of Rows::slot, and for those slots in an array of `width`
 // bytes per slot. The searches take their steps in turn, so that their cache misses overlap.
 template <int MOST> struct SlotWarmer {

@@ -63,15 +63,21 @@ struct Digits {
   }
 };
 
+// Adds the value, unless that would round.
+DEVICE bool adds_exactly(f64& total, f64 value) {
+  const f64 sum = total + value;
+  if (sum - total != value || sum - value != total) return false;
+  total = sum;
+  return true;
+}
+
 // Most terms are short, so a lane can add them to a float of its own without rounding.
 struct ExactSum {
   Digits& digits;
   f64 held = 0;
 
   DEVICE void add(f64 value) {
-    const f64 sum = held + value;
-    if (sum - held == value && sum - value == held) held = sum;
-    else digits.add(value);
+    if (!adds_exactly(held, value)) digits.add(value);
   }
 
   DEVICE void add_product(f64 first, f64 second) {

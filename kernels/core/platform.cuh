@@ -34,6 +34,7 @@ constexpr int LEAST_BLOCKS = __CUDA_ARCH__ == 750 ? 4 : __CUDA_ARCH__ % 100 ? 6 
 template <class OnCpu, class OnGpu> using ByDevice = OnGpu;
 
 #define DEVICE __device__ __forceinline__
+#define INLINED  // after a lambda's parameters
 #define THREAD_KERNEL(name, ...)                                            \
   extern "C" __global__ void __launch_bounds__(BLOCK_THREADS, LEAST_BLOCKS) \
       name(i64 item_count, __VA_ARGS__)
@@ -72,13 +73,13 @@ DEVICE i64 warp_max(i64 value) {
 DEVICE bool warp_any(bool holds) { return __ballot_sync(ALL_LANES, holds); }
 
 // The sum of the values in the lanes before this one.
-DEVICE int warp_before(int value) {
+template <class T> DEVICE T warp_before(T value) {
   i64 sum = value;
   for (int step = 1; step < LANES; step *= 2) {
     const i64 earlier = __shfl_sync(ALL_LANES, sum, (lane() - step) & (LANES - 1));
     if (lane() >= step) sum += earlier;
   }
-  return (int)sum - value;
+  return (T)sum - value;
 }
 
 // Whether this is the first lane that counts and has this key. Its value then becomes their sum.
@@ -148,6 +149,7 @@ constexpr bool PREFETCHES = false;
 constexpr int LANES = 1;
 
 #define DEVICE inline __attribute__((always_inline))
+#define INLINED __attribute__((always_inline))
 #define THREAD_KERNEL(name, ...)                                     \
   static void name(i64 first_item, i64 end_item, __VA_ARGS__);       \
   EXPORT void run_##name(i64 first, i64 end, const u64* arguments) { \
@@ -178,7 +180,7 @@ DEVICE void warp_sync() {}
 DEVICE i64 warp_sum(i64 value) { return value; }
 DEVICE i64 warp_max(i64 value) { return value; }
 DEVICE bool warp_any(bool holds) { return holds; }
-DEVICE int warp_before(int) { return 0; }
+template <class T> DEVICE T warp_before(T) { return 0; }
 DEVICE bool warp_merge(i32, bool counts, i64&) { return counts; }
 DEVICE int warp_advance(u16* cursors, i32 key, bool counts) { return counts ? cursors[key]++ : 0; }
 DEVICE int warp_append(bool keep, int& length) {

@@ -23,6 +23,7 @@ from hypothesis import strategies as st
 import gpulamcc as lcc
 from gpulamcc import reference
 from gpulamcc._algorithms.cover.pivot import random_pivot
+from gpulamcc._core.graph_face import data_of
 from gpulamcc._core.objective import Objective
 
 
@@ -67,7 +68,7 @@ def test_implied_flip_is_the_explicit_one(lam):
     flipped = edges_of(graph) ^ {
         tuple(pair) for pair in [*labeling.weak.tolist(), *labeling.missing.tolist()]
     }
-    explicit = random_pivot(run_on(graph), Objective.of(lam), graph_of(graph.n, flipped))
+    explicit = random_pivot(run_on(graph), Objective.of(lam), data_of(graph_of(graph.n, flipped)))
     assert (
         len(labeling.missing)
         and lcc.cost(graph, explicit.labels, lam) == lcc.cluster(graph, lam, "cfp").cost
@@ -76,7 +77,7 @@ def test_implied_flip_is_the_explicit_one(lam):
 
 def test_pivot_order_is_uniform():
     """On a path of three, the middle is the first pivot a third of the time."""
-    path = graph_of(3, [(0, 1), (1, 2)])
+    path = data_of(graph_of(3, [(0, 1), (1, 2)]))
     whole = [
         random_pivot(run_on(path, seed=seed, threads=1), Objective.of(0.1), path).cut == 0
         for seed in range(400)

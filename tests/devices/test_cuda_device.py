@@ -11,8 +11,7 @@ from helpers import fingerprint_of, graph_of, need_nvrtc, planted, run_on
 import gpulamcc as lcc
 from bench.occupancy import ARCHITECTURES, Needs, compiler_report, needs_in
 from gpulamcc._algorithms.objectives import objective_for
-from gpulamcc._algorithms.search.hubs import Hubs
-from gpulamcc._algorithms.search.level import Level
+from gpulamcc._algorithms.search.nodes import Nodes, hub_bytes
 from gpulamcc._algorithms.spectral.ascent import BOLD, Ascent
 from gpulamcc._algorithms.spectral.network import OwnNetwork
 from gpulamcc._algorithms.spectral.plan import SpectralPlan
@@ -164,9 +163,10 @@ def test_the_estimate_covers_the_hubs_tables(fake_gpu):
     fake_gpu()
     graph = graph_of(3000, [(hub, v) for hub in range(0, 320, 16) for v in range(1000, 3000)])
     run = run_on(graph, device="cuda")
-    tables = Level.of_vertices(run, 1).hubs.tables.values()
+    hubs = Nodes.of_vertices(run, 1).layout.hubs
+    tables = [hubs[name] for name in ("hub_keys", "hub_sums", "part_runs")]
     allocated = sum(len(each) * each.dtype.itemsize for each in tables)
-    assert allocated <= Hubs.byte_count(run.device, graph) <= 2 * allocated
+    assert allocated <= hub_bytes(run.device, run.graph) <= 3 * allocated
 
 
 def test_a_gpu_that_cannot_page_says_needed_and_free(fake_gpu):
@@ -310,3 +310,21 @@ def test_sorting_pages_too(fake_gpu):
         paged.lower_bound
         == lcc.cluster("example:", objective="modularity", device="cpu").lower_bound
     )
+
+
+@pytest.mark.parametrize("effort", ["quick", "normal", "thorough"])
+def test_a_search_on_the_device_copies_little_and_equals_the_cpu(effort, fake_gpu, monkeypatch):
+    fake_gpu(has_lanes=False)
+    graph, copied = planted(12_000, size=30, inside=0.5, outside=6), []
+    for name in ("upload", "download"):
+        copy = getattr(CudaDevice, name)
+
+        def counted(device, array, copy=copy):
+            copied.append(len(array) * array.dtype.itemsize)
+            return copy(device, array)
+
+        monkeypatch.setattr(CudaDevice, name, counted)
+    options = {"objective": "modularity", "bound": "none", "effort": effort}
+    labels = [lcc.cluster(graph, device=name, **options).labels for name in ("cuda", "cpu")]
+    assert np.array_equal(*labels)
+    assert effort == "thorough" or 1 < sum(copied) / (8 * graph.m) < 3

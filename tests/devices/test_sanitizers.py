@@ -18,7 +18,7 @@ import emulator, numpy as np
 from helpers import graph_of, run_on
 import gpulamcc as lcc
 from gpulamcc._algorithms.objectives import objective_for
-from gpulamcc._algorithms.run import Pace
+from gpulamcc._core.effort import NORMAL
 from gpulamcc._core.objective import Aim
 from gpulamcc._core.settings import Settings
 from gpulamcc._public.solving import solve
@@ -46,7 +46,7 @@ else:
             lcc.cluster(graph, lam, device="cpu", threads=2, bound="stars")
         lcc.cluster(graph, objective="modularity", device="cpu", bound="none", max_size=9)
         brisk = run_on(graph, device="cpu", threads=2)
-        brisk.pace = Pace(is_brisk=True)
+        brisk.effort = NORMAL._replace(spare=0)
         solve(brisk, objective_for(brisk, Aim("modularity", 1)), Settings())
     extremes = [(v, v * v % 31, 10.0 ** (v % 25 - 12)) for v in range(60)]
     for aim in ({"lam": 1e-9}, {"lam": 1e9}, {"objective": "modularity"}):

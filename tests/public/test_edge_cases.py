@@ -101,7 +101,7 @@ def test_non_square_matrix(matrix):
 def test_work_that_does_not_fit_is_refused(monkeypatch):
     graph = planted(100)
     monkeypatch.setattr("gpulamcc._core.limits._ALWAYS_FITS", 0)
-    monkeypatch.setattr("gpulamcc._core.limits.available_memory", lambda: 1000)
+    monkeypatch.setattr("gpulamcc._core.limits._physical_memory_left", lambda: 1000)
     with pytest.raises(lcc.TooLargeError, match=r"needs about .* is available"):
         lcc.cluster(graph, device="cpu")
 
@@ -112,7 +112,7 @@ def test_a_mapped_graph_and_a_certificate_count_before_any_work(tmp_path, monkey
     mapped = lcc.read_graph(tmp_path / "graph.lcc")
     monkeypatch.setattr("gpulamcc._core.limits._ALWAYS_FITS", 0)
     monkeypatch.setattr("gpulamcc._core.limits._mapped_from_memory", lambda: 0)
-    monkeypatch.setattr("gpulamcc._core.limits.available_memory", lambda: 0)
+    monkeypatch.setattr("gpulamcc._core.limits._physical_memory_left", lambda: 0)
     monkeypatch.setattr("gpulamcc._core.limits.amount", str)
 
     def needed(graph, **options):
@@ -128,5 +128,5 @@ def test_an_address_space_limit_is_respected(monkeypatch):
     graph = planted(100)
     monkeypatch.setattr("gpulamcc._core.limits._ALWAYS_FITS", 0)
     monkeypatch.setattr("resource.getrlimit", lambda _: (1 << 20, -1))
-    with pytest.raises(lcc.TooLargeError, match=r"and 0\.00 GiB is available"):
+    with pytest.raises(lcc.TooLargeError, match=r"and 0 bytes is available"):
         lcc.cluster(graph, device="cpu")

@@ -106,7 +106,8 @@ def test_products_add_up_exactly(pairs):
 
 @given(st.lists(st.tuples(st.integers(0, 2), st.floats(0, 1e18)), min_size=1, max_size=30))
 def test_sums_by_label_are_exact(rows):
-    parts = sums_by_label(*map(np.array, zip(*rows, strict=True)))
+    labels, values = map(np.array, zip(*rows, strict=True))
+    parts = sums_by_label(CpuDevice(1), labels.astype(np.int32), 3, values)
     for label in {label for label, _ in rows}:
         expected = sum(Fraction(value) for own, value in rows if own == label)
         assert sum(Fraction(part[label]) for part in parts) == expected

@@ -67,7 +67,8 @@ def test_verify_within_an_address_space(mebibytes, said, tmp_path):
     lcc.convert(graph, tmp_path / "g.lcc")
     program = f"""import resource, psutil, gpulamcc as lcc
 graph = lcc.read_graph("g.lcc")
-resource.setrlimit(resource.RLIMIT_AS, (psutil.Process().memory_info().vms + ({mebibytes} << 20), -1))
+most = psutil.Process().memory_info().vms + ({mebibytes} << 20)
+resource.setrlimit(resource.RLIMIT_AS, (most, -1))
 try: print(lcc.verify(graph, "p.npz"))
 except lcc.TooLargeError as error: print(error)"""
     environment = os.environ | {"PYTHONPATH": str(Path(lcc.__file__).parents[1])}

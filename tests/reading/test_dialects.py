@@ -284,7 +284,7 @@ def test_neo4j_with_other_separators(write, separator):
         ("m.csv", ",A,B,C\na,0,1.5,2\nb,1.5,0,0\nc,2,0,0\n", "other names above"),
         ("m.csv", ",a,b,c\na,0,1.5,2\nb,1.5,0,0\nc,2,0,0\nTotal,3.5,1.5,2\n", "spare row"),
         ("m.csv", "Trade\n,a,b,c\na,0,1.5,2\nb,1.5,0,0\nc,2,0,0\n", "spare row"),
-        ("m.csv", ",a,b,c\na,n/a,1.5,2\nb,1.5,0,0\nc,2,0,0\n", "no number"),
+        ("m.csv", ",a,b,c\na,0,n/a,2\nb,1.5,0,0\nc,2,0,0\n", "no number"),
         ("n.csv", "_id,_labels,_start,_end\n1,:A,,\n2,:A,,\n,,,2\n", "line 4.*_start"),
         ("empty.sif", "", "empty"),
         ("empty.tgf", "", "empty"),

@@ -134,7 +134,7 @@ def test_pairs_in_the_index_beside_their_features(names):
     pairs = [(11, 12), (11, 13), (12, 13), (14, 15), (14, 16)]
     features = {
         "colour": [1, 1, 0, 1, 0],
-        "town": [0, 1, 1, 2, 0],
+        "town": [0, 1, 1, 1, 0],
         "score": [0.9, 0.8, 0.2, 0.7, 0.6],
     }
     frame = pandas.DataFrame(features, pandas.MultiIndex.from_tuples(pairs, names=names))

@@ -1,4 +1,3 @@
-import itertools
 import random
 
 import igraph
@@ -25,8 +24,7 @@ from hypothesis import strategies as st
 import gpulamcc as lcc
 from gpulamcc._algorithms.bounds.packing_bound import PackingBound
 from gpulamcc._algorithms.bounds.star_bound import StarBound
-from gpulamcc._algorithms.clusterings import crossover, evaluate
-from gpulamcc._algorithms.search.moves import Gains, Moves
+from gpulamcc._algorithms.search.lambda_louvain import Search
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing
 
@@ -90,58 +88,6 @@ def test_clusters_are_connected_and_match_leiden(lam):
     assert result.cost <= 1.002 * lcc.cost(graph, leiden, lam)
 
 
-@pytest.mark.parametrize("grouped", [False, True, "contracted"])
-@pytest.mark.parametrize("lam", [0.05, 0.55])
-def test_settled_nodes_have_no_gainful_move(lam, grouped):
-    """The kernel's gains against costs that are recomputed in full."""
-    graph, objective = planted(40, size=5, outside=2), Objective.of(lam)
-    run, group_of = run_on(graph), np.arange(40, dtype=np.int32) // (2 if grouped else 1)
-    gains = Gains.of(graph, objective)
-    level = gains.vertices(run).grouped(group_of) if grouped else gains.vertices(run)
-    level = level.contracted(1000) if grouped == "contracted" else level
-    moves = Moves(level, gains).start(2 * np.arange(level.count, dtype=np.int32))
-    assert any(moves.settle(salt, 1) == 0 for salt in range(50))
-    labels = moves.labels()
-    settled = plain_cost(graph, labels[group_of], lam)
-    for node in range(level.count):
-        for target in {*labels.tolist(), -1}:
-            moved = np.where(np.arange(level.count) == node, target, labels)
-            assert plain_cost(graph, moved[group_of], lam) >= settled - 1e-9
-
-
-@pytest.mark.parametrize("fenced", [False, True])
-@pytest.mark.parametrize("lam", [0.05, 0.55])
-def test_the_shortcuts_for_large_levels_change_no_choice(lam, fenced):
-    """Isolated vertices make a level large. Its first vertices must choose as they do alone."""
-    graph = planted(1600, inside=0.6, outside=8)
-    found = lcc.cluster(graph, lam, bound="none").labels.astype(np.int32)
-
-    def choices(n):
-        padded, alone = graph_of(n, edges_of(graph)), np.arange(n, dtype=np.int32)
-        gains, labels = Gains.of(padded, Objective.of(lam)), alone.copy()
-        labels[:1600] = np.unique(found, return_index=True)[1][found]
-        moves = Moves(gains.vertices(run_on(padded)), gains)
-        for phase in range(16):
-            moves.start(alone, fences=labels) if fenced else moves.start(2 * labels)
-            moves.sweep(7, 0.3, range(phase, phase + 1))
-            yield from moves._choices[:100].tolist()
-
-    expected = list(choices(1600))
-    assert list(choices(140_000)) == expected and np.count_nonzero(np.array(expected) >= 0) > 20
-
-
-@pytest.mark.parametrize("longest_walk", [4, 100])
-def test_only_firm_nodes_fall_asleep_under_noise(longest_walk):
-    clique, path = list(itertools.combinations(range(8), 2)), [(7, 8), (8, 9), (9, 10)]
-    graph = graph_of(11, clique + path)
-    gains = Gains.of(graph, Objective.of(0.55))
-    (run := run_on(graph)).device.longest_walk = longest_walk
-    moves = Moves(gains.vertices(run), gains)
-    moves.start(np.array([0] * 8 + [16, 16, 20], np.int32)).wake_all()
-    moves.sweep(0, 0.1, only_awake=True)
-    assert moves._awake.tolist() == [0] * 8 + [1] * 3
-
-
 def test_given_time_wedges_alone_may_beat_the_stars(monkeypatch):
     monkeypatch.setattr(StarBound, "improve", lambda _: Packing(0, 1))
     graph = planted(60, size=20, inside=0.9, outside=1)
@@ -156,12 +102,9 @@ def test_crossover_takes_the_better_half_of_each():
         graph_of(6, [(0, 1), (1, 2), (0, 2), (3, 4), (4, 5), (3, 5)]),
         Objective.of(0.5),
     )
-    run = run_on(triangles)
-    parents = (
-        evaluate(run, objective, np.array(labels, np.int32))
-        for labels in ([0, 0, 0, 3, 4, 5], [0, 1, 2, 3, 3, 3])
-    )
-    assert crossover(run, objective, *parents).cost(objective) == 0
+    search = Search(run_on(triangles), objective)
+    halves = np.array([[0, 0, 0, 3, 4, 5], [0, 1, 2, 3, 3, 3]], np.int32)
+    assert search.finished(search.crossover(*map(search.member, halves))).cost(objective) == 0
 
 
 def test_warm_start_is_never_lost():
@@ -216,12 +159,27 @@ def test_pace_optima_lie_between_bound_and_cost():
         assert result.lower_bound <= int(row["edits"]) / 2 <= result.cost
 
 
-def test_idle_leaves_stay_alone_and_cost_nothing_more(monkeypatch):
-    """At λ = 0.01 the hub's cluster has room for a hundred of its 3,000 leaves."""
-    core = planted(1000)
-    graph = graph_of(4000, [*edges_of(core), *((0, leaf) for leaf in range(1000, 4000))])
-    options = {"bound": "none", "initial": np.arange(4000)}  # so that it is not bred
-    result = lcc.cluster(graph, 0.01, **options)
-    assert (np.bincount(result.labels)[result.labels[1000:]] == 1).sum() >= 2900
-    monkeypatch.setattr("gpulamcc._algorithms.search.lambda_louvain._FEWEST_IDLE", 10**9)
-    assert result.cost <= 1.005 * lcc.cluster(graph, 0.01, **options).cost
+@pytest.mark.parametrize("options", [{"objective": "modularity"}, {"lam": 0.05}, {"lam": 0.55}])
+def test_more_effort_gives_a_better_clustering_and_a_better_bound(options):
+    graph = planted(6000, size=20, inside=0.35, outside=5)
+    quick, normal, thorough = (
+        lcc.cluster(graph, effort=effort, certificate=True, **options)
+        for effort in ("quick", "normal", "thorough")
+    )
+    assert thorough.cost < normal.cost < quick.cost
+    assert thorough.lower_bound > normal.lower_bound >= quick.lower_bound > 0
+    assert lcc.verify(graph, thorough.certificate) == pytest.approx(thorough.lower_bound)
+
+
+def test_every_call_takes_an_effort(command):
+    graph, options = planted(200), {"objective": "modularity", "effort": "quick"}
+    quick = lcc.cluster(graph, **options)
+    assert quick.lower_bound != lcc.cluster(graph, objective="modularity").lower_bound
+    assert lcc.sweep(graph, resolutions=[1], **options)[0].lower_bound == quick.lower_bound
+    assert lcc.hierarchy(graph, **options)[0].lower_bound == quick.lower_bound
+    assert lcc.certify(graph, quick, **options).lower_bound == quick.lower_bound
+    assert command("cluster", "example:", "--effort", "thorough")[0] == 0
+    with pytest.raises(lcc.InputError, match="effort must be one of quick, normal, thorough"):
+        lcc.cluster(graph, effort="high")
+    with pytest.raises(lcc.InputError, match="'cfp' has no effort to choose"):
+        lcc.cluster(graph, method="cfp", effort="quick")

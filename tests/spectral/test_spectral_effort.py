@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import gpulamcc as lcc
 from gpulamcc._algorithms.clusterings import evaluate
 from gpulamcc._algorithms.objectives import objective_for
-from gpulamcc._algorithms.spectral import ascent, plan
+from gpulamcc._algorithms.spectral import ascent
 from gpulamcc._algorithms.spectral.network import OwnNetwork
 from gpulamcc._algorithms.spectral.plan import SpectralPlan
 from gpulamcc._algorithms.spectral.row_sums import bands_of, block_summer
@@ -68,17 +68,16 @@ def test_the_dense_ascent_follows_the_sparse_one(monkeypatch, rank):
 
 
 @pytest.mark.parametrize("factor", [1, 3, 30, 200])
-def test_a_grown_plan_fits_its_work_and_the_memory(monkeypatch, factor):
+def test_a_grown_plan_fits_its_work_and_the_memory(factor):
     network = OwnNetwork(run_on(planted(8000)))
-    grown = PLAN.grown(network, factor)
+    grown = PLAN.grown(network, factor, 1 << 40)
     assert factor / 1.4 < sum(grown.work(network)) / sum(PLAN.work(network)) <= factor
-    monkeypatch.setattr(plan, "available_memory", lambda: 50 << 20)
-    assert PLAN.grown(network, factor).byte_count(network) < 50 << 20
+    assert PLAN.grown(network, factor, 25 << 20).byte_count(network) < 25 << 20
 
 
 def test_with_time_enough_each_vertex_is_a_cell():
     network = OwnNetwork(run_on(planted(1000)))
-    grown = SpectralPlan(100, 24, 32, 90, 0.002).grown(network, 1000)
+    grown = SpectralPlan(100, 24, 32, 90, 0.002).grown(network, 1000, 1 << 40)
     assert grown.nearest is None and 2 * grown.anchor_count >= 1000
 
 

@@ -29,7 +29,7 @@ class PackingBound:
         run, objective = self._run, self._objective
         if self._kind == "wedges":
             return EdgeResiduals.byte_count(run, objective)
-        plan = StarPlan.of(run.graph.m, objective, has_time=run.has_time_limit)
+        plan = StarPlan.of(run.graph.m, objective, run.effort, has_time=run.has_time_limit)
         return StarPacker.byte_count(run, objective, plan)
 
     def default(self) -> Bound:
@@ -44,7 +44,7 @@ class PackingBound:
 
     def _wedges(self) -> Cover:
         run, objective = self._run, self._objective
-        residuals, budget = EdgeResiduals(run, objective), wedge_budget(run.graph.m)
+        residuals, budget = EdgeResiduals(run, objective), wedge_budget(run)
         return pack_wedges(run, objective, residuals, work_per_slot=budget, record=self._record)
 
     def improve(self) -> Bound:

@@ -19,15 +19,15 @@ _HOTTEST = 0.15  # at default effort; a longer search gains from twice that
 _WEDGES_PER_SLOT, _FREE_WEDGES = 38, 7_000_000
 
 
-def wedge_budget(edge_count: int) -> float:
-    """Wedges to look at per slot, at default effort. It binds at small λ and in large cliques."""
-    return max(_WEDGES_PER_SLOT, _FREE_WEDGES / max(edge_count, 1))
+def wedge_budget(run: Run) -> float:
+    """Wedges to look at per slot, without a time limit. It binds at small λ and in cliques."""
+    return run.effort.work * max(_WEDGES_PER_SLOT, _FREE_WEDGES / max(run.graph.m, 1))
 
 
 class StarBound:
     def __init__(self, run: Run, objective: Objective, *, record: bool) -> None:
         self._run, self._objective, self._record = run, objective, record
-        self._plan = StarPlan.of(run.graph.m, objective, has_time=run.has_time_limit)
+        self._plan = StarPlan.of(run.graph.m, objective, run.effort, has_time=run.has_time_limit)
         self._packer = StarPacker(run, objective, self._plan)
         self._finishing_seconds = 0.0
 
@@ -38,7 +38,7 @@ class StarBound:
                 self._packer.sweep(plan.fewest)
             for sweep in range(plan.sweeps):
                 self._sweep(_HOTTEST * max(0.0, 1 - (sweep + 2) / plan.sweeps))
-        return self._finish(wedge_budget(self._run.graph.m), refresh=plan.sweeps > 0)
+        return self._finish(wedge_budget(self._run), refresh=plan.sweeps > 0)
 
     def improve(self) -> Packing:
         """Use all the time left, cooling the stars by the clock."""

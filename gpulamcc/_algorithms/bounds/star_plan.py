@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from gpulamcc._algorithms.run import SMALL_GRAPH
 from gpulamcc._core.arrays import clamp
+from gpulamcc._core.effort import NORMAL, Effort
 from gpulamcc._core.objective import Objective
 from gpulamcc._devices.source import constant
 
@@ -33,9 +33,9 @@ _PROBES_PER_LEAF, _FEWEST_PROBES = 6, 256  # for each slot, at default effort
 _BATCHES, _BATCHES_IF_LARGE, _LARGE = 128, 48, 1 << 25
 _FEWEST_BATCH_SLOTS, _MOST_BATCH_SLOTS, _MOST_CLAIMS = 128, 1 << 21, 1 << 25
 
-# Sweeps of improvement visit this many edges in all. The first takes as long as the packing, and
-# raises the bound by under 1%, so only a small graph has any.
-_IMPROVED_EDGES, _MOST_SWEEPS = 200_000, 6
+# Sweeps of improvement visit about this many edges in all. The first takes as long as the packing,
+# and raises the bound by under 1%, so at normal effort only a small graph has any.
+_IMPROVED_EDGES, _MOST_SWEEPS = 250_000, 6
 
 
 @dataclass(frozen=True)
@@ -46,10 +46,17 @@ class StarPlan:
     part_length: int
     batch_slots: int
     work_per_slot: int
-    sweeps: int  # of improvement, at default effort
+    sweeps: int  # of improvement, without a time limit
 
     @classmethod
-    def of(cls, edge_count: int, objective: Objective, *, has_time: bool = False) -> "StarPlan":
+    def of(
+        cls,
+        edge_count: int,
+        objective: Objective,
+        effort: Effort = NORMAL,
+        *,
+        has_time: bool = False,
+    ) -> "StarPlan":
         wedges, edges = objective.wedges_per_edge, max(edge_count, 1)
         are_all_useful = wedges <= _FEW_WEDGES_PER_EDGE
         bits = _filter_bits_per_edge(edges, wedges, has_time)
@@ -64,6 +71,7 @@ class StarPlan:
             most, bits = 0, 0
         most, longest_part = min(most, constant("LARGEST_STAR")), constant("LONGEST_PART")
         batch = edges // (_BATCHES_IF_LARGE if edges > _LARGE else _BATCHES)
+        spare_sweeps = int(_IMPROVED_EDGES / edges - 1.5) * (effort.work >= 1)
         return cls(
             fewest,
             most,
@@ -71,9 +79,7 @@ class StarPlan:
             clamp(_PART_PER_LEAF * most, _SHORTEST_PART, longest_part),
             clamp(batch, _FEWEST_BATCH_SLOTS, min(_MOST_BATCH_SLOTS, _MOST_CLAIMS // max(most, 1))),
             max(_PROBES_PER_LEAF * most, _FEWEST_PROBES),
-            min(_IMPROVED_EDGES // edges, _MOST_SWEEPS)
-            if are_all_useful and edges < SMALL_GRAPH
-            else 0,
+            are_all_useful * clamp(spare_sweeps, 0, _MOST_SWEEPS) + max(round(effort.work) - 1, 0),
         )
 
 

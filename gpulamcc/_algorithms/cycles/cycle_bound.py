@@ -7,6 +7,8 @@ such cycles that overload no edge add up to a lower bound (Lange, Karrenbauer an
     shrink the shares until they fit, and pack greedily again
 """
 
+import math
+
 import numpy as np
 
 from gpulamcc._algorithms.clusterings import Clustering
@@ -90,9 +92,10 @@ class CycleBound:
         if not self.can_improve or run.out_of_time():
             return greedy
         self._fine_lengths = run.device.upload(mistakes.astype(np.float32))
-        rounds = _ROUNDS if run.pace.is_brisk else clamp(100_000 // run.graph.m, _ROUNDS, 10)
+        rounds = _ROUNDS if run.effort.is_brisk else clamp(100_000 // run.graph.m, _ROUNDS, 10)
+        rounds = math.ceil(rounds * run.effort.work)
         gap = clustering.cost(self._objective) - greedy.value
-        if rounds == _ROUNDS and gap <= _NEAR_ENOUGH * packer.pool.value() * self._unit:
+        if rounds <= _ROUNDS and gap <= _NEAR_ENOUGH * packer.pool.value() * self._unit:
             return greedy
         with run.time_share(0.6):
             for _ in range(rounds):

@@ -1,182 +1,208 @@
-"""One level of the search: nodes that move as units. See kernels/search/level.cuh."""
+"""One level of the search on one device."""
 
-from typing import Any, NamedTuple
+import itertools
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from gpulamcc._algorithms.clusterings import add_up
+from gpulamcc._algorithms.labelling import each_alone, looked_up, ranks_of, sums_by
 from gpulamcc._algorithms.run import Run
-from gpulamcc._algorithms.search.hubs import RUN_LENGTH, Hubs, chunk_slots
-from gpulamcc._core.arrays import blocks, running_sums, spans
-from gpulamcc._devices.base import DeviceArray, Kernel
+from gpulamcc._algorithms.search.gains import Gains
+from gpulamcc._algorithms.search.in_order import InOrder
+from gpulamcc._algorithms.search.moves import Moves, Partition
+from gpulamcc._algorithms.search.nodes import Groups, Nodes, work_of
+from gpulamcc._algorithms.search.plan import (
+    LEAST_SHRINKING,
+    SWEEPS_PER_NAP,
+    CyclePlan,
+    Schedule,
+)
+from gpulamcc._devices.base import DeviceArray
 
-_SLOTS_PER_NODE = 8  # that take as long
-_LEAST_WORK_TO_SHARE = 1 << 14
-_NO_GROUPS = {"group_of": None, "member_starts": None, "members": None, "volumes": None}
+_AWAKE = -1
+_THIN_NODE = 64  # slots
 
 
-class Cargo(NamedTuple):
-    """What nodes carry, and a group has the sum of. See kernels/search/moves.cuh."""
+def room_for_levels(edge_count: int) -> int:
+    """The slots that all contracted levels may have together. They only save time, so their share
+    falls as memory gets dear: past 2 GiB, they take half as much as the graph's own rows."""
+    slots = 2 * edge_count
+    return max(min(4 * slots, 1 << 25), min(6 * slots // 5, 1 << 28), slots // 4) + 1
 
-    mass: DeviceArray | None = None
-    loads: DeviceArray | None = None
-    masses: DeviceArray | None = None
 
-
-class Level:
-    """Rows, or groups of rows that read their members' slots."""
+class DeviceLevel:
+    """A `Level`, as cycle.py describes it. `room` is for the slots of the levels above."""
 
     def __init__(
-        self,
-        run: Run,
-        rows: dict[str, Any],
-        row_lengths: np.ndarray,
-        cargo: Cargo,
-        group_of: np.ndarray | None = None,
-        movers: range | None = None,
+        self, nodes: Nodes, gains: Gains, cargo: DeviceArray | None, salts: Iterator[int], room: int
     ) -> None:
-        self.run, self.rows, self.cargo = run, rows, cargo
-        self._row_lengths, self._group_of = row_lengths, group_of
-        self.volumes, groups = row_lengths, _NO_GROUPS
-        if group_of is not None:
-            groups = self._list_groups(group_of)
-        self.count = len(self.volumes)
-        self._nodes = {
-            **rows,
-            **groups,
-            "node_count": self.count,
-            "longest_walk": run.device.longest_walk,
-        }
-        self.slot_count = int(self.volumes.sum())
-        self.is_small = self.work < _LEAST_WORK_TO_SHARE
-        self.chunks = self._chunks(range(self.count) if movers is None else movers)
-        locate = None if group_of is None else self._locate
-        self.hubs = Hubs(run.device, self.volumes, self.chunks, locate)
+        self.nodes, self.gains, self._salts, self._room = nodes, gains, salts, room
+        self.run, self._device, self.count = nodes.run, nodes.run.device, nodes.count
+        self.rules: dict[str, Any] = gains.rules | {"cargo": cargo}
 
     @classmethod
-    def of_vertices(cls, run: Run, weight_scale: float, *cargo: np.ndarray | None) -> "Level":
-        offsets = run.rows["offsets"]
-        rows = {
-            "starts": offsets[:-1],
-            "ends": offsets[1:],
-            "indices": run.rows["indices"],
-            "weights": run.weights,
-            "weight_scale": weight_scale,
-        }
-        resident = (None if each is None else run.device.upload(each.ravel()) for each in cargo)
-        degrees = np.diff(run.graph.offsets).astype(np.int32)
-        return cls(run, rows, degrees, Cargo(*resident), movers=run.own)
+    def of_vertices(
+        cls, run: Run, gains: Gains, salts: Iterator[int] | None = None
+    ) -> "DeviceLevel":
+        nodes = Nodes.of_vertices(run, gains.weight_scale, gains.lightest)
+        cargo = None if gains.cargo is None else run.device.upload(gains.cargo)
+        salts = salts or (run.salt("moves", at) for at in itertools.count())
+        return cls(nodes, gains, cargo, salts, room_for_levels(run.graph.m))
+
+    def steeper(self, factor: float) -> "DeviceLevel":
+        """The same nodes with λ times this, which gives finer clusters."""
+        rules = self.gains.rules | {"pair_loss": self.rules["pair_loss"] * factor}
+        gains = self.gains._replace(rules=rules)
+        return DeviceLevel(self.nodes, gains, self.rules["cargo"], self._salts, self._room)
 
     @property
-    def reads_members(self) -> bool:
-        return self._group_of is not None
+    def is_small(self) -> bool:
+        return self.nodes.groups is None and self.nodes.work <= self.run.small_level
 
     @property
-    def work(self) -> int:
-        return self.slot_count + _SLOTS_PER_NODE * self.count
+    def share(self) -> float:
+        return self.nodes.work / work_of(len(self.run.graph.indices), self.run.graph.n)
 
-    def kernel(self, name: str, /, **arguments: Any) -> Kernel:
-        return self.run.device.kernel(name, **self._nodes, **arguments)
+    @cached_property
+    def moves(self) -> Moves:
+        return Moves(self.nodes, self.rules)
 
-    def _chunks(self, movers: range) -> list[tuple[int, int]]:
-        """Ranges of runs."""
-        first_run, end_run = movers.start // RUN_LENGTH, -(-movers.stop // RUN_LENGTH)
-        most = chunk_slots(self.run.graph)
-        if self.slot_count <= most:
-            return [(first_run, end_run)] * (first_run < end_run)
-        firsts = np.arange(movers.start, movers.stop, RUN_LENGTH)
-        work = running_sums(np.add.reduceat(self.volumes[: movers.stop], firsts, dtype=np.int64))
-        even = -(-self.slot_count // -(-self.slot_count // most)) + most // 64
-        return [(first_run + first, first_run + end) for first, end in blocks(work, even)]
+    @cached_property
+    def in_order(self) -> InOrder:
+        return InOrder(self.nodes, self.gains, self.rules)
 
-    def _list_groups(self, group_of: np.ndarray) -> dict[str, Any]:
-        device, row_count = self.run.device, len(group_of)
-        self._member_starts = running_sums(np.bincount(group_of)).astype(np.int32)
-        self._members = device.empty(row_count, np.int32)
-        groups = {
-            "group_of": device.upload(group_of),
-            "members": self._members,
-            "volumes": device.full(len(self._member_starts) - 1, 0, np.int64),
-        }
-        starts = device.upload(self._member_starts)
-        bounds = {name: self.rows[name] for name in ("starts", "ends")}
-        device.launch("list_members", row_count, **bounds, **groups, cursors=device.copy(starts))
-        self.volumes = device.download(groups["volumes"])
-        return groups | {"member_starts": starts}
-
-    def _locate(self, groups: np.ndarray, slots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        before = running_sums(self._row_lengths[self.run.device.download(self._members)])
-        wanted = before[self._member_starts[groups]] + slots
-        places = np.searchsorted(before, wanted, "right") - 1
-        return places, wanted - before[places]
-
-    def grouped(self, groups: np.ndarray) -> "Level":
-        """The level above, for a numbering of this one's nodes from 0 on."""
-        device = self.run.device
-        labels, count = device.upload(groups), int(groups.max(initial=-1)) + 1
-
-        def summed(values: DeviceArray | None) -> DeviceArray:
-            rows = 1 if values is None or count == 0 else len(values) // self.count
-            add_up(device, labels, values, sums := device.empty(rows * count, np.int64))
-            return sums
-
-        group_of = groups if self._group_of is None else groups[self._group_of]
-        others = (None if each is None else summed(each) for each in self.cargo[1:])
-        cargo = Cargo(summed(self.cargo.mass), *others)
-        return Level(self.run, self.rows, self._row_lengths, cargo, group_of)
-
-    def contracted(self, most_slots: int) -> "Level | None":
-        """The same nodes as rows of their own, or None if those would have too many slots."""
-        device = self.run.device
-        capacity = min(most_slots, int(np.minimum(self.volumes, self.count).sum()))
-        may_overflow = capacity == most_slots
-        new = {
-            "starts": device.empty(self.count, np.int64),
-            "ends": device.empty(self.count, np.int64),
-            "indices": device.empty(capacity, np.int32),
-            "weights": device.empty(capacity, np.float32),
-        }
-        written = {f"new_{name}": array for name, array in new.items()} | {"capacity": capacity}
-        cursor = device.full(1, 0, np.int64)
-        shared = {**self.hubs.tables, "salt": 0}
-        counted = {"new_labels": device.empty(self.hubs.most_parts, np.int64)}
-        contract = self.kernel("contract_groups", **shared, **written, **counted, cursor=cursor)
-        steps = [contract]
-        if self.hubs.most_parts:
-            tally = self.kernel("tally_hubs", **shared, **counted, labels=None, awake=None)
-            steps = [tally, contract, self.kernel("contract_hubs", **shared, **written)]
-        read = 0
-        for first, end in self.chunks:
-            parts = self.hubs.of_chunk((first, end))
-            counts = [end - first if step is contract else parts["part_count"] for step in steps]
-            launches = [
-                (s.set(first_run=first, **parts), n) for s, n in zip(steps, counts, strict=True)
-            ]
-            slots = int(self.volumes[first * RUN_LENGTH : end * RUN_LENGTH].sum())
-            # The first turns are a sample, which shows early that the rows will not fit.
-            for turns in (range(2), range(2, RUN_LENGTH)):
-                device.take_turns(launches, "phase", turns, is_small=self.is_small)
-                share = (read + slots * turns.stop / RUN_LENGTH) / max(self.slot_count, 1)
-                if may_overflow and device.download(cursor)[0] > capacity * min(1.1 * share, 1):
-                    return None
-            read += slots
-        lengths = device.download(new["ends"]) - device.download(new["starts"])
-        return Level(self.run, new | {"weight_scale": 1.0}, lengths, self.cargo)
-
-    def links_between(self, groups: np.ndarray) -> Any:
-        """A SciPy CSR array, in the integer weights, for groups that are numbered from 0 on."""
-        above = self.grouped(groups).contracted(self.slot_count + 1)
-        assert above is not None
-        return above.matrix()
-
-    def matrix(self) -> Any:
-        """A contracted level's rows, as a SciPy CSR array of floats."""
-        from scipy.sparse import csr_array
-
-        download, used = self.run.device.download, slice(self.slot_count)
-        slots = spans(download(self.rows["starts"]), self.volumes)
-        weights, indices = (
-            download(self.rows[name][used])[slots] for name in ("weights", "indices")
+    def partition(self, labels: DeviceArray | None = None, *, sleeps: bool = True) -> Partition:
+        device, count, cargo = self._device, self.count, self.rules["cargo"]
+        if labels is not None:
+            sums = sums_by(device, labels, cargo, 2 * count)
+        else:
+            labels, rows = each_alone(device, count), self.rules["cargo_rows"]
+            sums = device.full(2 * rows * count, 0, np.int64)
+            for first in range(0, rows * count, max(count, 1)):
+                own = sums[2 * first : 2 * first + count]
+                if cargo is None:
+                    device.fill(own, 1)
+                else:
+                    own[...] = cargo[first : first + count]
+        return Partition(
+            labels, sums, device.full(self.count, _AWAKE, np.int64) if sleeps else None
         )
-        rows = (weights.astype(np.float64), indices, running_sums(self.volumes))
-        return csr_array(rows, (self.count, self.count)).sorted_indices()
+
+    def search_in_order(self, partition: Partition, plan: CyclePlan) -> Partition:
+        start = self._device.download(partition.labels)
+        (count, cycles), alone = plan.tries(self.share), np.arange(self.count, dtype=np.int32)
+        rows = np.stack([start, *[alone] * (count - 1)])
+        for _ in range(cycles):
+            rows, savings = self.in_order.cycled(rows, plan, next(self._salts))
+        labels = rows[savings.argmax()]
+        return self.partition(self._device.upload(labels))
+
+    def move(self, partition: Partition, schedule: Schedule, *, is_fresh: bool = False) -> float:
+        run, device, sweep, cooling = self.run, self._device, self.moves.sweep, schedule.cooling
+        are_large = self.rules["are_clusters_large"]
+        started, allowed = run.now(), 0.8 * run.time_left()
+        for done in itertools.count():
+            if done >= cooling.sweeps or (elapsed := run.now() - started) >= allowed:
+                break
+            progress = max(done / max(cooling.sweeps - 1, 1), elapsed / allowed)
+            temperature = int(cooling.temperature(progress) * self.gains.typical_edge)
+            sweep(partition, next(self._salts), temperature=temperature, disturbs=True)
+            if (done + 1) % SWEEPS_PER_NAP == 0 or (done + 1 >= cooling.sweeps and not are_large):
+                device.fill(partition.margins, _AWAKE)
+            run.progress(progress)
+        gained = 0.0
+        for done in range(schedule.sweeps):
+            # From single nodes nearly all move, so it is quicker to wake all than to tell each.
+            wakes_all = is_fresh and done == 0 and not cooling.sweeps
+            swept = sweep(
+                partition, next(self._salts), disturbs=not wakes_all, steepness=schedule.steepness
+            )
+            gained += (gain := swept.gain / self.gains.total)
+            if wakes_all and (swept.moves or schedule.steepness != 1):
+                device.fill(partition.margins, _AWAKE)
+            if swept.moves == 0 or gain < schedule.tolerance:
+                break
+        return gained
+
+    def refine(self, partition: Partition, plan: CyclePlan) -> Partition:
+        finer = self.partition(sleeps=False)
+        swept = self.moves.sweep(
+            finer,
+            next(self._salts),
+            temperature=int(plan.refining_temperature * self.gains.typical_edge),
+            only_merges=True,
+            fences=partition.labels,
+        )
+        return finer if swept.moves > (1 - LEAST_SHRINKING) * self.count else partition
+
+    def agglomerate(self, partition: Partition, bars: tuple[float, ...]) -> tuple[float, ...]:
+        merging, left = partition._replace(margins=None), self.count
+        while bars and left >= LEAST_SHRINKING * self.count:
+            bar, bars = int(bars[0] * self.gains.typical_edge), bars[1:]
+            left -= self.moves.sweep(
+                merging, next(self._salts), only_merges=True, least_gain=bar
+            ).moves
+        return bars
+
+    def group(self, finer: Partition, partition: Partition, *, leaves_out_idle: bool) -> Groups:
+        sizes = finer.sums[: 2 * self.count]
+        if leaves_out_idle:
+            sizes = self._device.copy(sizes) if finer is partition else sizes
+            self._device.launch(
+                "leave_out_idle",
+                self.count,
+                **self.nodes.arguments,
+                **partition._asdict(),
+                cargo=self.rules["cargo"],
+                thin=_THIN_NODE,
+                finer=finer.labels,
+                finer_sums=sizes,
+            )
+        ranks, count = ranks_of(self._device, sizes)
+        return Groups(looked_up(self._device, ranks, finer.labels), count)
+
+    def contract(self, groups: Groups, plan: CyclePlan) -> "DeviceLevel":
+        """Contracting pays if many levels follow."""
+        nodes, room = self.nodes.grouped(groups), self._room
+        if self.nodes.groups is not None:
+            self.nodes.rest()
+            vars(self).pop("moves", None)
+        if plan.contracts and (contracted := nodes.contracted(2 * room // 3)):
+            nodes, room = contracted, room - contracted.slot_count
+        cargo = sums_by(self._device, groups.of_node, self.rules["cargo"], groups.size)
+        return DeviceLevel(nodes, self.gains, cargo, self._salts, room)
+
+    @property
+    def reads_all_edges(self) -> bool:
+        return self.nodes.groups is not None
+
+    def lift(self, below: Partition, groups: Groups) -> Partition:
+        device, count = self._device, len(below.labels)
+        leaders, labels = (
+            device.full(2 * count, count, np.int32),
+            device.empty(self.count, np.int32),
+        )
+        pass_up = device.kernel(
+            "pass_up", groups=groups.of_node, labels=below.labels, leaders=leaders
+        )
+        pass_up(count, above_labels=None)
+        pass_up(count, above_labels=labels)
+        return self.partition(labels)
+
+    def lower(self, above: Partition, groups: Groups) -> Partition:
+        device = self._device
+        labels, margins = device.empty(self.count, np.int32), device.empty(self.count, np.int64)
+        device.launch(
+            "pass_down",
+            self.count,
+            groups=groups.of_node,
+            above_labels=above.labels,
+            ranks=ranks_of(device, above.sums[: 2 * groups.size])[0],
+            above_margins=above.margins,
+            node_count=self.count,
+            labels=labels,
+            margins=margins,
+        )
+        return self.partition(labels, sleeps=False)._replace(margins=margins)

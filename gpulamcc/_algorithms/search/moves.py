@@ -1,209 +1,125 @@
 """Sweeps of moves over one level: see kernels/search/moves.cuh."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulamcc._algorithms.clusterings import Sized, add_up, total_size
-from gpulamcc._algorithms.run import Run
-from gpulamcc._algorithms.search.hubs import RUN_LENGTH
-from gpulamcc._algorithms.search.level import Level
-from gpulamcc._algorithms.search.room import Doors, Room
-from gpulamcc._core.masses import Masses
-from gpulamcc._core.objective import Objective
+from gpulamcc._algorithms.search.nodes import RUN_LENGTH, Nodes
+from gpulamcc._core.arrays import power_of_two
+from gpulamcc._devices.base import DeviceArray
+from gpulamcc._devices.source import constant
 
-# All weights together, and all masses, have this many bits. Noise then still fits 64.
-_TOTAL_BITS = 50
-_LEAST_EXPONENT = -300  # of a total: masses that are lighter still repel nothing
+ALL_PHASES = range(RUN_LENGTH)
 _QUEUES_PER_RUN = 8
-_WORDS_PER_PART_CHOICE = 4
-_ANY_ROOM = {"loads": None, "cluster_loads": None, "most_vertices": 0}
+_WORDS_PER_PART_CHOICE = _WORDS_PER_DOOR = 3
+_LEAST_WORK_TO_SHARE = 1 << 14
 
 
-class Gains(NamedTuple):
-    """The objective in integers."""
+class Partition(NamedTuple):
+    """A clustering of a level's nodes, on the device. Sweeps change it in place."""
 
-    weight_scale: float
-    mass: np.ndarray | None
-    pair_loss: float
-    links_per_gain: float
-    typical_edge: float
-    are_clusters_large: bool
-    several: Masses | None = None
-    room: Room | None = None
+    labels: DeviceArray
+    sums: DeviceArray  # of the nodes' cargo, by label
+    margins: DeviceArray | None  # without them, no node sleeps
 
-    @classmethod
-    def of(cls, graph: Sized, objective: Objective) -> "Gains":
-        def scale_for(total: float) -> float:
-            return 2.0 ** (_TOTAL_BITS - max(math.frexp(total)[1], _LEAST_EXPONENT))
 
-        scale, mass, mass_scale = scale_for(2 * total_size(graph, objective)), None, 1.0
-        if objective.masses is not None:
-            mass_scale = scale_for(float(objective.masses.sum()))
-            # A label is free when its size is 0, so every node needs some mass.
-            mass = np.maximum(objective.masses * mass_scale, 1).astype(np.int64)
-        if (several := objective.several_masses) is not None:
-            several = several._replace(values=(several.values * mass_scale).astype(np.int64))
-        lam = float(objective.lam)
-        # Without weights, every edge into a cluster is a pair too.
-        links_per_gain = 1 / (1 - lam + 1e-6) if objective.is_plain else 1.0
-        return cls(
-            scale,
-            mass,
-            lam * scale / mass_scale**2,
-            links_per_gain,
-            objective.typical_weight * scale,
-            objective.density < 0.2,
-            several,
-        )
-
-    @property
-    def mass_rows(self) -> dict[str, int]:
-        if self.several is None:
-            return {"mass_count": 0, "paired_masses": 0}
-        return {"mass_count": len(self.several.values), "paired_masses": self.several.paired}
-
-    def vertices(self, run: Run) -> Level:
-        cargo = (self.mass, self.room and self.room.loads, self.several and self.several.values)
-        return Level.of_vertices(run, self.weight_scale, *cargo)
+class Swept(NamedTuple):
+    gain: int
+    moves: int
+    turns: int
+    slots: int
 
 
 class Moves:
-    """Moves the nodes of a level. The clustering stays on the device while sweeps change it."""
+    """The kernels of one level, with their arguments set. `rules` are those that never change."""
 
-    def __init__(self, level: Level, gains: Gains) -> None:
-        self.level, self._gains = level, gains
-        self._device = device = level.run.device
-        most_runs = max((end - first for first, end in level.chunks), default=0)
-        self._labels = device.empty(level.count, np.int32)
-        self._sizes = device.empty(2 * level.count, np.int64)
-        self._awake = device.empty(level.count, np.uint8)
-        self._moved = device.full(1, 0, np.int64)
-        self._choices = device.empty(most_runs, np.int32)
-        self._queues = device.empty(2 * (_QUEUES_PER_RUN * most_runs + 64), np.int64)
-        hubs = level.hubs
-        self._mass_sums = device.empty(2 * gains.mass_rows["mass_count"] * level.count, np.int64)
-        state = {
-            "labels": self._labels,
-            "sizes": self._sizes,
-            "mass": level.cargo.mass,
-            "masses": level.cargo.masses,
-            "mass_sums": self._mass_sums,
-            **gains.mass_rows,
+    def __init__(self, nodes: Nodes, rules: dict[str, Any]) -> None:
+        self._nodes, self._rules = nodes, rules
+        device, (chunks, hubs) = nodes.run.device, nodes.layout
+        self._held_runs = held = max((chunk.run_count for chunk in chunks), default=0)
+        self._counts = device.full(len(Swept._fields), 0, np.int64)
+        queue_count = power_of_two(_QUEUES_PER_RUN * held)
+        chosen = {"choices": device.full(held, -1, np.int32), "gains": device.empty(held, np.int64)}
+        queued = chosen | {
+            "queue_masses": device.full(2 * queue_count, 0, np.int64),
+            "queue_count": queue_count,
+            "counts": self._counts,
         }
-        choices = {
-            "choices": self._choices,
-            "leeways": device.empty(most_runs, np.int64),
-            "queue_masses": self._queues,
-            "queue_count": len(self._queues) // 2,
-        }
-        self._doors = None
-        if gains.room is not None:
-            chosen = {name: choices[name] for name in ("choices", "leeways")}
-            self._doors = Doors(level, gains.room, self._labels, **chosen)
-        rules = {
-            **(self._doors.rules if self._doors else _ANY_ROOM),
-            **state,
-            **hubs.tables,
-            "pair_loss": gains.pair_loss,
-            "links_per_gain": gains.links_per_gain,
-            "are_clusters_large": gains.are_clusters_large,
-            "part_choices": device.empty(_WORDS_PER_PART_CHOICE * hubs.most_parts, np.int64),
-        }
-        self._choose = level.kernel("choose_moves", **rules, **choices)
-        self._apply = level.kernel("apply_moves", **state, **choices, moved=self._moved)
-        self._carrying_out = [self._apply]
-        if self._doors:
-            self._carrying_out = [*self._doors.before, self._apply, self._doors.after]
-        self._wake = level.kernel(
-            "wake_neighbours",
-            **hubs.tables,
-            choices=self._choices,
-            labels=self._labels,
-            awake=self._awake,
-            are_clusters_large=gains.are_clusters_large,
-        )
-        self._for_hubs = []
-        if hubs.most_parts:
-            self._for_hubs = [
-                level.kernel("tally_hubs", **hubs.tables, labels=self._labels, new_labels=None),
-                level.kernel("choose_for_hubs", **rules),
+        shared, of_parts = nodes.arguments | rules, dict.fromkeys(("hub_links", "part_choices"))
+        self._before_choosing, self._after_moving, self._doors = [], [], []
+        if part_count := max((chunk.part_count for chunk in chunks), default=0):
+            of_parts["hub_links"] = links = device.full(2 * held, 0, np.int64)
+            of_parts["part_choices"] = device.empty(_WORDS_PER_PART_CHOICE * part_count, np.int64)
+            self._before_choosing = [
+                device.kernel("tally_hubs", **shared, **hubs, hub_links=links),
+                device.kernel("choose_for_hubs", **shared, **hubs, **of_parts),
             ]
-        self._chunk: tuple[int, int] | None = None
-
-    def start(self, labels: np.ndarray, fences: np.ndarray | None = None) -> "Moves":
-        """With `fences`, nodes that are alone merge within their fence, and nothing else moves."""
-        device = self._device
-        self._labels[...] = device.upload(labels)
-        add_up(device, self._labels, self.level.cargo.mass, self._sizes)
-        if self.level.cargo.masses is not None:
-            add_up(device, self._labels, self.level.cargo.masses, self._mass_sums)
-        if self._doors:
-            self._doors.count()
-        self._set_rules(fences=None if fences is None else device.upload(fences))
-        return self
-
-    def labels(self) -> np.ndarray:
-        """It may change with the next sweep."""
-        return self._device.download(self._labels)
-
-    def _set_rules(self, **rules: Any) -> None:
-        for kernel in (self._choose, *self._for_hubs[1:]):
-            kernel.set(**rules)
-
-    def wake_all(self) -> None:
-        self._device.fill(self._awake, 1)
+            self._after_moving = [
+                device.kernel("disturb_around_hubs", **shared, **hubs, choices=chosen["choices"])
+            ]
+        self._choose = device.kernel(
+            "choose_moves", **shared, **hubs, **queued, **of_parts, held_runs=held
+        )
+        self._apply = device.kernel("apply_moves", **shared, **queued)
+        if rules["most_vertices"]:
+            room = chosen | {
+                "loads": rules["cargo"][nodes.count :],
+                "most_vertices": rules["most_vertices"],
+                "door_words": device.full(_WORDS_PER_DOOR * 2 * nodes.count, 0, np.int64),
+            }
+            names = ("queue_at_doors", "draw_at_doors", "admit_at_doors", "close_doors")
+            self._doors = [device.kernel(name, **room) for name in names]
+        self._awake_share = 1.0
 
     def sweep(
         self,
+        partition: Partition,
         salt: int,
-        temperature: float = 0.0,
-        phases: range = range(RUN_LENGTH),
         *,
-        only_awake: bool = False,
-        least_gain: float = 0.0,
-    ) -> None:
-        """Let every node move once. The temperature and the gain are in typical edges."""
-        self._choose.set(least_gain=int(least_gain * self._gains.typical_edge))
-        level, choose, wake = self.level, self._choose, self._wake
-        self._set_rules(temperature=int(temperature * self._gains.typical_edge))
-        for kernel in (choose, *self._for_hubs):
-            kernel.set(salt=salt, awake=self._awake if only_awake else None)
-        for kernel in (*self._carrying_out, wake):
-            kernel.set(salt=salt)
-        for chunk in level.chunks:
-            if level.run.out_of_time():
+        temperature: int = 0,
+        disturbs: bool = False,
+        only_merges: bool = False,
+        fences: DeviceArray | None = None,
+        least_gain: int = 0,
+        steepness: float = 1,
+        phases: range = ALL_PHASES,
+    ) -> Swept:
+        """Give every node that is awake one turn."""
+        nodes, run, device = self._nodes, self._nodes.run, self._nodes.run.device
+        of_hubs = self._before_choosing + self._after_moving
+        for kernel in (self._choose, self._apply, *of_hubs):
+            kernel.set(
+                **partition._asdict(),
+                salt=salt,
+                temperature=temperature,
+                only_merges=only_merges,
+                fences=fences,
+                least_gain=least_gain,
+                pair_loss=self._rules["pair_loss"] * steepness,
+            )
+        self._apply.set(disturbs=disturbs)
+        for kernel in self._doors:
+            kernel.set(salt=salt, cluster_loads=partition.sums[2 * nodes.count :])
+        batch = device.batch_for(self._held_runs, busy_share=self._awake_share / 2)
+        for chunk in nodes.layout.chunks:
+            if run.out_of_time():
                 break
-            run_count, part_count = self._turn_to(chunk)
-            steps = [(kernel, part_count) for kernel in self._for_hubs]
-            steps += [(kernel, run_count) for kernel in (choose, *self._carrying_out)]
-            steps += [(wake, run_count + part_count)] * (only_awake and not temperature)
-            self._device.take_turns(steps, "phase", phases, is_small=level.is_small)
-
-    def _turn_to(self, chunk: tuple[int, int]) -> tuple[int, int]:
-        parts, run_count = self.level.hubs.of_chunk(chunk), chunk[1] - chunk[0]
-        if chunk != self._chunk:
-            self._chunk = chunk
-            for kernel in (self._choose, self._wake, *self._for_hubs):
-                kernel.set(first_run=chunk[0], **parts)
-            for kernel in self._carrying_out:
-                kernel.set(first_run=chunk[0])
-            self._wake.set(run_count=run_count)
-        self._device.fill(self._choices, -1)
-        self._device.fill(self._queues, 0)
-        return run_count, parts["part_count"]
-
-    def settle(self, salt: int, most_sweeps: int, few: float = 0.0) -> int:
-        """Make gainful moves, looking only near the last ones, until a sweep moves no more than
-        the share `few` of the nodes. Returns the number of moves."""
-        device, total = self._device, 0
-        self.wake_all()
-        device.fill(self._moved, 0)
-        for sweep in range(most_sweeps):
-            self.sweep(salt ^ sweep << 40, only_awake=True)
-            [moved] = device.take_counts(self._moved)
-            total += moved
-            if moved <= few * self.level.count:
-                break
-        return total
+            turns = {"first_run": chunk.first_run, "run_count": chunk.run_count, "batch": batch}
+            part_batch, part_warps = nodes.part_batches(chunk)
+            for kernel in of_hubs:
+                kernel.set(**turns, part_batch=part_batch)
+            # Few nodes move, so one warp carries out the choices of several.
+            moving = min(8 * batch, 32)
+            steps = [
+                *((kernel, part_warps) for kernel in self._before_choosing),
+                (self._choose.set(**turns), -(-self._held_runs // batch)),
+                *((kernel.set(**turns), chunk.run_count) for kernel in self._doors),
+                (self._apply.set(**turns | {"batch": moving}), -(-chunk.run_count // moving)),
+                *((kernel, part_warps) for kernel in self._after_moving * disturbs),
+            ]
+            device.take_turns(steps, "phase", phases, is_small=nodes.work < _LEAST_WORK_TO_SHARE)
+        gain, *counts = device.take_counts(self._counts)
+        swept = Swept(gain << constant("GAIN_SHIFT"), *counts)
+        self._awake_share = max(swept.turns, 1) / max(nodes.count, 1)
+        run.count_reading(swept.slots)
+        return swept

@@ -21,11 +21,9 @@ from gpulamcc._algorithms.clusterings import (
 from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.outcome import Outcome
 from gpulamcc._algorithms.run import Run
-from gpulamcc._algorithms.search import evolution
-from gpulamcc._algorithms.search.effort import is_broad
+from gpulamcc._algorithms.search.gains import PIN, Room
 from gpulamcc._algorithms.search.lambda_louvain import Search
-from gpulamcc._algorithms.search.moves import Gains
-from gpulamcc._algorithms.search.room import PIN, Room
+from gpulamcc._algorithms.search.plan import CyclePlan, Schedule
 from gpulamcc._algorithms.shaping.merging import Merger, between, matrix_of
 from gpulamcc._core.constraints import Constraints
 from gpulamcc._core.errors import InputError, warn
@@ -33,7 +31,9 @@ from gpulamcc._core.graph import from_csr, with_weights
 from gpulamcc._core.objective import Aim, Objective
 from gpulamcc._core.settings import Settings
 
-_USUAL_PROBES, _MOST_PROBES, _SWEEPS_OF_A_PROBE = 5, 8, 3
+_USUAL_PROBES, _MOST_PROBES = 5, 8
+_PROBE = CyclePlan(Schedule(3, 1e-3), Schedule(3, 1e-3), Schedule(2, 1e-3))
+_SETTLING = CyclePlan(Schedule(3), Schedule(0), Schedule(0), levels=0)
 _NEAR = 1.1  # times the number: merges do the rest
 _LONGEST_STEP = math.log(64)
 
@@ -75,15 +75,8 @@ class _Problem:
         return replace(own, resolution=objective.resolution)
 
     def search(self, objective: Objective) -> Search:
-        own = self.objective_of_nodes(objective)
-        gains = Gains.of(self.run.graph, own)
-        search = Search(
-            self.run, own, gains._replace(room=self._room if self._has_limits else None)
-        )
-        is_noise_needed = is_broad(own) and not own.is_signed and search.breeding is None
-        if self._wishes.max_size is not None and is_noise_needed:
-            search.effort = search.effort.for_full_clusters()
-        return search
+        room = self._room if self._has_limits else None
+        return Search(self.run, self.objective_of_nodes(objective), room)
 
     def start(self, labels: np.ndarray) -> np.ndarray:
         """For the nodes. A cluster that does not fit is broken up."""
@@ -160,8 +153,7 @@ def _tuned(
         place = math.log(float(usual.lam) / (like_resolution(problem.whole.graph, usual) or 1))
     while len(probes) < _MOST_PROBES and not (probes and run.out_of_time()):
         search = problem.search(objective_at(place))
-        alone = np.arange(run.graph.n, dtype=np.int32)
-        labels = connected_parts(run, search.cycle(alone, sweeps=_SWEEPS_OF_A_PROBE))
+        labels = search.one_cycle(replace(_PROBE, contracts=search.plan.polishing.contracts))
         count = problem.count(labels := problem.merged(labels, search))
         probes.append(_Probe(place, math.log(max(count, 0.5) / wanted), labels))
         has_enough = len(probes) >= _USUAL_PROBES and max(each.excess for each in probes) >= 0
@@ -182,7 +174,7 @@ def _with_number(
         reached += [problem.count(labels) for labels in merged]
         if exact := [evaluate(run, own, each) for each in merged if problem.count(each) == wanted]:
             best = cheapest(own, *exact)
-            settled = problem.merged(search.finished(best.labels).labels, search, wanted)
+            settled = problem.merged(search.one_cycle(_SETTLING, best.labels), search, wanted)
             if problem.count(settled) == wanted:
                 best = cheapest(own, best, evaluate(run, own, settled))
             return best.labels
@@ -198,7 +190,7 @@ def _best_found(search: Search, start: np.ndarray | None, share: float) -> Clust
     with run.time_share(share):
         found = search.default(None if start is None else evaluate(run, own, start))
         found = cheapest(own, found, singletons(run.graph, own))
-        return evolution.improve(search, found) if run.has_time_limit else found
+        return search.improve(found) if run.has_time_limit else found
 
 
 def constrained(

@@ -8,7 +8,7 @@ import numpy as np
 
 from gpulamcc._algorithms.clusterings import numbered
 from gpulamcc._algorithms.objectives import objective_for
-from gpulamcc._algorithms.run import Pace, Run
+from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search.lambda_louvain import Search
 from gpulamcc._core.graph import induced
 from gpulamcc._core.objective import Aim, Objective
@@ -36,7 +36,7 @@ def finer_levels(
     while (is_open := has_split & (np.bincount(clusters) > max_size)[clusters]).any():
         graph, vertices = induced(graph, is_open, clusters), vertices[is_open]
         above, own = clusters[is_open], run.on(graph)
-        own.pace = Pace(is_brisk=True)
+        own.effort = run.effort._replace(spare=0)
         with run.phase("search"):
             search = Search(own, _objective_within(own, objective, vertices, above))
             clusters = numbered(own, search.default().labels)

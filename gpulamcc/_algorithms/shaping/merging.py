@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from gpulamcc._algorithms.search.gains import PIN, Room
 from gpulamcc._algorithms.search.lambda_louvain import Search
-from gpulamcc._algorithms.search.room import PIN, Room
 from gpulamcc._core.arrays import run_starts, runs
 from gpulamcc._core.graph import GraphData
 from gpulamcc._core.hashing import mix
@@ -42,7 +42,9 @@ class Merger:
             matrix = matrix_of(search.run.graph)
             self._links = between(matrix + 1j * (matrix > 0), labels)
         else:
-            self._links = search.vertices.level.links_between(labels) / search.gains.weight_scale
+            self._links = (
+                search.vertices.nodes.links_between(labels) / search.vertices.gains.weight_scale
+            )
 
     @property
     def sizes(self) -> np.ndarray:

@@ -8,7 +8,8 @@ import numpy as np
 from gpulamcc._algorithms.clusterings import connected_parts, fixed_point_scale
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search.lambda_louvain import Search
-from gpulamcc._algorithms.search.level import Level
+from gpulamcc._algorithms.search.nodes import Nodes
+from gpulamcc._algorithms.search.plan import CyclePlan, Schedule
 from gpulamcc._algorithms.spectral.links import Links, OwnLinks
 from gpulamcc._core.objective import Objective
 
@@ -75,8 +76,8 @@ class OwnNetwork:
         return connected_parts(self.run, np.zeros(self.n, np.int32), any_sign=True)
 
     def quick_clusters(self, objective: Objective) -> np.ndarray:
-        alone = np.arange(self.n, dtype=np.int32)
-        return Search(self.run, objective).cycle(alone, levels=1, sweeps=3)
+        plan = CyclePlan(Schedule(3), Schedule(3), Schedule(0), levels=1, contracts=False)
+        return Search(self.run, objective).one_cycle(plan)
 
     def offers(self, cells: np.ndarray, anchors: np.ndarray, clusters: np.ndarray) -> np.ndarray:
         run, device = self.run, self.run.device
@@ -88,10 +89,7 @@ class OwnNetwork:
 
     def weights_between(self, cells: np.ndarray) -> Any:
         scale = fixed_point_scale(self.run.graph) / 2**10
-        grouped = Level.of_vertices(self.run, scale).grouped(cells)
-        contracted = grouped.contracted(grouped.slot_count + 1)
-        assert contracted is not None
-        weights = contracted.matrix() / scale
+        weights = Nodes.of_vertices(self.run, scale).links_between(cells) / scale
         np.maximum(weights.data, 0, out=weights.data)
         weights.eliminate_zeros()  # of edges that repel, or are lighter than a unit
         return weights

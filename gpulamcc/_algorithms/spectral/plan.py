@@ -8,7 +8,6 @@ import numpy as np
 from gpulamcc._algorithms.clusterings import Clustering, total_size
 from gpulamcc._algorithms.spectral.network import Network
 from gpulamcc._core.arrays import clamp
-from gpulamcc._core.limits import available_memory
 from gpulamcc._core.objective import Objective
 
 BYTES_PER_VERTEX = 240
@@ -42,6 +41,7 @@ _LEAST_MARGIN, _MOST_MARGIN, _SHARE_PER_MARGIN = 2e-5, 2.4e-3, 100
 _MOST_ENTRIES, _MOST_STEPS, _MOST_WEDGES_PER_SLOT = 25_000_000, 900, 1
 _MOST_RUNGS, _RUNG_OF_HIGHER_RANK = 60, 6
 _MORE_CELLS, _MORE_WEDGES, _MORE_STEPS, _LESS_MARGIN = 1.09, 1.1, 1.06, 1.1
+_MOST_GROWTH, _ALWAYS_ALLOWED = 2, 1 << 29  # of a thorough plan's memory, in times and in bytes
 _FEW_STEPS = 220  # fewer do not settle a dense B of single vertices
 
 
@@ -75,9 +75,10 @@ class SpectralPlan:
     def default(
         cls, network: Network, objective: Objective, clustering: Clustering
     ) -> "SpectralPlan":
-        n, m, is_brisk = network.n, network.m, network.run.pace.is_brisk
+        n, m, is_brisk = network.n, network.m, network.run.effort.is_brisk
         extra = 1 if is_brisk else min(max(math.sqrt(_SMALL / m), 1), _MOST_EXTRA)
         extra = max(min(extra, math.sqrt(_LARGE / m)), _LEAST_EXTRA)
+        extra *= math.sqrt(min(work := network.run.effort.work, 1))
         weight = total_size(network, objective)
         wedges = round(_WEDGES_PER_SLOT * extra * max(extra, 1) * _step_slots(network))
         needed = max(round(_WEDGES_PER_CUT_EDGE * m * clustering.cut / weight), _FEW_WEDGES)
@@ -112,7 +113,9 @@ class SpectralPlan:
                 nearest=clamp(nearest, _FEWEST_NEAREST, _MOST_NEAREST),
                 moving_share=_MOVING_IF_SLOW,
             )
-        return plan
+        # The limit on memory follows from the graph, so that every machine makes the same plan.
+        most_bytes = max(_MOST_GROWTH * plan.byte_count(network), _ALWAYS_ALLOWED)
+        return plan.grown(network, work, most_bytes) if work > 1 else plan
 
     @property
     def gentleness(self) -> float:
@@ -151,9 +154,9 @@ class SpectralPlan:
             nearest=self.nearest and math.ceil(_MORE_CELLS * self.nearest),
         )
 
-    def grown(self, network: Network, factor: float) -> "SpectralPlan":
+    def grown(self, network: Network, factor: float, most_bytes: int) -> "SpectralPlan":
         """With up to this many times the work, for cells, wedges, steps, rank and margin."""
-        most_work, most_bytes = factor * sum(self.work(network)), available_memory() // 2
+        most_work = factor * sum(self.work(network))
         most_entries = max(_MOST_ENTRIES, 2 * network.m, self.entries(network))
         most_wedges = _MOST_WEDGES_PER_SLOT * _step_slots(network)
 

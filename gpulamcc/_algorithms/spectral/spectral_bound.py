@@ -22,6 +22,7 @@ from gpulamcc._algorithms.spectral.plan import SpectralPlan
 from gpulamcc._algorithms.spectral.problem import Cells, Problem
 from gpulamcc._algorithms.spectral.trials import Trials
 from gpulamcc._core.errors import TooLargeError, warn
+from gpulamcc._core.limits import available_memory
 from gpulamcc._core.masses import Masses
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing
@@ -105,7 +106,7 @@ class SpectralBound:
         plan = SpectralPlan.default(network, self._objective, clustering)
         if self._seconds_per_work:
             seconds = self._seconds_per_work * sum(plan.work(network))
-            plan = plan.grown(network, network.run.time_left() / seconds)
+            plan = plan.grown(network, network.run.time_left() / seconds, available_memory() // 2)
             plan = replace(plan, steps=round(_SPARE_STEPS * plan.steps))
         return self.following(plan, clustering)
 

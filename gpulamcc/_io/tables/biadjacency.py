@@ -18,6 +18,16 @@ def _are_cells(columns: list[Column], options: ReadOptions) -> bool:
     return any(has_zeros[:2]) and any(has_zeros[2:]) and not options.signed
 
 
+def has_short_header(rows: list[list[str]]) -> bool:
+    """As R writes a matrix: no name stands above the rows' names."""
+    if len(rows) < 3 or {len(row) for row in rows[1:]} != {len(rows[0]) + 1} or len(rows[0]) < 2:
+        return False
+    above, beside = Column(rows[0]), Column([row[0] for row in rows[1:]])
+    cells = Column([field for row in rows[1:] for field in row[1:]])
+    are_named = above.kind == beside.kind == "words" and beside.is_distinct
+    return are_named and cells.numbers is not None and not usual.edge_ends_in(rows[0])
+
+
 def is_biadjacency(sample: Sample, options: ReadOptions) -> bool:
     names, columns = sample.names or [], sample.columns[: sample.width - sample.outer]
     if options.format is not None or not options.bipartite:

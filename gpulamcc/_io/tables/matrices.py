@@ -99,7 +99,8 @@ def _without_trailing_separators(head: Head) -> Head:
 def _as_lower_triangle(head: Head) -> Head | None:
     """Rows that each end at the diagonal, padded to a square. Whole numbers in such rows may be an
     adjacency list, so it takes fractions."""
-    body, last = head.sample.rows, len(head.rows[-1])
+    first = max(head.first, len(head.rows) > 1 and len(head.rows[0]) > len(head.rows[1]))
+    body, last = head.rows[first:], len(head.rows[-1])
     if len(body) < 3 or not head.sample.is_whole or any(np.diff(list(map(len, body))) != 1):
         return None
     if Column([field for row in body for field in row[1:]]).kind != "fractions":
@@ -109,7 +110,7 @@ def _as_lower_triangle(head: Head) -> Head | None:
         return None
     padded = [row + [_GAPS[0]] * (width - len(row)) for row in body]
     sample = replace(head.sample, rows=padded, width=width)
-    return head._replace(rows=head.rows[: head.first] + padded, sample=sample)
+    return head._replace(rows=head.rows[:first] + padded, sample=sample)
 
 
 def _is_spoilt_matrix(rows: list[list[str]]) -> bool:

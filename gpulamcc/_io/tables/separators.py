@@ -61,6 +61,13 @@ def _evidence(lines: list[str], separator: str, roles: Roles, suffix: str) -> _E
     )
 
 
+def _are_names_between_tabs(lines: list[str]) -> bool:
+    """Rather than rows that are split at spaces here and at tabs there: then what stands between
+    two tabs would not hold spaces, and come back on other lines."""
+    spaced = Counter(f for line in lines for f in filled(split_row(line, "\t")) if " " in f)
+    return sum(count for count in spaced.values() if count > 1) > len(lines)
+
+
 def choose_separator(lines: list[str], roles: Roles, suffix: str) -> str:
     present = [mark for mark in SEPARATORS if any(mark in line for line in lines)]
     if " " not in present and any("\xa0" in line for line in lines):
@@ -77,7 +84,13 @@ def choose_separator(lines: list[str], roles: Roles, suffix: str) -> str:
             is_mixed &= len(last) == 2 or " " in last[0]
             del evidence["\t" if is_mixed else " "]
         elif not all(splits_at_tabs) and evidence[" "].splits == len(lines):
-            del evidence["\t"]
+            del evidence[" " if _are_names_between_tabs(lines) else "\t"]
+    if "\t" in evidence and 3 * sum("\t" in line.strip() for line in lines) > len(lines):
+        # An adjacency list has lone names, which only a mark within the names would split.
+        tabbed = [line for line in lines if "\t" in line.strip()]
+        for mark in set(evidence) - {"\t", " "}:
+            if all(any("\t" in field for field in split_row(line, mark)) for line in tabbed):
+                del evidence[mark]
     best = [mark for mark in evidence if evidence[mark] == max(evidence.values())]
     # Names hold spaces far more often than they hold the other marks.
     rivals = [mark for mark in best if mark != " "]

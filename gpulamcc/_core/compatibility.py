@@ -1,0 +1,49 @@
+"""Which options, objectives and kinds of graph go with which methods."""
+
+from gpulamcc._core.errors import InputError
+
+SEARCHES = ("auto", "louvain")
+GENERAL_METHODS = (*SEARCHES, "exact")  # the others are the paper's, for plain LambdaCC alone
+
+_ONLY_SEARCHES = SEARCHES, "{feature} goes only with the methods auto and louvain"
+_NO_THEORY = (
+    GENERAL_METHODS,
+    "{method} has no theory for {feature}: use method 'auto', 'louvain' or 'exact'",
+)
+# Each feature's methods, and what the others answer.
+_TABLE: dict[str, tuple[tuple[str, ...], str]] = {
+    "modularity": _NO_THEORY,
+    "correlation": _NO_THEORY,
+    "direction": (
+        GENERAL_METHODS,
+        "{method} has no theory for direction or layers: read the edges without",
+    ),
+    "weights": (
+        GENERAL_METHODS,
+        "{method} has no theory for weights: cluster with method 'auto', 'louvain' or 'exact', "
+        "or ignore the weights with weights=False",
+    ),
+    "initial": (GENERAL_METHODS, "initial goes only with the methods auto, louvain and exact"),
+    "effort": (
+        GENERAL_METHODS,
+        "{method} has no effort to choose, unless it goes with bound 'stars' or 'spectral'",
+    ),
+    "min_size": _ONLY_SEARCHES,
+    "max_size": _ONLY_SEARCHES,
+    "n_clusters": _ONLY_SEARCHES,
+    "fixed": _ONLY_SEARCHES,
+    "eps": (("lp",), "eps goes only with method 'lp'"),
+    "pivot": (
+        ("auto", "cfp", "lp", "lp-triangle", "lp-full"),
+        "{method} has no pivot to choose",
+    ),
+}
+
+
+def check_method(method: str, /, **is_used: bool) -> None:
+    """`method` may also be "label_edges", which takes none of them."""
+    named = method if method == "label_edges" else f"method {method!r}"
+    for feature in (feature for feature, used in is_used.items() if used):
+        methods, refusal = _TABLE[feature]
+        if method not in methods:
+            raise InputError(refusal.format(feature=feature, method=named))

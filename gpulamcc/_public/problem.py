@@ -1,0 +1,44 @@
+"""What a call asks to be solved, with everything read and by the vertices' positions."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gpulamcc._core.compatibility import check_method
+from gpulamcc._core.constraints import Constraints
+from gpulamcc._core.graph import GraphData, without_sides
+from gpulamcc._core.objective import Aim, Objective
+from gpulamcc._io.by_vertex import column_of_cells
+from gpulamcc._io.graphs import load_graph
+from gpulamcc._io.labels import load_node_weights
+from gpulamcc._public.request import Request
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    graph: GraphData
+    aims: list[Aim]  # several make a sweep
+    node_weights: np.ndarray | None = None
+    constraints: Constraints = field(default_factory=Constraints)
+    pins: np.ndarray | None = None  # each vertex's fixed label, or −1
+    initial: np.ndarray | None = None
+    labels: np.ndarray | None = None  # a clustering to bound as it is, in place of a search
+
+    @classmethod
+    def read(cls, graph: Any, request: Request, node_weights: Any) -> "Problem":
+        node_weights = column_of_cells(graph, node_weights)
+        graph = load_graph(graph, request.reading)
+        graph = graph if request.objective == "modularity" else without_sides(graph)
+        return cls(graph, request.aims, load_node_weights(node_weights, graph.ids))
+
+    def check_with(self, method: str) -> None:
+        check_method(
+            method,
+            **{aim.name: aim.name != "lambdacc" for aim in self.aims},
+            direction=self.graph.strength_parts is not None,
+            weights=self.graph.weights is not None or self.node_weights is not None,
+        )
+        if self.graph.weights is None and self.node_weights is None:
+            for aim in (aim for aim in self.aims if aim.name == "lambdacc"):
+                Objective.of(aim.value)  # so that a sweep does not fail at its last value
