@@ -87,7 +87,10 @@ def cycle(level: Level, partition: Any | None, plan: CyclePlan, parts: Any | Non
     above = level.contract(groups, plan)
     start = None if parts is partition else above.lift(partition, groups)
     del parts, partition
-    found = cycle(above, start, plan.above(bars))
+    next_plan = plan.above(bars)
+    if plan.is_hasty and above.share > HASTY_SHRINKING * level.share:
+        next_plan = next_plan.careful
+    found = cycle(above, start, next_plan)
     del above, start
     partition = level.lower(found, groups)
     del found, groups

@@ -27,7 +27,7 @@ def work_of(slot_count: int, node_count: int) -> int:
 
 def _chunk_slots(graph: GraphData) -> int:
     """A chunk's rows stay in a CPU's cache for all phases, or else fill a GPU."""
-    return clamp(graph.m // 16, 1 << 21, 1 << 25)
+    return clamp(graph.m // 8, 1 << 21, 1 << 25)
 
 
 def hub_bytes(device: Device, graph: GraphData) -> int:

@@ -13,7 +13,7 @@ from gpulamcc._core.objective import Objective
 
 ALL_LEVELS = 24
 LEAST_SHRINKING = 0.9  # a level that keeps more of the nodes than this is not worth making
-HASTY_SHRINKING = 0.6  # the same after a single sweep
+HASTY_SHRINKING = 0.55  # a single sweep must leave no more of the nodes, and of the work
 SWEEPS_PER_NAP = 5  # under noise, a node that is firm in its cluster sits out the rest of these
 REFINING_TEMPERATURE = 0.01  # just enough to break ties at random
 # Below this density, noise on single vertices would let the first large cluster swallow the
@@ -21,7 +21,7 @@ REFINING_TEMPERATURE = 0.01  # just enough to break ties at random
 _COLD_START = 0.25
 _BROAD = 0.03  # below this, moves of groups matter more than noise, and breeding pays
 _SWEEPS_WITHOUT_ROOM = 2
-_WORTH_A_SWEEP, _WORTH_A_CYCLE = 1e-4, 1e-3  # in shares of the graph's weight
+_WORTH_A_SWEEP, _WORTH_A_CYCLE = 3e-4, 1e-3  # in shares of the graph's weight
 _CHEAP_LEVEL, _MOST_TRIES = 0.16, 16  # a share of the vertices' work; cycles on a small level
 # By the density: the sweeps with noise, and the temperatures of the first and the last.
 _DENSITIES, _SWEEPS, _HOTTEST, _COLDEST = zip(
@@ -36,7 +36,7 @@ _DENSITIES, _SWEEPS, _HOTTEST, _COLDEST = zip(
 )
 # A small graph takes no time that a user would notice, and one unlucky merge weighs more in it.
 # So it gets up to this many further cycles, and half of them at this much work in a sweep.
-_SPARE_CYCLES, _SMALL_WORK = 160, 100_000
+_SPARE_CYCLES, _SMALL_WORK = 160, 64_000
 _TINY, _DEARER_IF_SIGNED = 3000, 3  # work; the time of a signed cycle, in those of others
 _LARGEST_POPULATION, _CYCLES_PER_MEMBER = 8, 5
 _SAMPLE, _HEAVIEST, _BARS = 1 << 14, (0.99, 0.96, 0.9), 16
@@ -92,6 +92,7 @@ class CyclePlan:
     contracts: bool = True
     bars: tuple[float, ...] = ()  # in typical edges: agglomerate by these before any moves
     refining_temperature: float = REFINING_TEMPERATURE
+    care: float = 1  # a small level at the top gets this many times its usual cycles
     regrouping: "CyclePlan | None" = None  # a further cycle, from each level where that pays
 
     def above(self, bars: tuple[float, ...]) -> "CyclePlan":
@@ -99,12 +100,13 @@ class CyclePlan:
 
     @property
     def is_hasty(self) -> bool:
-        """One sweep a level is enough as long as most nodes merge in it."""
+        """One sweep a level is enough as long as the levels shrink fast."""
         return self.rising is _ONE_STEEP_SWEEP
 
     @property
     def careful(self) -> "CyclePlan":
-        return replace(self, first=self.falling, rising=self.falling)
+        settling = Schedule(4, _WORTH_A_SWEEP)
+        return replace(self, first=settling, rising=settling)
 
     def first_at(self, reads_all_edges: bool) -> Schedule:
         """A huge graph has no room to contract its lower levels. The levels above, and the next
@@ -122,7 +124,7 @@ class CyclePlan:
     def tries(self, share: float) -> tuple[int, int]:
         """How many clusterings a small level gets, and how many cycles each. It decides the
         largest clusters, and beside a large graph it costs nothing."""
-        cycles = min(_CHEAP_LEVEL / share, _MOST_TRIES)
+        cycles = min(self.care * _CHEAP_LEVEL / share, _MOST_TRIES) if share < 1 else 1
         count = max(int(math.sqrt(cycles)), 1)
         return count, max(int(cycles / count), 1)
 
@@ -190,7 +192,7 @@ class SearchPlan:
         cls, graph: GraphData, objective: Objective, effort: Effort, *, has_max_size: bool = False
     ) -> "SearchPlan":
         work = work_of(2 * graph.m, graph.n)
-        smallness = effort.spare / (1 + (work / _SMALL_WORK) ** 5)
+        smallness = effort.spare / (1 + (work / _SMALL_WORK) ** 3)
         smallness /= _DEARER_IF_SIGNED if objective.is_signed else 1
         is_broad = objective.resolution is not None or objective.density < _BROAD
         cooling = cooling_for(objective)
@@ -212,14 +214,16 @@ class SearchPlan:
             only = CyclePlan(*schedules, levels, contracts=False, refining_temperature=heat)
             return cls((only,), only, 1, 0, is_broad)
         # A signed graph's cost is a small share of its weight, so small gains count too.
-        tolerance = _WORTH_A_SWEEP * (1 if is_broad and not objective.is_signed else 1e-3)
+        tolerance = _WORTH_A_SWEEP * (1 if is_broad and not objective.is_signed else 3e-4)
         few, many = Schedule(3, tolerance), Schedule(8, tolerance)
-        usual = CyclePlan(replace(many, cooling=cooling), few, few, refining_temperature=heat)
+        usual = CyclePlan(
+            replace(many, cooling=cooling), few, few, refining_temperature=heat, care=effort.work
+        )
         founding: tuple[CyclePlan, ...]
         if objective.is_signed:
             founding = (CyclePlan(many, many, many, bars=_falling_bars(graph, objective)),)
         else:
-            hasty = CyclePlan(_ONE_SWEEP, _ONE_STEEP_SWEEP, many, refines=False)
+            hasty = CyclePlan(_ONE_SWEEP, _ONE_STEEP_SWEEP, many, refines=False, care=effort.work)
             founding = (hasty, usual)
             if has_max_size:  # hasty groups would fill the clusters with the wrong members
                 founding = (CyclePlan(many, many, few), usual, usual)
@@ -228,7 +232,7 @@ class SearchPlan:
                 founding = (replace(hasty, regrouping=regrouping),)
         if not is_broad:
             return cls(founding, usual, 1, effort.work >= 1, is_broad)
-        cycles = max(effort.work, 1) * (2 + _SPARE_CYCLES * smallness)
+        cycles = max(effort.work, 1) * max(1 + _SPARE_CYCLES * smallness, 2)
         # A tiny graph's few members soon are all alike, so it gets more.
         most = round(
             _LARGEST_POPULATION * math.sqrt(max(effort.work, 1)) * (1 + _TINY / (_TINY + work))
