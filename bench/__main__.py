@@ -51,6 +51,7 @@ def _parser() -> argparse.ArgumentParser:
             "modularity",
             "speed",
             "search",
+            "trust",
             "signed",
             "shapes",
             "paper",

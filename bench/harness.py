@@ -32,6 +32,7 @@ _PACKAGES = (
     "networkit",
     "sc-cluster-libreville",
     "scanpy",
+    "partition-igraph",
     "bioimage-cpp",
     "chszlablib",
     "graspologic-native",

@@ -36,7 +36,7 @@ def edge_ends(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
     return rows[is_upper], graph.indices[is_upper]
 
 
-def _igraph(graph: Graph) -> Any:
+def igraph_of(graph: Graph) -> Any:
     """Through a file: building it from Python objects would count against igraph's memory."""
     import pyarrow as pa
     from pyarrow import csv
@@ -103,7 +103,7 @@ def networkit(
 
 
 def igraph_leiden(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
-    loaded, weights = _igraph(graph), edge_weights(graph)
+    loaded, weights = igraph_of(graph), edge_weights(graph)
     options = {
         "weights": None if weights is None else weights.tolist(),
         "resolution": 1 if lam is None else lam,
@@ -119,7 +119,7 @@ def igraph_leiden(graph: Graph, lam: float | None, seed: int, threads: int) -> C
 
 
 def leidenalg(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
-    library, loaded = import_extra("leidenalg", "bench", "this peer"), _igraph(graph)
+    library, loaded = import_extra("leidenalg", "bench", "this peer"), igraph_of(graph)
     options = {
         "resolution_parameter": 1 if lam is None else lam,
         "weights": edge_weights(graph),
@@ -136,7 +136,7 @@ def leidenalg(graph: Graph, lam: float | None, seed: int, threads: int) -> Call:
 def leidenalg_within(graph: Graph, most: int, seed: int) -> Call:
     """Modularity with a limit on sizes, which leidenalg 0.12 ignores unless it is enforced."""
     library = import_extra("leidenalg", "bench", "this peer")
-    loaded, weights = _igraph(graph), edge_weights(graph)
+    loaded, weights = igraph_of(graph), edge_weights(graph)
 
     def call() -> tuple[Any, None]:
         optimiser = library.Optimiser()

@@ -144,6 +144,19 @@ def search(harness: Harness, given: Namespace) -> None:
             harness.run(graph, "gve", None, worker="bench.gve", **shared, program=str(given.gve))
 
 
+def trust(harness: Harness, given: Namespace) -> None:
+    """Consensus on the ten and beside known classes; `explain` on large graphs and on records."""
+    tasks = {
+        "consensus": TEN,
+        "labelled": ["data:email-eu-core", "data:cora-full", "data:fashion-knn15"],
+        "explaining": LARGE_FIVE,
+        "records": ["data:historical-pairs"],
+    }
+    for task, graphs in ({"consensus": given.graphs} if given.graphs else tasks).items():
+        for graph in graphs:
+            harness.run(graph, task, None, worker="bench.trust", **_ours(given))
+
+
 def signed(harness: Harness, given: Namespace) -> None:
     """Correlation clustering beside igraph, GAEC and SCC, every certificate verified."""
     rows = {f"data:{row['graph']}": row for row in _table("signed/reference.csv")}
@@ -249,7 +262,20 @@ def shards(harness: Harness, given: Namespace) -> None:
 SUITES: dict[str, Callable[[Harness, Namespace], None]] = {
     suite.__name__: suite
     for suite in (
-        *(run, quality, modularity, classics, bounds, pace, speed, search, signed, shapes, cells),
+        *(
+            run,
+            quality,
+            modularity,
+            classics,
+            bounds,
+            pace,
+            speed,
+            search,
+            trust,
+            signed,
+            shapes,
+            cells,
+        ),
         *(lp, paper, reading, scale, launches, shards),
     )
 }

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from bench import quality_tables, speed_tables
+from bench import quality_tables, speed_tables, trust_tables
 from bench.markdown import markdown
 from bench.records import Record, label
 
@@ -16,6 +16,7 @@ _TABLES: dict[str, list[Callable[[list[Record]], list[Record]]]] = {
     "paper": [quality_tables.paper],
     "speed": [speed_tables.speed],
     "search": [speed_tables.search],
+    "trust": [trust_tables.consensus, trust_tables.labelled, trust_tables.scored_pairs],
     "shapes": [speed_tables.shapes],
     "cells": [speed_tables.cells],
     "reading": [speed_tables.reading],

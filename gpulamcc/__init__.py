@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         verify,
     )
     from gpulamcc._public.estimator import LambdaCC as LambdaCC
+    from gpulamcc._public.explaining import explain
     from gpulamcc._public.result import Labeling, Result
     from gpulamcc._public.wedge_calls import count_wedges, label_edges, open_wedges
 del TYPE_CHECKING
@@ -49,6 +50,7 @@ __all__ = [
     "convert",
     "cost",
     "count_wedges",
+    "explain",
     "hierarchy",
     "label_edges",
     "multiplex",
@@ -65,6 +67,7 @@ _HOMES = (
     "_public.result",
     "_public.calls",
     "_public.wedge_calls",
+    "_public.explaining",
 )
 
 

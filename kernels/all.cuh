@@ -21,6 +21,8 @@
 #include "search/room.cuh"
 #include "search/contraction.cuh"
 #include "search/partitions.cuh"
+#include "search/consensus.cuh"
+#include "search/explaining.cuh"
 #include "bounds/star_rows.cuh"
 #include "bounds/star_growth.cuh"
 #include "bounds/star_claims.cuh"

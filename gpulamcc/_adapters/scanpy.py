@@ -202,6 +202,7 @@ def leiden(
     min_size: int | None = None,
     n_clusters: int | None = None,
     effort: str = "normal",
+    runs: int = 1,
     bound: str | None = None,
     time_limit: float | None = None,
     device: str = "auto",
@@ -211,7 +212,8 @@ def leiden(
     """Cluster the cells' neighbour graph by modularity, and bound the best that is possible.
 
     It writes the clusters to `obs[key_added]`, and `params`, `modularity` and `modularity_bound` to
-    `uns[key_added]`. A list of resolutions writes `{key_added}_{resolution}` for each.
+    `uns[key_added]`. A list of resolutions writes `{key_added}_{resolution}` for each. With
+    `runs`, each cell's stability goes to `obs[key_added + "_stability"]`.
 
     >>> leiden(adata, resolution=0.8)  # doctest: +SKIP
     >>> adata.uns["leiden"]["modularity_bound"]  # doctest: +SKIP
@@ -235,7 +237,7 @@ def leiden(
     aims = Aim.each_of("modularity", None, resolutions)
     work = _effort(effort, n_iterations)
     settings = Settings(
-        "louvain", _seed(random_state), device, threads, time_limit, bound, effort=work
+        "louvain", _seed(random_state), device, threads, time_limit, bound, effort=work, runs=runs
     )
     wishes = Constraints(min_size, max_comm_size or None, n_clusters)
     wishes.check_with(
@@ -266,12 +268,19 @@ def leiden(
     for value, suffix, result in zip(resolutions, _suffixes(resolutions), results, strict=True):
         key = key_added if is_one else f"{key_added}_{suffix}"
         adata.obs[key] = _categorical(_by_falling_size(result.labels), restriction)
+        if result.stability is not None:
+            stability = np.full(adata.n_obs, np.nan)
+            stability[slice(None) if restriction is None else restriction[1]] = result.stability
+            adata.obs[f"{key}_stability"] = stability
+        elif "runs" in adata.uns.get(key, {}).get("params", {}):  # it describes other clusters
+            adata.obs.drop(columns=f"{key}_stability", errors="ignore", inplace=True)
         adata.uns[key] = {
             "params": {
                 "resolution": value if n_clusters is None else result.resolution,
                 "random_state": stored_seed,
                 "n_iterations": n_iterations,
-            },
+            }
+            | ({"runs": runs} if runs > 1 else {}),
             "modularity": result.modularity,
             "modularity_bound": result.modularity_bound,
         }

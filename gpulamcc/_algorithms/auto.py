@@ -15,6 +15,7 @@ from gpulamcc._algorithms.clusterings import (
 from gpulamcc._algorithms.cover.cover_flip_pivot import FACTOR, cover_flip_pivot
 from gpulamcc._algorithms.outcome import Bound, Outcome, strongest, zero_bound
 from gpulamcc._algorithms.run import Run
+from gpulamcc._algorithms.search.consensus import consensus
 from gpulamcc._algorithms.search.lambda_louvain import Search, search_bytes
 from gpulamcc._core.objective import Objective
 
@@ -95,6 +96,7 @@ def search_and_prove(
     initial: Clustering | None = None,
     deterministic_pivot: bool = False,
     uses_spare_time: bool = True,
+    run_count: int = 1,
 ) -> Outcome:
     """Method "auto" with `with_cfp`, and "louvain" without."""
     prover, wants_factor = (
@@ -107,9 +109,16 @@ def search_and_prove(
     )
     with run.phase("search"), run.time_share(0.5 if prover.can_improve or wants_factor else 1):
         search = Search(run, objective)
-        clustering = search.default(initial and _connected(run, objective, initial))
+        start, runs = initial and _connected(run, objective, initial), None
+        if run_count > 1:
+            agreed, runs = consensus(search, run_count, start and search.member(start.labels))
+            clustering = cheapest(objective, search.finished(agreed), *filter(None, [start]))
+            del agreed
+        else:
+            clustering = search.default(start)
         clustering = no_worse_than_singletons(run.graph, objective, clustering)
-    spare = search if uses_spare_time and run.has_time_limit else None
+    # More search would turn a consensus into just another good clustering.
+    spare = search if uses_spare_time and run.has_time_limit and runs is None else None
     del search  # unless it goes on, its memory is better spent on the bound
     with run.phase("bound"):
         found = Outcome(clustering, prover.default(clustering))
@@ -117,10 +126,10 @@ def search_and_prove(
         found = _with_factor(
             run, objective, found, deterministic=deterministic_pivot, record=record
         )
-    if spare is None:
+    if not uses_spare_time:
         return found
     improved = _use_the_time(run, objective, found.clustering, found.bound, prover, spare)
-    return Outcome(*improved, found.guarantee)
+    return Outcome(*improved, found.guarantee, runs=runs)
 
 
 def prove(

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from fractions import Fraction
 
+import numpy as np
+
 from gpulamcc._algorithms.clusterings import Clustering
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing
@@ -45,3 +47,4 @@ class Outcome:
     bound: Bound
     guarantee: float | None = None
     solves_canonical_lp: bool | None = None
+    runs: list[np.ndarray] | None = None  # their labels, if the clustering is a consensus

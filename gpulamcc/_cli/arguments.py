@@ -119,6 +119,18 @@ def _add_effort(command: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_runs(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--runs", type=int, default=1, metavar="K", help="the consensus of K runs, with stability"
+    )
+
+
+def _add_labels(command: argparse.ArgumentParser, name: str = "labels") -> None:
+    add = command.add_argument
+    add(name, metavar=name.upper(), help="a table of vertex and cluster, or a column of obs")
+    add("--column", help=f"which column of {name.upper()} has the clusters")
+
+
 def _add_bound_and_cluster(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     _add_effort(command)
@@ -129,6 +141,7 @@ def _add_bound_and_cluster(command: argparse.ArgumentParser) -> None:
 
 def _add_method(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
+    _add_runs(command)
     add("--method", choices=METHODS, default="auto", help="default auto")
     add("--pivot", choices=PIVOTS, default="random", help="deterministic: the factor always holds")
     add("--eps", type=float, help="with --method lp: solve the LP to within 1 + EPS")
@@ -165,7 +178,10 @@ def _parser() -> argparse.ArgumentParser:
     _add_bound_and_cluster(cluster)
     _add_constraints(cluster)
     cluster.add_argument(
-        "-o", "--output", metavar="FILE", help="save the labels (.csv, .parquet or -)"
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="save the labels (.csv, .parquet or -), or the graph with them (.graphml, .gexf)",
     )
     _add_plot(cluster, "clusters.png")
 
@@ -173,6 +189,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_objective(levels)
     _add_work(levels, is_timed=False)
     _add_effort(levels)
+    _add_runs(levels)
     add = levels.add_argument
     add("--max-size", type=int, default=1000, metavar="N", help="split larger ones (default 1000)")
     add("--bound", choices=BOUNDS, help="for the first level")
@@ -187,14 +204,28 @@ def _parser() -> argparse.ArgumentParser:
     )
 
     certify = command("certify", "bound how far any tool's clustering is from optimal")
-    certify.add_argument(
-        "labels", metavar="LABELS", help="a table of vertex and cluster, or a column of obs"
-    )
-    certify.add_argument("--column", help="which column of LABELS has the clusters")
+    _add_labels(certify)
     _add_objective(certify)
     _add_work(certify)
     _add_bound_and_cluster(certify)
     _add_plot(certify, "clusters.png")
+
+    explain = command("explain", "tell which clusters of any tool's clustering to trust")
+    _add_labels(explain)
+    _add_objective(explain)
+    _add_work(explain, one_lam=False, is_timed=False)
+    _add_effort(explain)
+    add = explain.add_argument
+    add("--runs", type=int, metavar="K", help="searches to compare with (default 8; 0 for none)")
+    add("--bound", choices=BOUNDS, help="default: what suits the graph and the objective")
+    add(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="save a page (.html), the vertices' table, or the graph",
+    )
+    add("--vertices", metavar="FILE", help="save the table of the vertices")
+    add("--clusters", metavar="FILE", help="save the table of the clusters")
 
     verify = command("verify", "check a certificate and print the bound that it proves")
     verify.add_argument("certificate", metavar="CERTIFICATE", help="a file from --certificate")

@@ -16,7 +16,7 @@ from gpulamcc._cli import plots
 from gpulamcc._cli.arguments import DEFAULT_LAMS, DEFAULT_RESOLUTIONS
 from gpulamcc._cli.doctor import examine_devices
 from gpulamcc._cli.messages import Messages
-from gpulamcc._cli.report import fields_of, show, show_sweep
+from gpulamcc._cli.report import fields_of, show, show_report, show_sweep, sweep_fields
 from gpulamcc._core.constraints import Constraints
 from gpulamcc._core.errors import InputError
 from gpulamcc._core.graph import GraphData
@@ -29,19 +29,27 @@ from gpulamcc._io.graphs import load_graph
 from gpulamcc._io.layers import load_layers
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.output.atomic import STANDARD_OUTPUT, check_writable
-from gpulamcc._io.output.names import check_certificate_name, check_table_name
+from gpulamcc._io.output.drawings import is_drawing, write_drawing
+from gpulamcc._io.output.names import check_certificate_name, check_table_name, endings_of
 from gpulamcc._io.output.tables import id_values, write_table
 from gpulamcc._io.source import opened
 from gpulamcc._proof.certificate import Certificate
 from gpulamcc._proof.checker import proven_bounds
 from gpulamcc._public import calls, wedge_calls
+from gpulamcc._public.explaining import explain
+from gpulamcc._public.report import check_report_name
 from gpulamcc._public.request import fields_in
 from gpulamcc._public.result import Labeling, Result
 
 _DEFAULTS = dataclasses.asdict(Settings()) | {"partial": False}
 _READ_ON_DASK = ("source", "target", "weights", "combine", "bipartite", "signed", "threshold")
-_NAME_CHECKS = {"output": check_table_name, "certificate": check_certificate_name}
+_OUTPUTS = ("output", "certificate", "plot", "vertices", "clusters")
+_WRITES_DRAWINGS = ("cluster", "explain")
 _SHAPING = ("partial", *(field.name for field in dataclasses.fields(Constraints)))
+
+
+def _is_page(path: str) -> bool:
+    return endings_of(path)[0] in (".html", ".htm")
 
 
 def _first_edges(graph: GraphData, count: int = 3) -> list[list[Any]]:
@@ -121,18 +129,34 @@ class Command:
             if any(paths[other] == paths[name] for other in others):
                 path = self._given[name]
                 raise InputError(f"cannot write {path}: the command already uses that file")
-            if name in _NAME_CHECKS and self._given["command"] != "convert":
-                _NAME_CHECKS[name](self._given[name])
+            self._check_name(name, self._given[name])
             check_writable(self._given[name])
+
+    def _check_name(self, option: str, path: str) -> None:
+        command = self._given["command"]
+        if option == "certificate":
+            check_certificate_name(path)
+        elif option == "output" and command in _WRITES_DRAWINGS and is_drawing(path):
+            if self._given.get("scheduler") is not None:
+                raise InputError(f"{path} needs the graph here, so it does not go with --scheduler")
+        elif option != "plot" and command != "convert":
+            is_page = (command, option) == ("explain", "output") and _is_page(path)
+            (check_report_name if is_page else check_table_name)(path)
+
+    def _save(self, table: pa.Table, graph: GraphData) -> None:
+        if self._output is not None and is_drawing(self._output):
+            write_drawing(graph, table, self._output)
+        elif self._output is not None:
+            write_table(table, self._output)
 
     def _options(self) -> dict[str, Any]:
         """The call's options, checked before the graph is read."""
         options = self._picked(Settings)
         if "certificate" in options:
             options["certificate"] = options["certificate"] is not None
-        is_labeling = self._given["command"] == "label"  # whose methods are others
-        Settings(**{k: v for k, v in options.items() if not (is_labeling and k == "method")})
-        self._check_outputs("output", "certificate", "plot")
+        own = {"label": "method", "explain": "runs"}.get(self._given["command"])  # other values
+        Settings(**{name: value for name, value in options.items() if name != own})
+        self._check_outputs(*_OUTPUTS)
         if self._given.get("plot") is not None:
             plots.check_can_draw(self._given["plot"])
         return options
@@ -175,7 +199,7 @@ class Command:
 
         if self._given["plot"] is not None and self._given["command"] != "sweep":
             raise InputError("--plot needs the graph here, so it does not go with --scheduler")
-        for name in ("method", "pivot", "eps", "time_limit", "initial", *_SHAPING):
+        for name in ("method", "pivot", "eps", "time_limit", "runs", "initial", *_SHAPING):
             if options.pop(name, _DEFAULTS.get(name)) != _DEFAULTS.get(name):
                 raise InputError(f"--{name.replace('_', '-')} does not go with --scheduler")
         if self._layers() or self._given["directed"]:
@@ -189,16 +213,16 @@ class Command:
             options |= {"client": client, "shards": self._given["shards"]}
             yield distributed, self._given["graph"], options
 
-    def _finish(self, result: Result | Labeling, n: int) -> None:
+    def _finish(self, result: Result | Labeling, graph: Any, n: int) -> None:
         if result.certificate is not None:
             result.certificate.save(self._given["certificate"])
         if self._output is not None:
-            result.save(self._output)
+            self._save(result.to_table(), graph)
         fields = fields_of(result, n)
         self._report(show, fields | {"seconds": self._read_seconds | fields["seconds"]})
 
     def _finish_clustering(self, result: Result, graph: Any) -> None:
-        self._finish(result, len(result.labels))
+        self._finish(result, graph, len(result.labels))
         if self._given["plot"] is not None:
             plots.draw_clusters(
                 result, graph, os.path.basename(self._given["graph"]), self._given["plot"]
@@ -215,10 +239,12 @@ class Command:
             result = module.cluster(graph, **objective, **options)
         self._finish_clustering(result, graph)
 
-    def _write_columns(self, results: dict[str, Result]) -> None:
+    def _write_columns(self, prefix: str, results: dict[str, Result]) -> None:
         if self._output is not None:
             ids = id_values(next(iter(results.values())).ids)
-            columns = {name: result.labels for name, result in results.items()}
+            columns = {f"{prefix}_{name}": result.labels for name, result in results.items()}
+            stable = {name: r.stability for name, r in results.items() if r.stability is not None}
+            columns |= {f"stability_{name}": stability for name, stability in stable.items()}
             write_table(pa.table({"vertex": ids} | columns), self._output)
 
     def _hierarchy(self) -> None:
@@ -227,7 +253,7 @@ class Command:
         levels = calls.hierarchy(self._read(), max_size=max_size, **options)
         if levels[0].certificate is not None:
             levels[0].certificate.save(self._given["certificate"])
-        self._write_columns({f"level_{at}": level for at, level in enumerate(levels)})
+        self._write_columns("level", {str(at): level for at, level in enumerate(levels)})
         self._report(
             show_sweep,
             [{"level": at} | fields_of(each, len(each.labels)) for at, each in enumerate(levels)],
@@ -236,7 +262,7 @@ class Command:
     def _label(self) -> None:
         Objective.of(self._given["lam"])
         options, graph = self._options(), self._read()
-        self._finish(wedge_calls.label_edges(graph, self._given["lam"], **options), graph.n)
+        self._finish(wedge_calls.label_edges(graph, self._given["lam"], **options), graph, graph.n)
 
     def _certify(self) -> None:
         objective = self._objective("lam", "resolution")
@@ -245,6 +271,20 @@ class Command:
             column = self._given["column"]
             result = module.certify(graph, labels, column=column, **objective, **options)
         self._finish_clustering(result, graph)
+
+    def _explain(self) -> None:
+        options = self._objective("lam", "resolution") | self._options()
+        if options["runs"] is not None:
+            checked_integer("runs", options["runs"], 0)
+        labels = column_of_cells(self._given["graph"], self._given["labels"])
+        report = explain(graph := self._read(), labels, column=self._given["column"], **options)
+        if self._output is not None and _is_page(self._output):
+            report.save(self._output)
+        else:
+            self._save(report.vertices, graph)
+        for name in (name for name in ("vertices", "clusters") if self._given[name] is not None):
+            write_table(getattr(report, name), self._given[name])
+        self._report(show_report, report)
 
     def _verify(self) -> None:
         proof = Certificate._opened(self._given["certificate"])
@@ -273,10 +313,10 @@ class Command:
         objective = self._objective("lams", "resolutions")
         with self._placed(self._options()) as (module, graph, options):
             results: list[Result] = module.sweep(graph, **objective, **options)
-        self._write_columns({f"cluster_{getattr(result, knob)!r}": result for result in results})
+        self._write_columns("cluster", {repr(getattr(result, knob)): result for result in results})
         if self._given["plot"] is not None:
             plots.draw_sweep(results, os.path.basename(self._given["graph"]), self._given["plot"])
-        self._report(show_sweep, [fields_of(result, len(result.labels)) for result in results])
+        self._report(show_sweep, sweep_fields(results))
 
     def _info(self) -> None:
         graph = self._read()

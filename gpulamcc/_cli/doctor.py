@@ -9,11 +9,13 @@ import numpy as np
 
 from gpulamcc import __version__
 from gpulamcc._algorithms.auto import search_and_prove
-from gpulamcc._algorithms.clusterings import singletons
+from gpulamcc._algorithms.clusterings import numbered, singletons
 from gpulamcc._algorithms.cover.cover_flip_pivot import cover_flip_pivot
+from gpulamcc._algorithms.explaining import Explainer
 from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.outcome import Bound, Outcome
 from gpulamcc._algorithms.run import Run
+from gpulamcc._algorithms.search.consensus import consensus
 from gpulamcc._algorithms.search.lambda_louvain import Search
 from gpulamcc._algorithms.shaping.constrained import constrained
 from gpulamcc._algorithms.spectral.ascent import STEADY, Ascent
@@ -114,6 +116,17 @@ def _of_room(run: Run) -> tuple[str, str]:
     return "room", _digest(run, Objective.of(0.6), TRIVIAL, found.clustering.labels)
 
 
+def _of_explaining(weighted: Run) -> tuple[str, str]:
+    objective = objective_for(weighted, Aim("modularity", 1))
+    search = Search(weighted, objective)
+    labels = numbered(weighted, search.finished(consensus(search, 2, None).member).labels)
+    explainer = Explainer(
+        weighted.on(with_weights(weighted.graph, weighted.graph.weights)), objective, labels
+    )
+    arrays = labels, *explainer.moves(), *explainer.weights(with_attraction=True)[:3]
+    return "consensus and margins", _digest(weighted, objective, TRIVIAL, *arrays)
+
+
 def exercise(run: Run) -> dict[str, str]:
     """A digest of each kind of work, which together launch every shared kernel."""
     graph = run.graph
@@ -121,7 +134,7 @@ def exercise(run: Run) -> dict[str, str]:
     run.device.longest_walk = run.device.scan_span = _LONGEST_WALK
     weights = 0.3 + (slot_rows(graph) + graph.indices) % 7 / 5
     weighted, signed = (run.on(with_weights(graph, each)) for each in (weights, weights - 0.8))
-    others = [_of_signs(signed), _of_room(run), _of_layers(run, weighted)]
+    others = [_of_signs(signed), _of_room(run), _of_layers(run, weighted), _of_explaining(weighted)]
     return dict([*_of_the_paper(run), *_of_the_search(run, weighted), *others])
 
 

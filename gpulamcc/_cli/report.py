@@ -4,11 +4,16 @@ import json
 import math
 from typing import Any
 
+import numpy as np
+
+from gpulamcc._algorithms.agreement import Overlaps, agreement_among
+from gpulamcc._public.report import Report
 from gpulamcc._public.result import Bounded, Labeling, Result
 
 Fields = dict[str, Any]
 
 _OF_MODULARITY = ("objective", "resolution", "modularity", "modularity_bound")
+_OF_AGREEMENT = ("agreement_of_runs", "agreement_with_next", "split", "merged")
 
 
 def fields_of(result: Bounded, n: int) -> Fields:
@@ -25,16 +30,33 @@ def fields_of(result: Bounded, n: int) -> Fields:
         fields |= {name: getattr(result, name) for name in _OF_MODULARITY}
     if isinstance(result, Result) and result.method.startswith("lp"):
         fields["solves_canonical_lp"] = result.solves_canonical_lp
+    if isinstance(result, Result) and result._runs and result.stability is not None:
+        fields["runs"] = len(result._runs)
+        fields["stable_vertices"] = int(np.count_nonzero(result.stability == 1))
+        fields["agreement_of_runs"] = agreement_among(result._runs)
     if math.isinf(fields["ratio"]):
         fields["ratio"] = None  # JSON has no infinity
     return fields | {"seconds": result.seconds}
 
 
+def sweep_fields(results: list[Result]) -> list[Fields]:
+    """Each result is compared with the one that follows it."""
+    rows = [fields_of(result, len(result.labels)) for result in results]
+    for row, own, following in zip(rows, results, [*results[1:], None], strict=True):
+        overlaps = following and Overlaps.of(own.labels, following.labels)
+        row["agreement_with_next"] = overlaps and overlaps.adjusted_rand_index
+        row["split"] = overlaps and overlaps.split_count
+        row["merged"] = overlaps and overlaps.merged_count
+    return rows
+
+
 def _text(name: str, value: Any) -> str:
     if value is None:
-        return "none"
+        return "" if name in _OF_AGREEMENT else "none"
     if isinstance(value, bool):
         return "yes" if value else "not proven" if name == "optimal" else "no"
+    if name.startswith("agreement"):
+        return f"{value:.2f}"
     if name == "ratio":
         return f"{value:.4f}"
     if name == "modularity_bound":
@@ -80,8 +102,18 @@ def show_sweep(all_fields: list[Fields], as_json: bool) -> None:
         names = ["resolution", "clusters", "modularity", "modularity_bound"]
     if "level" in all_fields[0]:
         names[0] = "level"
+    names += [name for name in _OF_AGREEMENT if name in all_fields[0]]
     rows = [[name.replace("_", " ") for name in names]]
     rows += [[_text(name, fields[name]) for name in names] for fields in all_fields]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
-        print("  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)))
+        print(
+            "  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+        )
+
+
+def show_report(report: Report, as_json: bool) -> None:
+    if not as_json:
+        return print(report)
+    fields = fields_of(report._result, report.vertices.num_rows)
+    print(json.dumps(fields | {"runs": report._findings.run_count, "summary": str(report)}))

@@ -26,7 +26,7 @@ _OF_EVERY_CALL = (
 )
 _KEYWORD = re.compile(
     r"(?<![\w'\"/.-])(?:(?P<name>min_size|max_size|n_clusters|time_limit|node_weights"
-    r"|layer_weights|weights(?==)|signed(?==)|directed(?==))(?:=(?P<value>\w+))?"
+    r"|layer_weights|runs(?==)|weights(?==)|signed(?==)|directed(?==))(?:=(?P<value>\w+))?"
     r"(?![\w'\"/]|\.\w))"
 )
 # Advice that the command has other words for, or no use of.

@@ -28,6 +28,7 @@ _TABLE: dict[str, tuple[tuple[str, ...], str]] = {
         GENERAL_METHODS,
         "{method} has no effort to choose, unless it goes with bound 'stars' or 'spectral'",
     ),
+    "runs": _ONLY_SEARCHES,
     "min_size": _ONLY_SEARCHES,
     "max_size": _ONLY_SEARCHES,
     "n_clusters": _ONLY_SEARCHES,

@@ -65,6 +65,7 @@ class Settings:
     eps: float | None = None
     certificate_file: str | os.PathLike[str] | None = None
     effort: str | Effort = "normal"  # only the adapters give an Effort of their own
+    runs: int = 1
 
     @property
     def work(self) -> Effort:
@@ -77,6 +78,8 @@ class Settings:
         if not isinstance(self.effort, Effort):
             check_choice("effort", self.effort, tuple(EFFORTS))
         object.__setattr__(self, "seed", checked_integer("seed", self.seed, 0))
+        object.__setattr__(self, "runs", checked_integer("runs", self.runs, 1))
+        check_method(self.method, runs=self.runs > 1)
         if self.threads is not None:
             object.__setattr__(self, "threads", checked_integer("threads", self.threads, 1))
         if self.time_limit is not None and not _is_between(self.time_limit, math.ulp(0), 1e9):

@@ -123,6 +123,7 @@ def cluster(
     signed: bool | None = None,
     threshold: float | None = None,
     effort: str = "normal",
+    runs: int = 1,
     bound: str | None = None,
     certificate: bool = False,
     certificate_file: PathLike | None = None,
@@ -184,6 +185,7 @@ def hierarchy(
     device: str = "auto",
     threads: int | None = None,
     effort: str = "normal",
+    runs: int = 1,
     bound: str | None = None,
     certificate: bool = False,
 ) -> list[Result]:
@@ -211,8 +213,8 @@ def hierarchy(
     run = start_run(graph, settings)
     levels = solve(replace(problem, graph=graph), settings, run)
     goal = objective_for(run, request.aim, problem.node_weights)
-    for labels in finer_levels(run, goal, levels[0].labels, max_size):
-        outcome = Outcome(evaluate(run, goal, labels), NO_BOUND)
+    for labels, own_runs in finer_levels(run, goal, levels[0].labels, levels[0]._runs, max_size):
+        outcome = Outcome(evaluate(run, goal, labels), NO_BOUND, runs=own_runs)
         levels.append(result_of(run, goal, replace(settings, certificate=False), outcome))
         run.restart_timings()
     return levels
@@ -236,6 +238,7 @@ def sweep(
     threads: int | None = None,
     time_limit: float | None = None,
     effort: str = "normal",
+    runs: int = 1,
     bound: str | None = None,
     certificate: bool = False,
     pivot: str = "random",

@@ -29,6 +29,8 @@ _OPTIONS = {
     '"lp-full" are those of Bengali and Veldt (2023).',
     "effort": '"quick", "normal" or "thorough": the work of the search and of the bound. Thorough '
     "takes about ten times as long as normal. Unlike time_limit, it is reproducible.",
+    "runs": "Above 1, the result is the consensus of this many searches, and has `stability`. "
+    "Eight are usual.",
     "seed": "The same graph, options and seed give the same result on every device.",
     "device": '"cuda", "cpu", or "auto" for a GPU if one works.',
     "threads": "CPU threads; by default all cores that the process may use.",
@@ -60,6 +62,12 @@ _OPTIONS = {
     "client": "A Dask client; by default the current one.",
     "shards": "The number of parts that the graph is cut into.",
     "refused": "The options that Dask does not take raise an error that says so.",
+}
+
+
+OF_A_RESULT = {
+    "objective": '"lambdacc", "modularity" or "correlation". By default that of the Result that is '
+    'given, with its lam or resolution, or else "lambdacc".',
 }
 
 

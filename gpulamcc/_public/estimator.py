@@ -40,7 +40,7 @@ class LambdaCC(_base.ClusterMixin, _base.BaseEstimator):
     labels_ : ndarray
         One cluster for each row, after `fit`.
     result_ : Result
-        The cost and the bound.
+        The cost, the bound, and with `runs` the stability.
 
     Examples
     --------
@@ -67,6 +67,7 @@ class LambdaCC(_base.ClusterMixin, _base.BaseEstimator):
         threshold: float | None = None,
         n_neighbors: int | None = None,
         effort: str = "normal",
+        runs: int = 1,
     ) -> None:
         self.lam = lam
         self.method = method
@@ -84,6 +85,7 @@ class LambdaCC(_base.ClusterMixin, _base.BaseEstimator):
         self.threshold = threshold
         self.n_neighbors = n_neighbors
         self.effort = effort
+        self.runs = runs
 
     def fit(self, X: Any, y: object = None) -> Self:
         matrix = _validation.validate_data(self, X, accept_sparse=True)

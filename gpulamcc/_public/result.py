@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from gpulamcc._algorithms.agreement import stability_of
+from gpulamcc._core.errors import warn
 from gpulamcc._core.objective import Objective
 from gpulamcc._io.output.atomic import PathLike
 from gpulamcc._io.output.tables import id_values, write_table
@@ -56,6 +58,8 @@ class Result(Bounded):
     ----------
     labels, ids : ndarray
         Each vertex's cluster, numbered from 0, and its id in your data.
+    stability : ndarray or None
+        With `runs`: for each vertex, the share of the runs in which it stays with its cluster.
     cost, lower_bound, ratio : float
         No clustering costs less than the bound, so this one is within `ratio` of the best.
     modularity, modularity_bound : float or None
@@ -80,6 +84,7 @@ class Result(Bounded):
     _total_weight: float
     _positive_weight: float
     _is_signed: bool
+    _runs: list[np.ndarray] | None = None  # their labels, if this is a consensus
     _given_names: pa.Array | None = None  # of the clusters, if the user brought them
 
     @property
@@ -92,9 +97,24 @@ class Result(Bounded):
         ids = self._ids
         return np.arange(ids.start, ids.stop) if isinstance(ids, range) else ids.copy()
 
+    @cached_property
+    def stability(self) -> np.ndarray | None:
+        return None if self._runs is None else stability_of(self.labels, self._runs).of_vertices
+
     @property
     def n_clusters(self) -> int:
         return int(self.labels.max(initial=-1)) + 1
+
+    def _is_for(self, other: "Result") -> bool:
+        """Whether both seem to have one graph and one objective."""
+        names = ("objective", "lam", "_edge_count", "_total_weight")
+        return all(getattr(self, name) == getattr(other, name) for name in names)
+
+    def _warn_of_other_weights(self, objective: Objective) -> None:
+        """For an objective on a graph of the same edges."""
+        own, other = (each.total_size or self._edge_count for each in (self._objective, objective))
+        if not math.isclose(own, other, rel_tol=1e-6):
+            warn("that result was found with other weights: pass the same options for reading here")
 
     def to_dict(self) -> dict[Any, int]:
         """Each id's cluster."""
@@ -108,8 +128,9 @@ class Result(Bounded):
         return clusters
 
     def to_table(self) -> pa.Table:
-        """An Arrow table with the columns vertex and cluster."""
-        return pa.table({"vertex": id_values(self.ids), "cluster": self.labels})
+        """An Arrow table with the columns vertex and cluster, and with `runs` stability."""
+        columns = {"vertex": id_values(self.ids), "cluster": self.labels}
+        return pa.table(columns | ({} if self._runs is None else {"stability": self.stability}))
 
     def save(self, path: PathLike) -> None:
         """Write the table as Parquet, Feather or TSV if the name ends so, and otherwise as CSV."""
@@ -125,6 +146,17 @@ class Result(Bounded):
             f"Result({counts}, resolution={self.resolution:g}, modularity={self.modularity:.6f}, "
             f"modularity_bound={self.modularity_bound:.6f})"
         )
+
+
+def aim_like(
+    labels: object, objective: str | None, lam: float | None, resolution: float | None
+) -> tuple[str, float | None, float | None]:
+    """What is left open is as in `labels`, if that is a result."""
+    if not isinstance(labels, Result) or objective not in (None, labels.objective):
+        return objective or "lambdacc", lam, resolution
+    if lam is None and resolution is None:
+        lam, resolution = labels.lam if labels.objective == "lambdacc" else None, labels.resolution
+    return labels.objective, lam, resolution
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -54,7 +54,9 @@ def _by_method(
     record, deterministic = settings.certificate, settings.pivot == "deterministic"
     if not objective.repels:
         guarantee = 1.0 if settings.method == "exact" else None
-        return replace(components(run, objective, settings.bound), guarantee=guarantee)
+        found = components(run, objective, settings.bound)
+        runs = [found.clustering.labels] * settings.runs if settings.runs > 1 else None
+        return replace(found, guarantee=guarantee, runs=runs)
     if settings.method in ("auto", "louvain"):
         return search_and_prove(
             run,
@@ -64,6 +66,7 @@ def _by_method(
             record=record,
             initial=initial,
             deterministic_pivot=deterministic,
+            run_count=settings.runs,
         )
     if settings.method == "cfp":
         cfp = cover_flip_pivot(run, objective, deterministic=deterministic, record=record)
@@ -171,6 +174,7 @@ def result_of(
         _positive_weight=(weight + objective.total_size) / 2 if objective.is_signed else weight,
         _is_signed=objective.is_signed,
         _objective=reported.without_arrays(),
+        _runs=outcome.runs,
         _ids=subject.ids,
         _mistakes=clustering[1:],
     )

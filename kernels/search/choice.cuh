@@ -9,6 +9,7 @@
 constexpr int NOISE_ONE = 256;  // noise is in 256ths of the temperature
 constexpr int NOISE_REACH = 6;  // and below 6 temperatures
 constexpr i64 LARGEST_LOSS = 1LL << 60;
+constexpr i64 ANY_LOSS = 1LL << 61;
 constexpr i64 AWAKE = -1;            // as a margin
 constexpr i64 INTERIOR = 1LL << 62;  // the margin of a node whose links all stay in its cluster
 
@@ -53,7 +54,7 @@ struct MoveRules {
   // must stay within its own, which is Leiden's refinement.
   i64 only_merges;
   const i32* fences;
-  i64 least_gain;
+  i64 least_gain;  // -ANY_LOSS lets each node choose its best move, however bad
   i64 node_count;
   u64 salt;
 
@@ -125,6 +126,7 @@ struct Choice {
   // Returns the links that another cluster needs to compete, whatever its size and its noise.
   DEVICE i64 weigh_staying(i64 links_at_home) {
     staying = links_at_home - rules.loss(node, mass, current, true);
+    if (rules.least_gain == -ANY_LOSS) return NO_BAR;
     const i64 wanted = staying + rules.least_gain - rules.temperature * NOISE_REACH - 2;
     return (i64)greater((f64)wanted * rules.links_per_gain, 1.0);
   }
@@ -191,6 +193,6 @@ struct Choice {
     const bool moves = score > to_beat, is_interior = rules.skips_interior && !has_links_away;
     if (rules.margins)
       rules.margins[node] = moves ? AWAKE : is_interior ? INTERIOR : staying - rival;
-    return moves ? score - to_beat + rules.least_gain : 0;
+    return moves ? score - to_beat + greater(rules.least_gain, 0LL) : 0;
   }
 };

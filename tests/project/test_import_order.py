@@ -10,6 +10,7 @@ LAYERS = [
     "_lp",
     "_io",
     "_proof",
+    "_report",
     "_public",
     "_adapters",
     "_dask",

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from gpulamcc._algorithms.clusterings import Clustering, cheapest, connected, evaluate
-from gpulamcc._algorithms.labelling import by_leaders, united
+from gpulamcc._algorithms.clusterings import Clustering, cheapest, connected, evaluate, resident
+from gpulamcc._algorithms.labelling import by_leaders, each_alone, united
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search.cycle import cycle
 from gpulamcc._algorithms.search.evolve import evolve
@@ -167,8 +167,8 @@ class Search:
                 found.append(Member(self, cycle(level, start, plan, parts).labels))
         return list(map(self.crossover, better, found)) if self._crosses_over else found
 
-    def member(self, labels: np.ndarray) -> Member:
-        return Member(self, self.run.device.upload(labels))
+    def member(self, labels: np.ndarray | DeviceArray) -> Member:
+        return Member(self, resident(self.run, labels))
 
     def finished(self, member: Member) -> Clustering:
         """Splitting a cluster that has come apart never costs more."""
@@ -178,19 +178,22 @@ class Search:
         start = None if labels is None else self.member(labels).labels
         return self.run.device.download(connected(self.run, self._cycled(start, [plan]).labels))
 
-    def default(self, start: Clustering | None = None) -> Clustering:
-        """By the plan, from single vertices or from `start`. Never worse than `start`."""
+    def best_member(self, start: Member | None = None) -> Member:
+        """By the plan, from single vertices or from `start`."""
         plan = self.plan
         if self.run.graph.m == 0 or self.run.out_of_time():
-            return start or self.finished(
-                self.member(np.arange(self.vertices.count, dtype=np.int32))
-            )
+            return start or Member(self, each_alone(self.run.device, self.vertices.count))
         if start is None:
-            founders = self.founders(plan.population)
-            return self.finished(evolve(self, founders, plan.polishing, plan.further_cycles))
+            return evolve(self, self.founders(plan.population), plan.polishing, plan.further_cycles)
         cycles = clamp(round(plan.further_cycles), 1, round(4 * max(self.run.effort.work, 1)))
-        found = evolve(self, [self.member(start.labels)], plan.polishing, cycles)
-        return cheapest(self.objective, self.finished(found), start)
+        return evolve(self, [start], plan.polishing, cycles)
+
+    def default(self, start: Clustering | None = None) -> Clustering:
+        """Never worse than `start`."""
+        if start is None:
+            return self.finished(self.best_member())
+        found = self.finished(self.best_member(self.member(start.labels)))
+        return cheapest(self.objective, found, start)
 
     def improve(self, start: Clustering) -> Clustering:
         """Use all the time left: on new populations, and then on cooling slowly."""

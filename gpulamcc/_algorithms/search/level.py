@@ -57,6 +57,13 @@ class DeviceLevel:
         gains = self.gains._replace(rules=rules)
         return DeviceLevel(self.nodes, gains, self.rules["cargo"], self._salts, self._room)
 
+    def reweighted(self, weights: DeviceArray, factor: float) -> "DeviceLevel":
+        """The same vertices with other weights, and with λ times this."""
+        nodes = Nodes(self.run, self.nodes.rows | {"weights": weights}, self.nodes.slot_count)
+        rules = {"pair_loss": self.rules["pair_loss"] * factor, "links_per_gain": 1.0}
+        gains = self.gains._replace(rules=self.gains.rules | rules)
+        return DeviceLevel(nodes, gains, self.rules["cargo"], self._salts, self._room)
+
     @property
     def is_small(self) -> bool:
         return self.nodes.groups is None and self.nodes.work <= self.run.small_level

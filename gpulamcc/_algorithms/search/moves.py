@@ -6,13 +6,14 @@ import numpy as np
 
 from gpulamcc._algorithms.search.nodes import RUN_LENGTH, Nodes
 from gpulamcc._core.arrays import power_of_two
-from gpulamcc._devices.base import DeviceArray
+from gpulamcc._devices.base import DeviceArray, Kernel
 from gpulamcc._devices.source import constant
 
 ALL_PHASES = range(RUN_LENGTH)
 _QUEUES_PER_RUN = 8
 _WORDS_PER_PART_CHOICE = _WORDS_PER_DOOR = 3
 _LEAST_WORK_TO_SHARE = 1 << 14
+_ANY_LOSS = 1 << 61  # as in kernels/search/choice.cuh
 
 
 class Partition(NamedTuple):
@@ -60,6 +61,7 @@ class Moves:
         self._choose = device.kernel(
             "choose_moves", **shared, **hubs, **queued, **of_parts, held_runs=held
         )
+        self._chosen = chosen
         self._apply = device.kernel("apply_moves", **shared, **queued)
         if rules["most_vertices"]:
             room = chosen | {
@@ -83,8 +85,10 @@ class Moves:
         least_gain: int = 0,
         steepness: float = 1,
         phases: range = ALL_PHASES,
+        instead: Kernel | None = None,
     ) -> Swept:
-        """Give every node that is awake one turn."""
+        """Give every node that is awake one turn. A kernel `instead` gets the choices, and then
+        nothing moves."""
         nodes, run, device = self._nodes, self._nodes.run, self._nodes.run.device
         of_hubs = self._before_choosing + self._after_moving
         for kernel in (self._choose, self._apply, *of_hubs):
@@ -117,9 +121,22 @@ class Moves:
                 (self._apply.set(**turns | {"batch": moving}), -(-chunk.run_count // moving)),
                 *((kernel, part_warps) for kernel in self._after_moving * disturbs),
             ]
+            if instead is not None:
+                steps[len(self._before_choosing) + 1 :] = [(instead.set(**turns), chunk.run_count)]
             device.take_turns(steps, "phase", phases, is_small=nodes.work < _LEAST_WORK_TO_SHARE)
         gain, *counts = device.take_counts(self._counts)
         swept = Swept(gain << constant("GAIN_SHIFT"), *counts)
         self._awake_share = max(swept.turns, 1) / max(nodes.count, 1)
         run.count_reading(swept.slots)
         return swept
+
+    def best_moves(self, partition: Partition) -> tuple[np.ndarray, np.ndarray]:
+        """For each node, the best other cluster among its neighbours', and what going there would
+        lose. A label that is not in use stands for being alone, and −1 for having no choice."""
+        device, count = self._nodes.run.device, self._nodes.count
+        targets, gains = device.full(count, -1, np.int32), device.full(count, 0, np.int64)
+        note = device.kernel(
+            "note_choices", **self._chosen, salt=0, targets=targets, target_gains=gains
+        )
+        self.sweep(partition._replace(margins=None), 0, least_gain=-_ANY_LOSS, instead=note)
+        return device.download(targets), _ANY_LOSS - device.download(gains)

@@ -3,7 +3,9 @@ to the room, and merges of whole clusters then bring the least size and the numb
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +23,9 @@ from gpulamcc._algorithms.clusterings import (
 from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.outcome import Outcome
 from gpulamcc._algorithms.run import Run
+from gpulamcc._algorithms.search.consensus import consensus
 from gpulamcc._algorithms.search.gains import PIN, Room
-from gpulamcc._algorithms.search.lambda_louvain import Search
+from gpulamcc._algorithms.search.lambda_louvain import Member, Search
 from gpulamcc._algorithms.search.plan import CyclePlan, Schedule
 from gpulamcc._algorithms.shaping.merging import Merger, between, matrix_of
 from gpulamcc._core.constraints import Constraints
@@ -193,6 +196,30 @@ def _best_found(search: Search, start: np.ndarray | None, share: float) -> Clust
         return search.improve(found) if run.has_time_limit else found
 
 
+def _shaped(
+    problem: _Problem,
+    search: Search,
+    wanted: int | None,
+    probed: np.ndarray | None,
+    labels: np.ndarray,
+) -> np.ndarray:
+    """Merged to the least size and to the number."""
+    if wanted is None:
+        return problem.merged(labels, search)
+    return _with_number(problem, search, [labels] if probed is None else [labels, probed], wanted)
+
+
+def _agreed(
+    search: Search, count: int, start: np.ndarray | None, shaped: Callable[[np.ndarray], np.ndarray]
+) -> tuple[np.ndarray, list[np.ndarray]]:
+    def in_shape(member: Member) -> Member:
+        return search.member(shaped(search.finished(member).labels))
+
+    first = None if start is None else search.member(start)
+    found, runs = consensus(search, count, first, in_shape)
+    return search.run.device.download(found.labels), runs
+
+
 def constrained(
     run: Run,
     aim: Aim,
@@ -211,14 +238,18 @@ def constrained(
             with run.time_share(0.5):
                 objective, probed = _tuned(problem, objective, masses, wanted)
         search = problem.search(objective)
-        labels = _best_found(search, probed if initial is None else problem.start(initial), 0.9)[0]
-        if wanted is None:
-            labels = problem.merged(labels, search)
+        start, runs = probed if initial is None else problem.start(initial), None
+        shaped = partial(_shaped, problem, search, wanted, probed)
+        if settings.runs > 1:
+            # Runs that all start from one probe would agree for that reason alone.
+            labels, runs = _agreed(
+                search, settings.runs, None if initial is None else start, shaped
+            )
+            runs = [each[problem.nodes] for each in runs]
         else:
-            candidates = [labels] if probed is None else [labels, probed]
-            labels = _with_number(problem, search, candidates, wanted)
+            labels = shaped(_best_found(search, start, 0.9).labels)
         clustering = evaluate(run, objective, numbered(run, labels[problem.nodes]))
-    del search, problem
+    del shaped, search, problem
     if small := np.count_nonzero(np.bincount(clustering.labels) < (wishes.min_size or 1)):
         warn(
             f"{small:,} clusters stay below min_size={wishes.min_size}: they can join no neighbour"
@@ -232,4 +263,4 @@ def constrained(
         record=settings.certificate,
         is_good=is_near_free,
     )
-    return objective, Outcome(clustering, bound)
+    return objective, Outcome(clustering, bound, runs=runs)

@@ -1,10 +1,13 @@
 """The picture of a sweep."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from gpulamcc._algorithms.agreement import Overlaps, agreement_among
 from gpulamcc._cli.plots.canvas import BLUE, GREY, ORANGE, new_figure, save_figure
+from gpulamcc._cli.plots.flows import draw_flows
 from gpulamcc._public.result import Result
 
 _MOST_LABELS = 12
@@ -44,11 +47,26 @@ def _draw_gaps(panel: Any, knobs: list[Any], results: list[Result]) -> None:
         panel.set(ylim=(0, 1.15 * max(*found, 1e-300)))
 
 
+def _draw_agreements(panel: Any, knobs: list[Any], results: list[Result]) -> None:
+    steps = [Overlaps.of(a.labels, b.labels).adjusted_rand_index for a, b in pairwise(results)]
+    panel.hlines(steps, knobs[:-1], knobs[1:], color=BLUE, lw=2, label="with the next value")
+    if all(result._runs for result in results):
+        among = [agreement_among(result._runs or []) for result in results]
+        panel.plot(knobs, among, "s--", color=ORANGE, markersize=4, label="between seeds")
+    panel.set(ylabel="agreement\n(adjusted Rand index)", ylim=(-0.02, 1.02))
+
+
 def draw_sweep(results: list[Result], title: str, path: str) -> None:
     results = sorted(results, key=lambda result: result.lam)
     is_modularity = results[0].resolution is not None
     knobs = [result.resolution or result.lam for result in results]
-    figure, (gaps, counts, shares) = new_figure(3, 1, (7.5, 8.5), sharex=True)
+    figure, (gaps, counts, agreements, shares, flows) = new_figure(5, 1, (7.5, 13))
+    for panel in (gaps, counts, agreements):
+        panel.sharex(shares)
+        panel.tick_params(labelbottom=False)
+    _draw_agreements(agreements, knobs, results)
+    draw_flows(flows, [result.labels for result in results], [f"{knob:g}" for knob in knobs])
+    flows.set(xlabel="resolution" if is_modularity else "λ")
     n, m = len(results[0].labels), results[0]._edge_count
     figure.suptitle(f"{title} ({n:,} vertices, {m:,} edges)", parse_math=False)
     _draw_gaps(gaps, knobs, results)
@@ -80,7 +98,7 @@ def draw_sweep(results: list[Result], title: str, path: str) -> None:
         shares.xaxis.set_major_formatter("{x:g}")
         if len(knobs) <= _MOST_LABELS:
             shares.set_xticks(knobs, [f"{knob:g}" for knob in knobs], fontsize=9)
-    for panel in (gaps, counts, shares):
+    for panel in (gaps, counts, agreements, shares):
         panel.yaxis.set_major_formatter(lambda value, _: f"{round(value, 12):,.10g}")
         panel.legend(frameon=False, fontsize=9)
     save_figure(figure, path)

@@ -34,6 +34,19 @@ def id_values(ids: np.ndarray) -> pa.Array:
     return pa.array([str(name) for name in ids], pa.large_string())
 
 
+def name_values(names: pa.Array) -> pa.Array:
+    """Clusters' names as a column: numbers and truth values as they are, and the rest as text."""
+    if pa.types.is_dictionary(names.type):
+        names = names.dictionary_decode()
+    if pa.types.is_integer(names.type) or pa.types.is_floating(names.type):
+        return names
+    if pa.types.is_string(names.type) or pa.types.is_large_string(names.type):
+        return names.cast(pa.large_string())
+    return (
+        names if pa.types.is_boolean(names.type) else id_values(np.array(names.to_pylist(), object))
+    )
+
+
 def guarded(texts: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(texts, f"^({_FORMULA})", r"'\1", max_replacements=1)
 
