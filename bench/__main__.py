@@ -51,6 +51,7 @@ def _parser() -> argparse.ArgumentParser:
             "modularity",
             "speed",
             "search",
+            "updates",
             "trust",
             "signed",
             "shapes",
@@ -88,9 +89,9 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _manual(given: argparse.Namespace) -> int:
-    status = 0
+    status, paths = 0, {"RELEASE": given.release, "GVE": given.gve}
     if not given.write_only:
-        status = manual.measure(given.page, given.results, given.tables, given.release, main)
+        status = manual.measure(given.page, given.results, given.tables, paths, main)
     manual.fill(given.page, given.results)
     return status
 

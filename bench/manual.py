@@ -24,7 +24,6 @@ _BLOCK = re.compile(
     re.DOTALL,
 )
 _OVERVIEW = "speed-modularity"
-_RELEASE = "RELEASE"
 
 
 def commands_of(page: Path) -> dict[str, list[str]]:
@@ -36,18 +35,20 @@ def measure(
     page: Path,
     folder: Path,
     names: Sequence[str],
-    release: Path | None,
+    paths: dict[str, Path | None],
     run: Callable[[list[str]], int],
 ) -> int:
-    """Runs the named commands, or else those that have no results in the folder yet."""
+    """Runs the named commands, or else those that have no results in the folder yet. `paths`
+    has what stands for RELEASE and GVE in them."""
     commands, status = commands_of(page), 0
     if unknown := set(names) - set(commands):
         raise lcc.InputError(f"{page} has no table {min(unknown)}, only {', '.join(commands)}")
     wanted = names or [name for name in commands if not (folder / f"{name}.json").exists()]
-    if release is None and (needy := [name for name in wanted if _RELEASE in commands[name]]):
-        raise lcc.InputError(f"the table {needy[0]} times an earlier release: pass --release")
+    for word in (word for word, path in paths.items() if path is None):
+        if needy := [name for name in wanted if word in commands[name]]:
+            raise lcc.InputError(f"the table {needy[0]} needs a path: pass --{word.lower()}")
     for name in wanted:
-        words = [str(release) if word == _RELEASE else word for word in commands[name]]
+        words = [str(paths.get(word, word)) for word in commands[name]]
         unfinished = folder / "unfinished" / f"{name}.json"
         if failure := run([*words, "--out", str(unfinished)]):
             status = failure

@@ -157,6 +157,20 @@ def trust(harness: Harness, given: Namespace) -> None:
             harness.run(graph, task, None, worker="bench.trust", **_ours(given))
 
 
+def updates(harness: Harness, given: Namespace) -> None:
+    """Forty updates of 0.5% each; lasting entities and communities; the drop-in for graspologic."""
+    shared = {"worker": "bench.updates", **_ours(given)}
+    for graph in given.graphs or ["data:ask-ubuntu", *TEN]:
+        harness.run(graph, "growing", None, **shared)
+    if not given.graphs:
+        for graph in LARGE_FIVE[:-1]:
+            harness.run(graph, "growing", None, **shared, updates=2)
+        harness.run("data:historical-pairs", "entities", None, **shared)
+        harness.run("data:astro-ph", "hierarchy", None, **shared)
+    for graph in given.graphs or TEN:
+        harness.run(graph, "drop-in", None, **shared)
+
+
 def signed(harness: Harness, given: Namespace) -> None:
     """Correlation clustering beside igraph, GAEC and SCC, every certificate verified."""
     rows = {f"data:{row['graph']}": row for row in _table("signed/reference.csv")}
@@ -272,6 +286,7 @@ SUITES: dict[str, Callable[[Harness, Namespace], None]] = {
             speed,
             search,
             trust,
+            updates,
             signed,
             shapes,
             cells,

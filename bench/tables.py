@@ -17,6 +17,7 @@ _TABLES: dict[str, list[Callable[[list[Record]], list[Record]]]] = {
     "speed": [speed_tables.speed],
     "search": [speed_tables.search],
     "trust": [trust_tables.consensus, trust_tables.labelled, trust_tables.scored_pairs],
+    "updates": [trust_tables.updates],
     "shapes": [speed_tables.shapes],
     "cells": [speed_tables.cells],
     "reading": [speed_tables.reading],

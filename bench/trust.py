@@ -99,19 +99,26 @@ def _explaining(job: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
     }
 
 
+def _is_outvoted(groups: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Whether a vertex's value is not the commonest in its group."""
+    overlaps, commonest = Overlaps.of(groups, values), np.zeros(groups.max() + 1, int)
+    order = np.argsort(overlaps.shared, kind="stable")
+    commonest[overlaps.first[order]] = overlaps.second[order]
+    return np.asarray(commonest[groups] != values)
+
+
 def _records(job: dict[str, Any], options: dict[str, Any]) -> dict[str, Any]:
-    """A record is misplaced if its true entity is not the commonest one in its cluster."""
+    """A record is astray if most of its true entity is in another cluster, and foreign if its
+    cluster is mostly another entity."""
     graph = lcc.read_graph(job["path"], **_ENTITIES)
     result = lcc.cluster(graph, objective="correlation", bound="none")
     report, seconds = timed(lambda: lcc.explain(graph, result, runs=0))
-    truth, commonest = _truth(job, graph.ids), np.zeros(result.n_clusters, int)
-    overlaps = Overlaps.of(result.labels, truth)
-    order = np.argsort(overlaps.shared, kind="stable")
-    commonest[overlaps.first[order]] = overlaps.second[order]
+    truth = _truth(job, graph.ids)
     margins = np.nan_to_num(report.vertices["margin"].to_numpy(), nan=1e9)
     return {
         "seconds": seconds,
-        "auc": _metrics().roc_auc_score(commonest[result.labels] != truth, -margins),
+        "astray": _metrics().roc_auc_score(_is_outvoted(truth, result.labels), -margins),
+        "foreign": _metrics().roc_auc_score(_is_outvoted(result.labels, truth), -margins),
         "clusters": result.n_clusters,
         "proven": int(np.count_nonzero(report.clusters["gap"].to_numpy() == 0)),
     }

@@ -60,9 +60,30 @@ def scored_pairs(records: list[Record]) -> list[Record]:
     return [
         {
             "Records": graph_name(each),
-            "AUC of the margin for misplaced records": fixed(each["auc"], 2),
+            "AUC of the margin: records away from most of their entity": fixed(each["astray"], 2),
+            "Records in another entity's cluster": fixed(each["foreign"], 2),
             "Clusters with a gap of 0": f"{each['proven']:,} of {each['clusters']:,}",
             "`explain(runs=0)`, seconds": each["seconds"],
         }
         for each in _of(records, "records")
+    ]
+
+
+def updates(records: list[Record]) -> list[Record]:
+    large = [each for each in _of(records, "growing") if "updates" in each["options"]]
+    measures: list[tuple[str, str, int, Callable[..., Record]]] = [
+        ("Vertices whose cluster's name changes in an update, %", "renamed", 2, max),
+        ("Modularity after the last, above a fresh run's", "gain", 4, min),
+        ("Time / a fresh search's", "searches", 2, max),
+    ]
+    kept = "that nothing new touches, and that keep name and members"
+    return [
+        *_summary([each for each in _of(records, "growing") if each not in large], measures),
+        *_summary(large, [("The same on large graphs, in two updates", "searches", 2, max)]),
+        *_summary(_of(records, "entities"), [(f"Entities {kept}", "kept", 4, min)]),
+        *_summary(_of(records, "hierarchy"), [(f"Communities {kept}", "kept", 4, min)]),
+        *_summary(
+            _of(records, "drop-in"),
+            [("`hierarchical_leiden` / graspologic-native's time", "of_native", 2, max)],
+        ),
     ]

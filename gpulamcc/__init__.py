@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from gpulamcc._public.estimator import LambdaCC as LambdaCC
     from gpulamcc._public.explaining import explain
     from gpulamcc._public.result import Labeling, Result
+    from gpulamcc._public.updating import update
     from gpulamcc._public.wedge_calls import count_wedges, label_edges, open_wedges
 del TYPE_CHECKING
 
@@ -57,6 +58,7 @@ __all__ = [
     "open_wedges",
     "read_graph",
     "sweep",
+    "update",
     "verify",
 ]
 
@@ -68,12 +70,13 @@ _HOMES = (
     "_public.calls",
     "_public.wedge_calls",
     "_public.explaining",
+    "_public.updating",
 )
 
 
 def __getattr__(name: str) -> object:
     """Names load on first use, so that `gpulamcc --help` imports no heavy library."""
-    if name in ("distributed", "reference", "tl"):
+    if name in ("distributed", "graspologic", "reference", "tl"):
         return _import_module(f"gpulamcc.{name}")
     homes = ("_public.estimator",) if name == "LambdaCC" else _HOMES if name in __all__ else ()
     for home in homes:

@@ -14,6 +14,7 @@ from gpulamcc._core.hashing import mix, salt
 from gpulamcc._core.objective import Objective
 from gpulamcc._io.graphs import load_graph
 from gpulamcc._io.options import ReadOptions
+from gpulamcc._public.docstrings import documented
 from gpulamcc._public.problem import Problem
 
 __all__ = ["label_edges"]
@@ -26,10 +27,15 @@ class _Labeling(NamedTuple):
     lower_bound: float
 
 
+@documented("tuple: With those four fields.", lam="Between 0 and 1.")
 def label_edges(
     graph: Any, lam: float = 0.5, *, weights: bool | str | int | None = None, seed: int = 0
 ) -> _Labeling:
-    """`.weak`, `.missing`, `.cost` and `.lower_bound`, as `gpulamcc.label_edges` gives them."""
+    """`.weak`, `.missing`, `.cost` and `.lower_bound`, as `gpulamcc.label_edges` gives them.
+
+    >>> label_edges([(1, 2), (2, 3)], lam=0.25).missing.tolist()
+    [[1, 3]]
+    """
     objective, graph = (
         Objective.of(lam),
         without_sides(load_graph(graph, ReadOptions(weights=weights))),

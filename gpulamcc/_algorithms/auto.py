@@ -17,6 +17,7 @@ from gpulamcc._algorithms.outcome import Bound, Outcome, strongest, zero_bound
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search.consensus import consensus
 from gpulamcc._algorithms.search.lambda_louvain import Search, search_bytes
+from gpulamcc._algorithms.search.updating import News, updated
 from gpulamcc._core.objective import Objective
 
 # Of the time after the default effort. Where a spectral bound leads, nearly all the gap is in it.
@@ -97,8 +98,9 @@ def search_and_prove(
     deterministic_pivot: bool = False,
     uses_spare_time: bool = True,
     run_count: int = 1,
+    news: News | None = None,
 ) -> Outcome:
-    """Method "auto" with `with_cfp`, and "louvain" without."""
+    """Method "auto" with `with_cfp`, and "louvain" without. With `news`, `initial` is updated."""
     prover, wants_factor = (
         Prover(run, objective, bound_kind, record),
         with_cfp and objective.at_least_half,
@@ -109,16 +111,22 @@ def search_and_prove(
     )
     with run.phase("search"), run.time_share(0.5 if prover.can_improve or wants_factor else 1):
         search = Search(run, objective)
-        start, runs = initial and _connected(run, objective, initial), None
-        if run_count > 1:
+        start, runs = None if news else initial and _connected(run, objective, initial), None
+        if news and initial:
+            clustering = evaluate(
+                search.run, objective, updated(search, initial.labels, news).labels
+            )
+            if clustering.cost(objective) > initial.cost(objective):
+                clustering = _connected(run, objective, initial)
+        elif run_count > 1:
             agreed, runs = consensus(search, run_count, start and search.member(start.labels))
             clustering = cheapest(objective, search.finished(agreed), *filter(None, [start]))
             del agreed
         else:
             clustering = search.default(start)
         clustering = no_worse_than_singletons(run.graph, objective, clustering)
-    # More search would turn a consensus into just another good clustering.
-    spare = search if uses_spare_time and run.has_time_limit and runs is None else None
+    # More search would turn a consensus, or an update, into just another good clustering.
+    spare = search if uses_spare_time and run.has_time_limit and not (runs or news) else None
     del search  # unless it goes on, its memory is better spent on the bound
     with run.phase("bound"):
         found = Outcome(clustering, prover.default(clustering))

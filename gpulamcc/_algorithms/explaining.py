@@ -150,7 +150,7 @@ class Explainer:
                 regions[paths.vertices[paths.offsets[:-1]]], paths.shares, count
             )
         # Where all costs are multiples of a grain, less than one cannot be gained.
-        noise, grain = _NOISE * sizes, float(objective.grain or 0)
+        noise, grain = (_NOISE + 4 * self._objective.rounding) * sizes, float(objective.grain or 0)
         return np.where((gaps <= noise) | (gaps + noise < grain), 0, gaps)[of_clusters]
 
 

@@ -147,10 +147,11 @@ def _add_method(command: argparse.ArgumentParser) -> None:
     add("--eps", type=float, help="with --method lp: solve the LP to within 1 + EPS")
 
 
-def _add_constraints(command: argparse.ArgumentParser) -> None:
+def _add_constraints(command: argparse.ArgumentParser, *, can_start: bool = True) -> None:
     add = command.add_argument_group("shaping the clusters").add_argument
-    add("--initial", metavar="LABELS", help="start from this clustering")
-    add("--partial", action="store_true", help="--initial may lack vertices, and have others")
+    if can_start:
+        add("--initial", metavar="LABELS", help="start from this clustering")
+        add("--partial", action="store_true", help="--initial may lack vertices, and have others")
     add("--fixed", metavar="LABELS", help="labels that some vertices must keep to")
     add("--min-size", type=int, metavar="N", help="smaller clusters join a neighbour")
     add("--max-size", type=int, metavar="N", help="no cluster has more vertices")
@@ -185,6 +186,17 @@ def _parser() -> argparse.ArgumentParser:
     )
     _add_plot(cluster, "clusters.png")
 
+    update = command("update", "bring a clustering up to date, and keep its clusters' names")
+    _add_labels(update, "previous")
+    _add_objective(update)
+    _add_work(update)
+    _add_effort(update)
+    _add_constraints(update, can_start=False)
+    add = update.add_argument
+    add("--bound", choices=BOUNDS, help="default: what suits the graph and the objective")
+    add("-o", "--output", metavar="FILE", help="save the labels, perhaps in place of PREVIOUS")
+    add("--changes", metavar="FILE", help="save the table of the clusters that have changed")
+
     levels = command("hierarchy", "cluster the large clusters again and again")
     _add_objective(levels)
     _add_work(levels, is_timed=False)
@@ -194,6 +206,12 @@ def _parser() -> argparse.ArgumentParser:
     add("--max-size", type=int, default=1000, metavar="N", help="split larger ones (default 1000)")
     add("--bound", choices=BOUNDS, help="for the first level")
     add("-o", "--output", metavar="FILE", help="save the labels, a column per level")
+    add("--communities", metavar="FILE", help="save a row for each vertex and distinct community")
+    add(
+        "--previous",
+        metavar="FILE",
+        help="update this file of -o or --communities, and keep its names",
+    )
 
     label = command("label", "label edges weak and non-edges missing (LambdaSTC)")
     label.add_argument("--lam", type=_number, default=0.5, help="between 0 and 1 (default 0.5)")

@@ -37,14 +37,18 @@ from gpulamcc._proof.certificate import Certificate
 from gpulamcc._proof.checker import proven_bounds
 from gpulamcc._public import calls, wedge_calls
 from gpulamcc._public.explaining import explain
+from gpulamcc._public.levels import communities_of
 from gpulamcc._public.report import check_report_name
 from gpulamcc._public.request import fields_in
 from gpulamcc._public.result import Labeling, Result
+from gpulamcc._public.updating import update
 
 _DEFAULTS = dataclasses.asdict(Settings()) | {"partial": False}
 _READ_ON_DASK = ("source", "target", "weights", "combine", "bipartite", "signed", "threshold")
-_OUTPUTS = ("output", "certificate", "plot", "vertices", "clusters")
-_WRITES_DRAWINGS = ("cluster", "explain")
+_OUTPUTS = ("output", "certificate", "plot", "vertices", "clusters", "changes", "communities")
+_KNOBS = ("objective", "lam", "resolution")
+_MAY_REPLACE = {"output": ("initial", "previous"), "communities": ("previous",)}
+_WRITES_DRAWINGS = ("cluster", "update", "explain")
 _SHAPING = ("partial", *(field.name for field in dataclasses.fields(Constraints)))
 
 
@@ -115,7 +119,7 @@ class Command:
         may replace the labels that they improve on."""
         paths = {
             name: os.path.realpath(os.path.expanduser(path))
-            for name in ("graph", "labels", "initial", "fixed", "node_weights", *names)
+            for name in ("graph", "labels", "previous", "initial", "fixed", "node_weights", *names)
             if (path := self._given.get(name)) is not None and (name, path) != ("output", "-")
         }
         paths |= {
@@ -125,7 +129,7 @@ class Command:
         if self._output is STANDARD_OUTPUT and sys.stdout is None:
             raise InputError("cannot write to standard output: it is closed")
         for name in (name for name in names if name in paths):
-            others = paths.keys() - {name, "initial" if name == "output" else name}
+            others = paths.keys() - {name, *_MAY_REPLACE.get(name, ())}
             if any(paths[other] == paths[name] for other in others):
                 path = self._given[name]
                 raise InputError(f"cannot write {path}: the command already uses that file")
@@ -230,7 +234,7 @@ class Command:
 
     def _cluster(self) -> None:
         objective = self._objective("lam", "resolution")
-        knobs = {name: objective[name] for name in ("objective", "lam", "resolution")}
+        knobs = {name: objective[name] for name in _KNOBS}
         Constraints(**self._picked(Constraints)).check_with(self._given["method"], **knobs)
         options = self._options() | {name: self._given[name] for name in _SHAPING}
         for name in ("initial", "fixed"):
@@ -239,10 +243,22 @@ class Command:
             result = module.cluster(graph, **objective, **options)
         self._finish_clustering(result, graph)
 
+    def _update(self) -> None:
+        objective = self._objective("lam", "resolution")
+        wishes = self._picked(Constraints)
+        Constraints(**wishes).check_with("louvain", **{k: objective[k] for k in _KNOBS})
+        options = objective | self._options() | wishes | {"column": self._given["column"]}
+        for name in ("previous", "fixed"):
+            options[name] = column_of_cells(self._given["graph"], self._given[name])
+        result = update(graph := self._read(), **options)
+        if self._given["changes"] is not None:
+            write_table(result.changes, self._given["changes"])
+        self._finish(result, graph, graph.n)
+
     def _write_columns(self, prefix: str, results: dict[str, Result]) -> None:
         if self._output is not None:
             ids = id_values(next(iter(results.values())).ids)
-            columns = {f"{prefix}_{name}": result.labels for name, result in results.items()}
+            columns = {f"{prefix}_{name}": result._named_labels for name, result in results.items()}
             stable = {name: r.stability for name, r in results.items() if r.stability is not None}
             columns |= {f"stability_{name}": stability for name, stability in stable.items()}
             write_table(pa.table({"vertex": ids} | columns), self._output)
@@ -250,7 +266,10 @@ class Command:
     def _hierarchy(self) -> None:
         options = self._objective("lam", "resolution") | self._options()
         max_size = checked_integer("max_size", self._given["max_size"], 1)
-        levels = calls.hierarchy(self._read(), max_size=max_size, **options)
+        previous = self._given["previous"]
+        levels = calls.hierarchy(self._read(), max_size=max_size, previous=previous, **options)
+        if self._given["communities"] is not None:
+            write_table(communities_of(levels), self._given["communities"])
         if levels[0].certificate is not None:
             levels[0].certificate.save(self._given["certificate"])
         self._write_columns("level", {str(at): level for at, level in enumerate(levels)})

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gpulamcc._algorithms.agreement import Overlaps, agreement_among
+from gpulamcc._public.naming import KINDS
 from gpulamcc._public.report import Report
 from gpulamcc._public.result import Bounded, Labeling, Result
 
@@ -34,6 +35,9 @@ def fields_of(result: Bounded, n: int) -> Fields:
         fields["runs"] = len(result._runs)
         fields["stable_vertices"] = int(np.count_nonzero(result.stability == 1))
         fields["agreement_of_runs"] = agreement_among(result._runs)
+    if isinstance(result, Result) and result.changes is not None:
+        kinds = result.changes["change"].to_pylist()
+        fields |= {kind: kinds.count(kind) for kind in KINDS}
     if math.isinf(fields["ratio"]):
         fields["ratio"] = None  # JSON has no infinity
     return fields | {"seconds": result.seconds}
@@ -102,7 +106,11 @@ def show_sweep(all_fields: list[Fields], as_json: bool) -> None:
         names = ["resolution", "clusters", "modularity", "modularity_bound"]
     if "level" in all_fields[0]:
         names[0] = "level"
-    names += [name for name in _OF_AGREEMENT if name in all_fields[0]]
+    names += [
+        name
+        for name in (KINDS if "born" in all_fields[0] else _OF_AGREEMENT)
+        if name in all_fields[0]
+    ]
     rows = [[name.replace("_", " ") for name in names]]
     rows += [[_text(name, fields[name]) for name in names] for fields in all_fields]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]

@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gpulamcc._core.arrays import find
 from gpulamcc._core.errors import InputError, advising, warn
 from gpulamcc._io.detection import binary_format
 from gpulamcc._io.formats.feather import feather_table
@@ -31,7 +32,7 @@ from gpulamcc._io.objects.frames import Frame, arrow_column, comes_from, is_tabl
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.output.tables import id_values, unguarded
 from gpulamcc._io.source import Source, is_file_like, opened
-from gpulamcc._io.tables.names import Roles, matching
+from gpulamcc._io.tables.names import MEMBERSHIP, Roles, matching
 from gpulamcc._io.tables.rows import first_rows, read_rows
 from gpulamcc._io.tables.sample import Sample, is_number
 from gpulamcc._io.tables.text import text_blocks
@@ -155,6 +156,20 @@ def by_objects(
     ids: np.ndarray | range, vertices: list[Any], values: Any, subject: Subject
 ) -> Listed:
     return Listed(values, _known(_find_objects(ids, vertices), vertices, subject))
+
+
+def by_ids(ids: np.ndarray | range, others: np.ndarray, values: Any, subject: Subject) -> Listed:
+    """Another graph's ids."""
+    if not others.dtype.kind == _array_of(ids).dtype.kind == "i":
+        return by_objects(ids, others.tolist(), values, subject)
+    own = _array_of(ids)
+    if len(own) and own[-1] - own[0] == len(own) - 1 and (np.diff(own) == 1).all():
+        is_known = (others >= own[0]) & (others <= own[-1])
+        return Listed(values, _known(np.where(is_known, others - own[0], -1), others, subject))
+    order = np.argsort(own, kind="stable")
+    places, is_known = find(own[order], others)
+    positions = np.where(is_known, np.append(order, -1)[places], -1)
+    return Listed(values, _known(positions, others, subject))
 
 
 def by_names(ids: np.ndarray | range, names: list[Any], values: Any, subject: Subject) -> Listed:
@@ -292,6 +307,19 @@ def from_file(source: Source, ids: np.ndarray | range, subject: Subject) -> List
         raise InputError(f"{subject.many} are read from text, Parquet and Feather files")
     with advising(f"save it as UTF-8 CSV, with the columns vertex and {subject.one}"):
         return _from_text(source, ids, subject)
+
+
+def column_names(given: Any) -> list[str]:
+    """Of a table or its file."""
+    if not is_file_like(given):
+        return list(map(str, Frame.of(given).labels))
+    with opened(given) as source:
+        if (kind := binary_format(source)) == "feather":
+            return list(feather_table(source).column_names)
+        if kind == "parquet":
+            with source.plain_file() as path:
+                return ParquetTable.open(path).sample().names or []
+        return [] if kind else first_rows(source, MEMBERSHIP, ReadOptions()).rows[0]
 
 
 def from_object(given: Any, ids: np.ndarray | range, subject: Subject) -> Listed:

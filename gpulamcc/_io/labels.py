@@ -12,6 +12,7 @@ from gpulamcc._core.errors import InputError, warn
 from gpulamcc._io.by_vertex import (
     Listed,
     Subject,
+    by_ids,
     by_names,
     by_objects,
     from_file,
@@ -26,6 +27,7 @@ from gpulamcc._io.tables.names import MEMBERSHIP, NODE_WEIGHTS
 from gpulamcc._io.values import as_numbers
 
 _LABELS = Subject(MEMBERSHIP, "cluster", "labels")
+_SOME_LABELS = _LABELS._replace(skips_unknown=True, allows_gaps=True)
 _NODE_WEIGHTS = Subject(NODE_WEIGHTS, "weight", "node weights")
 _COLLECTIONS = (set, frozenset, list, tuple, np.ndarray, range)
 _GAP = rf"^(|nan|NaN|<NA>|NaT|{SPREADSHEET_ERROR})$"
@@ -126,11 +128,22 @@ def _from_igraph(clustering: Any, ids: np.ndarray | range, subject: Subject) -> 
     return Listed(clustering.membership)
 
 
+def _from_result(result: Any, ids: np.ndarray | range, subject: Subject) -> Listed:
+    values, own = result._named_labels, result._ids
+    if own is ids or (
+        own == ids
+        if isinstance(own, range) and isinstance(ids, range)
+        else np.array_equal(own, ids)
+    ):
+        return Listed(values)
+    return by_ids(ids, result.ids, values, subject)
+
+
 def _listed_labels(given: Any, ids: np.ndarray | range, subject: Subject = _LABELS) -> Listed:
     if comes_from(given, "igraph") and hasattr(given, "membership"):
         return _from_igraph(given, ids, subject)
     if comes_from(given, "gpulamcc") and hasattr(given, "labels"):
-        given = given.labels if np.array_equal(given.ids, ids) else given.to_dict()
+        return _from_result(given, ids, subject)
     given = list(given) if isinstance(given, Iterator) else given
     listed = from_object(given, ids, subject)
     items = listed.values if listed.positions is None and isinstance(listed.values, list) else []
@@ -168,6 +181,26 @@ def _load_named(given: Any, ids: np.ndarray | range, subject: Subject) -> Named:
 def load_some_labels(given: Any, ids: np.ndarray | range, *, skips_unknown: bool) -> Named:
     """A vertex that has no label gets −1."""
     return _load_named(given, ids, _LABELS._replace(skips_unknown=skips_unknown, allows_gaps=True))
+
+
+class Listing(NamedTuple):
+    """Labels as they were listed, also for vertices that the graph lacks."""
+
+    codes: np.ndarray  # places among the names, or −1 for a gap
+    positions: np.ndarray | None
+    names: pa.Array
+    ids: np.ndarray | range
+
+    def in_order(self) -> np.ndarray:
+        """A vertex that has no label gets −1."""
+        return in_order(Listed(None, self.positions), self.codes, self.ids, _SOME_LABELS, -1)
+
+
+def list_labels(given: Any, ids: np.ndarray | range, column: str | int | None) -> Listing:
+    subject = _SOME_LABELS._replace(column=column, can_name_column=True)
+    with _listed(given, ids, subject, _listed_labels) as listed:
+        codes, names = _named(listed, ids, subject)
+        return Listing(codes, listed.positions, names, ids)
 
 
 def load_partial_labels(given: Any, ids: np.ndarray | range) -> np.ndarray:

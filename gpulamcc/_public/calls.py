@@ -6,14 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from gpulamcc._algorithms.clusterings import evaluate
-from gpulamcc._algorithms.objectives import objective_for
-from gpulamcc._algorithms.outcome import NO_BOUND, Outcome
-from gpulamcc._algorithms.shaping.hierarchy import finer_levels
 from gpulamcc._core.compatibility import check_method
 from gpulamcc._core.constraints import Constraints
-from gpulamcc._core.errors import CertificateError, InputError, warn
-from gpulamcc._core.graph import without_sides
+from gpulamcc._core.errors import CertificateError, InputError
 from gpulamcc._core.graph_face import Graph, face_of
 from gpulamcc._core.settings import checked_integer
 from gpulamcc._io.by_vertex import column_of_cells
@@ -28,17 +23,17 @@ from gpulamcc._io.layers import load_layers
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.output.atomic import PathLike
 from gpulamcc._io.output.convert import convert_graph
+from gpulamcc._io.previous import load_levels
 from gpulamcc._io.source import is_file_like
 from gpulamcc._proof.certificate import Certificate
 from gpulamcc._proof.checker import proven_bounds
 from gpulamcc._public.docstrings import documented
+from gpulamcc._public.levels import solve_levels
 from gpulamcc._public.problem import Problem
 from gpulamcc._public.request import Request, fields_in
 from gpulamcc._public.result import Result
 from gpulamcc._public.solving import (
-    result_of,
     solve,
-    start_run,
     warn_if_trivial,
 )
 
@@ -168,12 +163,17 @@ def cluster(
     return result
 
 
-@documented("list of Result: One for each level.", max_size="Larger clusters are clustered again.")
+@documented(
+    "list of Result: One for each level.",
+    max_size="Larger clusters are clustered again.",
+    previous="A hierarchy to update, whose names last: its results, or the command's file.",
+)
 def hierarchy(
     graph: Any,
     lam: float | None = None,
     *,
     max_size: int = 1000,
+    previous: Any = None,
     objective: str = "lambdacc",
     resolution: float | None = None,
     weights: Weights = None,
@@ -199,25 +199,12 @@ def hierarchy(
     True
     """
     request = Request.of(locals(), method="louvain")
-    max_size, settings = checked_integer("max_size", max_size, 1), request.settings
+    max_size = checked_integer("max_size", max_size, 1)
+    if previous is not None and runs != 1:
+        raise InputError("runs does not go with previous: an update is no consensus")
     problem = Problem.read(graph, request, node_weights)
-    graph = problem.graph
-    if graph.is_two_sided:
-        warn("hierarchy takes a bipartite graph as any other: its modularity is not Barber's")
-        graph = without_sides(graph)
-    if graph.strength_parts is not None:
-        raise InputError(
-            "hierarchy takes no direction or layers, since a cluster's own graph would need them "
-            "edge by edge: use sweep for finer clusterings"
-        )
-    run = start_run(graph, settings)
-    levels = solve(replace(problem, graph=graph), settings, run)
-    goal = objective_for(run, request.aim, problem.node_weights)
-    for labels, own_runs in finer_levels(run, goal, levels[0].labels, levels[0]._runs, max_size):
-        outcome = Outcome(evaluate(run, goal, labels), NO_BOUND, runs=own_runs)
-        levels.append(result_of(run, goal, replace(settings, certificate=False), outcome))
-        run.restart_timings()
-    return levels
+    earlier = [] if previous is None else load_levels(previous, problem.graph.ids)
+    return solve_levels(problem, request.settings, max_size, earlier)
 
 
 @documented("list of Result: In the order of the values.")

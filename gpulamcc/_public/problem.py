@@ -12,6 +12,7 @@ from gpulamcc._core.objective import Aim, Objective
 from gpulamcc._io.by_vertex import column_of_cells
 from gpulamcc._io.graphs import load_graph
 from gpulamcc._io.labels import load_node_weights
+from gpulamcc._io.previous import Previous
 from gpulamcc._public.request import Request
 
 
@@ -23,6 +24,7 @@ class Problem:
     constraints: Constraints = field(default_factory=Constraints)
     pins: np.ndarray | None = None  # each vertex's fixed label, or −1
     initial: np.ndarray | None = None
+    previous: Previous | None = None  # a clustering to update, whose names last
     labels: np.ndarray | None = None  # a clustering to bound as it is, in place of a search
 
     @classmethod

@@ -16,7 +16,7 @@ from gpulamcc._io.output.names import check_certificate_name
 _CALLS_OWN = (
     *("graph", "labels", "column", "node_weights", "client", "shards", "refused"),
     *("objective", "lam", "lams", "resolution", "resolutions"),
-    *("initial", "partial", "fixed", "min_size", "max_size", "n_clusters"),
+    *("previous", "initial", "partial", "fixed", "min_size", "max_size", "n_clusters"),
 )
 
 
@@ -27,7 +27,7 @@ def fields_in(arguments: Mapping[str, Any], kind: type) -> dict[str, Any]:
 
 
 def _check_output(output: PathLike, arguments: Mapping[str, Any]) -> None:
-    for name in ("graph", "labels", "initial", "fixed", "node_weights"):
+    for name in ("graph", "labels", "previous", "initial", "fixed", "node_weights"):
         if isinstance(given := arguments.get(name), str | os.PathLike) and (
             len({os.path.realpath(os.path.expanduser(path)) for path in (given, output)}) == 1
         ):

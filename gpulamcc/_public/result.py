@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from gpulamcc._algorithms.agreement import stability_of
 from gpulamcc._core.errors import warn
+from gpulamcc._core.graph import GraphData
 from gpulamcc._core.objective import Objective
 from gpulamcc._io.output.atomic import PathLike
 from gpulamcc._io.output.tables import id_values, write_table
@@ -58,6 +59,11 @@ class Result(Bounded):
     ----------
     labels, ids : ndarray
         Each vertex's cluster, numbered from 0, and its id in your data.
+    names : ndarray
+        Each cluster's lasting name, which `to_dict`, `to_table` and `save` use. Unless the result
+        is an update, that is its number.
+    changes : pyarrow.Table or None
+        For an update: the clusters that were born, died, merged, split or changed members.
     stability : ndarray or None
         With `runs`: for each vertex, the share of the runs in which it stays with its cluster.
     cost, lower_bound, ratio : float
@@ -84,6 +90,8 @@ class Result(Bounded):
     _total_weight: float
     _positive_weight: float
     _is_signed: bool
+    changes: pa.Table | None = None
+    _names: pa.Array | None = None  # if they are not 0, 1, 2, ...
     _runs: list[np.ndarray] | None = None  # their labels, if this is a consensus
     _given_names: pa.Array | None = None  # of the clusters, if the user brought them
 
@@ -101,6 +109,16 @@ class Result(Bounded):
     def stability(self) -> np.ndarray | None:
         return None if self._runs is None else stability_of(self.labels, self._runs).of_vertices
 
+    @cached_property
+    def names(self) -> np.ndarray:
+        if self._names is None:
+            return np.arange(self.n_clusters)
+        return np.array(self._names.to_numpy(zero_copy_only=False))
+
+    @property
+    def _named_labels(self) -> np.ndarray | pa.Array:
+        return self.labels if self._names is None else self._names.take(self.labels)
+
     @property
     def n_clusters(self) -> int:
         return int(self.labels.max(initial=-1)) + 1
@@ -116,20 +134,24 @@ class Result(Bounded):
         if not math.isclose(own, other, rel_tol=1e-6):
             warn("that result was found with other weights: pass the same options for reading here")
 
-    def to_dict(self) -> dict[Any, int]:
-        """Each id's cluster."""
-        return dict(zip(self.ids.tolist(), self.labels.tolist(), strict=True))
+    def _warn_if_weighted_otherwise(self, graph: GraphData) -> None:
+        if graph.weights is None and self._total_weight != self._edge_count:
+            warn("that result was found with weights, and this graph is read without: pass weights")
+
+    def to_dict(self) -> dict[Any, Any]:
+        """Each id's cluster, by its name."""
+        return dict(zip(self.ids.tolist(), self._named_labels.tolist(), strict=True))
 
     def to_sets(self) -> list[set[Any]]:
         """The ids of each cluster, as NetworkX's community functions take them."""
         clusters: list[set[Any]] = [set() for _ in range(self.n_clusters)]
-        for vertex, label in self.to_dict().items():
+        for vertex, label in zip(self.ids.tolist(), self.labels.tolist(), strict=True):
             clusters[label].add(vertex)
         return clusters
 
     def to_table(self) -> pa.Table:
         """An Arrow table with the columns vertex and cluster, and with `runs` stability."""
-        columns = {"vertex": id_values(self.ids), "cluster": self.labels}
+        columns = {"vertex": id_values(self.ids), "cluster": self._named_labels}
         return pa.table(columns | ({} if self._runs is None else {"stability": self.stability}))
 
     def save(self, path: PathLike) -> None:

@@ -21,6 +21,7 @@ from gpulamcc._algorithms.cover.cover_flip_pivot import cover_flip_pivot
 from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.outcome import NO_BOUND, Bound, Outcome, strongest
 from gpulamcc._algorithms.run import Run
+from gpulamcc._algorithms.search.updating import News
 from gpulamcc._algorithms.shaping.constrained import constrained
 from gpulamcc._core.compatibility import GENERAL_METHODS
 from gpulamcc._core.errors import warn
@@ -29,6 +30,7 @@ from gpulamcc._core.objective import Aim, Objective
 from gpulamcc._core.settings import Settings
 from gpulamcc._io.output.atomic import folder_for_scratch
 from gpulamcc._proof.certificate import certificate_of, draft_of
+from gpulamcc._public.naming import named_after
 from gpulamcc._public.problem import Problem
 from gpulamcc._public.result import Result
 
@@ -49,7 +51,11 @@ def start_run(graph: GraphData, settings: Settings) -> Run:
 
 
 def _by_method(
-    run: Run, objective: Objective, settings: Settings, initial: Clustering | None
+    run: Run,
+    objective: Objective,
+    settings: Settings,
+    initial: Clustering | None,
+    news: News | None,
 ) -> Outcome:
     record, deterministic = settings.certificate, settings.pivot == "deterministic"
     if not objective.repels:
@@ -67,6 +73,7 @@ def _by_method(
             initial=initial,
             deterministic_pivot=deterministic,
             run_count=settings.runs,
+            news=news,
         )
     if settings.method == "cfp":
         cfp = cover_flip_pivot(run, objective, deterministic=deterministic, record=record)
@@ -202,8 +209,13 @@ def share_the_best(results: list[Result]) -> list[Result]:
 
 def _solved(run: Run, problem: Problem, aim: Aim, settings: Settings) -> Result:
     masses, wishes, initial = problem.node_weights, problem.constraints, problem.initial
+    news = None
+    if (previous := problem.previous) is not None:
+        initial, news = previous.start, News(previous.labels < 0, previous.losses)
     if wishes.names:
-        objective, outcome = constrained(run, aim, masses, settings, wishes, problem.pins, initial)
+        objective, outcome = constrained(
+            run, aim, masses, settings, wishes, problem.pins, initial, news
+        )
         return result_of(run, objective, settings, outcome)
     objective = objective_for(run, aim, masses)
     if problem.labels is not None:
@@ -211,7 +223,7 @@ def _solved(run: Run, problem: Problem, aim: Aim, settings: Settings) -> Result:
         bound = prove(run, objective, given, bound_kind=settings.bound, record=settings.certificate)
         return result_of(run, objective, settings, Outcome(given, bound), "certify")
     start = None if initial is None else evaluate(run, objective, initial)
-    return result_of(run, objective, settings, _by_method(run, objective, settings, start))
+    return result_of(run, objective, settings, _by_method(run, objective, settings, start, news))
 
 
 def solve(problem: Problem, settings: Settings, run: Run | None = None) -> list[Result]:
@@ -224,6 +236,8 @@ def solve(problem: Problem, settings: Settings, run: Run | None = None) -> list[
         with run.time_share(1 / (len(problem.aims) - done)):
             results.append(_solved(run, problem, aim, settings))
         run.restart_timings()
+    if problem.previous is not None:
+        return [named_after(problem.previous, result) for result in results]
     return share_the_best(results)
 
 

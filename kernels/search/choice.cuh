@@ -33,11 +33,12 @@ DEVICE bool fits(i64 load, i64 most_vertices) {
 #define STATE_PARAMETERS i32 *labels, i64 *sums, i64 *margins
 #define RULE_PARAMETERS                                                                          \
   CARGO_PARAMETERS, STATE_PARAMETERS, f64 pair_loss, f64 links_per_gain, i64 are_clusters_large, \
-      i64 skips_interior, i64 temperature, i64 only_merges, const i32 *fences, i64 least_gain
+      i64 skips_interior, f64 inertia, i64 temperature, i64 only_merges, const i32 *fences,      \
+      i64 least_gain
 #define RULE_FIELDS                                                                              \
   cargo, cargo_rows, mass_count, paired_masses, most_vertices, labels, sums, margins, pair_loss, \
-      links_per_gain, are_clusters_large, skips_interior, temperature, only_merges, fences,      \
-      least_gain, node_count, salt
+      links_per_gain, are_clusters_large, skips_interior, inertia, temperature, only_merges,     \
+      fences, least_gain, node_count, salt
 
 struct MoveRules {
   const i64* cargo;
@@ -49,6 +50,7 @@ struct MoveRules {
   f64 links_per_gain;  // at least; it is above 1 where each link implies a loss too
   i64 are_clusters_large;
   i64 skips_interior;  // whether no node would leave a cluster that has all its neighbours
+  f64 inertia;  // what a move must gain, for each unit of the node's mass; refinement has none
   i64 temperature;
   // Then clusters are named after a node, and only a node that is alone may move. With fences, it
   // must stay within its own, which is Leiden's refinement.
@@ -126,6 +128,7 @@ struct Choice {
   // Returns the links that another cluster needs to compete, whatever its size and its noise.
   DEVICE i64 weigh_staying(i64 links_at_home) {
     staying = links_at_home - rules.loss(node, mass, current, true);
+    if (rules.inertia != 0 && !rules.only_merges) staying += (i64)(rules.inertia * (f64)mass);
     if (rules.least_gain == -ANY_LOSS) return NO_BAR;
     const i64 wanted = staying + rules.least_gain - rules.temperature * NOISE_REACH - 2;
     return (i64)greater((f64)wanted * rules.links_per_gain, 1.0);

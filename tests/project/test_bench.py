@@ -175,3 +175,20 @@ def test_a_page_gets_the_tables_of_one_machine(tmp_path, capsys):
 def test_the_commands_of_the_manual_parse():
     commands = commands_of(Path(__file__).parents[2] / "docs" / "benchmarks.md")
     assert {_parser().parse_args(words).suite for words in commands.values()} > {"speed", "run"}
+
+
+def test_the_suites_of_the_search_and_its_uses(tmp_path, write, capsys, monkeypatch):
+    monkeypatch.setenv("GPULAMCC_CACHE", str(tmp_path))
+    line = "{000012.5ms, 000001.0ms mark, 0.250000000 modularity, 0/9 disconnected} leidenStaticOmp"
+    (
+        program := write("gve", f"#!/bin/sh\nhead -1 $1 | grep -q symmetric && echo '{line}'\n")
+    ).chmod(0o755)
+    out = ["power-law:3e3", "--out", str(tmp_path / "out.json")]
+    assert main(["search", *out, "--repeats", "1", "--gve", str(program)]) == 0
+    records = {
+        each["tool"]: each for each in json.loads((tmp_path / "out.json").read_text())["records"]
+    }
+    assert (records["gve"]["seconds"], records["gve"]["modularity"]) == (0.0125, 0.25)
+    assert records["auto"]["modularity"] > 0.95 * records["plm"]["modularity"] > 0
+    assert main(["updates", *out]) == 0
+    assert "GVE-Leiden's" in (shown := capsys.readouterr().out) and "name changes" in shown

@@ -1,6 +1,7 @@
 """The examples in the README, the docs and the docstrings really run."""
 
 import doctest
+import inspect
 import re
 import shlex
 from pathlib import Path
@@ -8,7 +9,8 @@ from pathlib import Path
 import pytest
 
 import gpulamcc as lcc
-from gpulamcc._public import calls, wedge_calls
+from gpulamcc._adapters import graspologic
+from gpulamcc._public import calls, estimator, explaining, updating, wedge_calls
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -35,7 +37,9 @@ def test_examples_and_links(page, command, tmp_path, monkeypatch):
         assert (page.parent / link).exists()
 
 
-@pytest.mark.parametrize("module", [calls, wedge_calls])
+@pytest.mark.parametrize(
+    "module", [calls, wedge_calls, explaining, updating, estimator, graspologic]
+)
 def test_docstrings(module):
     outcome = doctest.testmod(module)
     assert outcome.attempted and not outcome.failed
@@ -51,3 +55,11 @@ def test_the_api_page_has_every_public_name():
         if name[0] != "_"
     ]
     assert [name for name in (*lcc.__all__, *public) if not re.search(rf"`{name}\b", text)] == []
+
+
+def test_every_call_describes_its_parameters():
+    calls = [getattr(lcc, name) for name in lcc.__all__ if name.islower()]
+    for call in [*calls, lcc.tl.leiden, lcc.distributed.cluster, graspologic.hierarchical_leiden]:
+        described = re.findall(r"^\**(\w+)(?: : default .*)?\n    \S", call.__doc__, re.MULTILINE)
+        assert set(inspect.signature(call).parameters) <= set(described)
+        assert "\nExamples\n--------\n>>> " in call.__doc__

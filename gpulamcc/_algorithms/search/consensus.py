@@ -66,7 +66,7 @@ def _reweighted(search: Search, members: list[Member]) -> Search:
     # Large clusters repel in proportion to all the weight. Small ones keep their density.
     factor = after / max(before, 1) if search.plan.is_broad else 1
     other = copy.copy(search)
-    other.vertices = level.reweighted(weights, factor)
+    other.vertices = level.reweighted(weights).steeper(factor)
     return other
 
 

@@ -55,6 +55,15 @@ class Gains(NamedTuple):
     cargo: np.ndarray | None
     rules: dict[str, Any]
 
+    @property
+    def mean_mass(self) -> float:
+        """Of a vertex, in the cargo's units."""
+        return (
+            1.0
+            if self.cargo is None
+            else float(self.cargo.reshape(self.rules["cargo_rows"], -1)[0].mean())
+        )
+
     @classmethod
     def of(cls, graph: Sized, objective: Objective, room: Room | None = None) -> "Gains":
         total, typical = total_size(graph, objective), objective.typical_weight
@@ -79,6 +88,7 @@ class Gains(NamedTuple):
             "pair_loss": lam * scale / mass_scale**2,
             # Without weights, every edge into a cluster is a pair too.
             "links_per_gain": 1 / (1 - lam + 1e-6) if objective.is_plain else 1.0,
+            "inertia": 0.0,
             "are_clusters_large": objective.density < _LARGE_CLUSTERS,
             "skips_interior": objective.resolution is not None
             and objective.density < _LARGE_CLUSTERS,

@@ -51,18 +51,20 @@ class DeviceLevel:
         salts = salts or (run.salt("moves", at) for at in itertools.count())
         return cls(nodes, gains, cargo, salts, room_for_levels(run.graph.m))
 
-    def steeper(self, factor: float) -> "DeviceLevel":
-        """The same nodes with λ times this, which gives finer clusters."""
-        rules = self.gains.rules | {"pair_loss": self.rules["pair_loss"] * factor}
-        gains = self.gains._replace(rules=rules)
-        return DeviceLevel(self.nodes, gains, self.rules["cargo"], self._salts, self._room)
+    def altered(
+        self, nodes: Nodes | None = None, salts: Iterator[int] | None = None, **rules: float
+    ) -> "DeviceLevel":
+        """The same level with other weights in its nodes, other salts, or other rules."""
+        gains, cargo = self.gains._replace(rules=self.gains.rules | rules), self.rules["cargo"]
+        return DeviceLevel(nodes or self.nodes, gains, cargo, salts or self._salts, self._room)
 
-    def reweighted(self, weights: DeviceArray, factor: float) -> "DeviceLevel":
-        """The same vertices with other weights, and with λ times this."""
+    def steeper(self, factor: float) -> "DeviceLevel":
+        """With λ times this, which gives finer clusters."""
+        return self.altered(pair_loss=self.rules["pair_loss"] * factor)
+
+    def reweighted(self, weights: DeviceArray) -> "DeviceLevel":
         nodes = Nodes(self.run, self.nodes.rows | {"weights": weights}, self.nodes.slot_count)
-        rules = {"pair_loss": self.rules["pair_loss"] * factor, "links_per_gain": 1.0}
-        gains = self.gains._replace(rules=self.gains.rules | rules)
-        return DeviceLevel(nodes, gains, self.rules["cargo"], self._salts, self._room)
+        return self.altered(nodes, links_per_gain=1.0)
 
     @property
     def is_small(self) -> bool:
@@ -135,6 +137,11 @@ class DeviceLevel:
 
     def refine(self, partition: Partition, plan: CyclePlan) -> Partition:
         finer = self.partition(sleeps=False)
+        merges = self.merge_within(partition, finer, plan)
+        return finer if merges > (1 - LEAST_SHRINKING) * self.count else partition
+
+    def merge_within(self, partition: Partition, finer: Partition, plan: CyclePlan) -> int:
+        """Nodes that are alone in `finer` may join others of their cluster. Returns how many do."""
         swept = self.moves.sweep(
             finer,
             next(self._salts),
@@ -142,7 +149,7 @@ class DeviceLevel:
             only_merges=True,
             fences=partition.labels,
         )
-        return finer if swept.moves > (1 - LEAST_SHRINKING) * self.count else partition
+        return swept.moves
 
     def agglomerate(self, partition: Partition, bars: tuple[float, ...]) -> tuple[float, ...]:
         merging, left = partition._replace(margins=None), self.count

@@ -20,6 +20,7 @@ from gpulamcc._algorithms.clusterings import (
     numbered,
     singletons,
 )
+from gpulamcc._algorithms.lineage import Lineage
 from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.outcome import Outcome
 from gpulamcc._algorithms.run import Run
@@ -27,6 +28,7 @@ from gpulamcc._algorithms.search.consensus import consensus
 from gpulamcc._algorithms.search.gains import PIN, Room
 from gpulamcc._algorithms.search.lambda_louvain import Member, Search
 from gpulamcc._algorithms.search.plan import CyclePlan, Schedule
+from gpulamcc._algorithms.search.updating import News, clear_gain, updated
 from gpulamcc._algorithms.shaping.merging import Merger, between, matrix_of
 from gpulamcc._core.constraints import Constraints
 from gpulamcc._core.errors import InputError, warn
@@ -37,6 +39,7 @@ from gpulamcc._core.settings import Settings
 _USUAL_PROBES, _MOST_PROBES = 5, 8
 _PROBE = CyclePlan(Schedule(3, 1e-3), Schedule(3, 1e-3), Schedule(2, 1e-3))
 _SETTLING = CyclePlan(Schedule(3), Schedule(0), Schedule(0), levels=0)
+_MOST_TURNS = 6
 _NEAR = 1.1  # times the number: merges do the rest
 _LONGEST_STEP = math.log(64)
 
@@ -90,6 +93,10 @@ class _Problem:
         return numbered(
             self.run, np.where(fits, own, len(own) + np.arange(len(own), dtype=np.int32))
         )
+
+    def news_of_nodes(self, news: News) -> News:
+        is_old = np.bincount(self.nodes, ~news.is_new) > 0
+        return News(~is_old, np.bincount(self.nodes, news.losses))
 
     def _sizes(self, labels: np.ndarray) -> np.ndarray:
         return self._room.of_clusters(labels).loads % PIN
@@ -209,6 +216,33 @@ def _shaped(
     return _with_number(problem, search, [labels] if probed is None else [labels, probed], wanted)
 
 
+def _updated(
+    search: Search, labels: np.ndarray, news: News, shaped: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
+    """Merges to the least size or the number can make further moves pay, so both take turns. They
+    may also undo what refining has gained, and leave only its disturbance."""
+    run = search.run
+
+    def after(start: np.ndarray, *, refines: bool) -> tuple[np.ndarray, bool]:
+        found = numbered(
+            run, run.device.download(updated(search, start, news, refines=refines).labels)
+        )
+        merged = numbered(run, shaped(found))
+        return merged, not np.array_equal(found, merged)
+
+    for _ in range(_MOST_TURNS):
+        before, (labels, has_merged) = labels, after(labels, refines=True)
+        if has_merged:
+            calm = after(before, refines=False)[0]
+            gain = (search.member(labels).savings - search.member(calm).savings) / 2
+            moved = len(calm) - Lineage.of(calm, calm.max() + 1, labels).kept.sum()
+            labels = labels if gain > clear_gain(search) * moved else calm
+        if np.array_equal(before, labels):
+            break
+        news = News.none(len(labels))
+    return labels
+
+
 def _agreed(
     search: Search, count: int, start: np.ndarray | None, shaped: Callable[[np.ndarray], np.ndarray]
 ) -> tuple[np.ndarray, list[np.ndarray]]:
@@ -228,6 +262,7 @@ def constrained(
     wishes: Constraints,
     pins: np.ndarray | None,
     initial: np.ndarray | None,
+    news: News | None = None,
 ) -> tuple[Objective, Outcome]:
     """`pins` has each vertex's fixed label, or −1. The bound is that of the free problem."""
     objective, wanted = objective_for(run, aim, masses), wishes.n_clusters
@@ -240,7 +275,9 @@ def constrained(
         search = problem.search(objective)
         start, runs = probed if initial is None else problem.start(initial), None
         shaped = partial(_shaped, problem, search, wanted, probed)
-        if settings.runs > 1:
+        if news is not None and start is not None:
+            labels = _updated(search, start, problem.news_of_nodes(news), shaped)
+        elif settings.runs > 1:
             # Runs that all start from one probe would agree for that reason alone.
             labels, runs = _agreed(
                 search, settings.runs, None if initial is None else start, shaped
