@@ -2,6 +2,7 @@
 components of one graph."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -53,18 +54,32 @@ def _afresh(search: Search, labels: np.ndarray, is_fresh: np.ndarray) -> np.ndar
     return numbered(run, labels)
 
 
-def _updated(search: Search, parents: np.ndarray, earlier: Earlier, vertices: np.ndarray) -> Member:
-    """A parent that had no parts, is mostly new, or is left without parts, is searched afresh."""
+def _least_split(earlier: Sequence[Earlier]) -> float:
+    """The size of the smallest cluster that was split. All that are no smaller were tried."""
+    sizes = [np.bincount(each.start)[each.start] for each in earlier]
+    split = (above[below < above] for above, below in itertools.pairwise(sizes))
+    return min((float(each.min()) for each in split if len(each)), default=math.inf)
+
+
+def _updated(
+    search: Search, parents: np.ndarray, earlier: Earlier, vertices: np.ndarray, least_split: float
+) -> Member:
+    """A parent that had no parts, is mostly new, or is left without parts, is searched afresh. But
+    not one that was tried before with just these members."""
     news, sizes = News(*(each[vertices] for each in earlier.news)), np.bincount(parents)
     start = np.unique(pair_keys(parents, earlier.start[vertices]), return_inverse=True)[1]
     start, largest = start.astype(np.int32), np.zeros(len(sizes))
     np.maximum.at(largest, parents, np.bincount(start)[start])
     old_sizes = np.bincount(parents, ~news.is_new)
     is_fresh = ((largest > _WHOLE * old_sizes) | (2 * old_sizes < sizes))[parents]
+    own_size, former_size = sizes[parents], np.bincount(earlier.start)[earlier.start[vertices]]
+    is_same = (largest[parents] == own_size) & (former_size == own_size) & (news.losses == 0)
+    was_tried = is_same & (own_size >= least_split) & (search.run.effort.work <= 1)
+    is_fresh &= ~was_tried
     news = News(news.is_new & ~is_fresh, news.losses * ~is_fresh)
     found = updated(search, _afresh(search, start, is_fresh), news)
     labels = numbered(search.run, search.run.device.download(found.labels))
-    if (is_left_whole := ~is_fresh & (np.bincount(labels)[labels] == sizes[parents])).any():
+    if (is_left_whole := ~is_fresh & ~was_tried & (np.bincount(labels)[labels] == own_size)).any():
         return updated(search, _afresh(search, labels, is_left_whole), News.none(len(labels)))
     return found
 
@@ -84,6 +99,7 @@ def finer_levels(
     `earlier` has the levels to update, with the first."""
     graph, n = run.graph, run.graph.n
     vertices, clusters, has_split = np.arange(n), labels, np.ones(n, bool)
+    least_split = _least_split(earlier)
 
     def within(whole: np.ndarray, own: np.ndarray) -> np.ndarray:
         whole = numbered(run, whole)
@@ -99,7 +115,8 @@ def finer_levels(
         with run.phase("search"):
             search = Search(own, _objective_within(own, objective, vertices, above))
             if earlier:
-                found = _updated(search, above, earlier[min(depth, len(earlier) - 1)], vertices)
+                level = earlier[min(depth, len(earlier) - 1)]
+                found = _updated(search, above, level, vertices, least_split)
             elif runs is not None:
                 found, own_runs = consensus(search, len(runs), None)
                 runs = list(map(within, runs, own_runs))
