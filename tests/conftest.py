@@ -1,3 +1,4 @@
+import importlib
 import sys
 
 import emulator
@@ -33,6 +34,7 @@ def pytest_addoption(parser):
 
 def pytest_configure(config):
     if config.getoption("--stand-in"):
+        importlib.import_module("scanpy")  # which would otherwise look for the rest of CuPy
         sys.modules["cupy"] = emulator.stand_in(has_lanes=False)
     config.option.loadscopereorder = False  # xdist would start with the files of most tests
 

@@ -319,7 +319,7 @@ def column_names(given: Any) -> list[str]:
         if kind == "parquet":
             with source.plain_file() as path:
                 return ParquetTable.open(path).sample().names or []
-        return [] if kind else first_rows(source, MEMBERSHIP, ReadOptions()).rows[0]
+        return [] if kind else first_rows(source, MEMBERSHIP, ReadOptions()).sample.names or []
 
 
 def from_object(given: Any, ids: np.ndarray | range, subject: Subject) -> Listed:

@@ -93,6 +93,15 @@ def from_entries(
     return from_positions(*entries, ids, options, listing)
 
 
+def _ends_with_totals(rows: np.ndarray, columns: np.ndarray, values: Any) -> bool:
+    """As a cross table with margins does."""
+    if values is None or values.dtype.kind not in "iuf" or len(rows) == 0 or rows.max() < 3:
+        return False
+    is_last = rows == rows.max()
+    last, others = (np.bincount(columns, values * side) for side in (is_last, ~is_last))
+    return bool(last.any() and np.allclose(last, others, atol=0))
+
+
 def from_biadjacency(
     rows: np.ndarray, columns: np.ndarray, values: Any, names: tuple[Any, Any], options: ReadOptions
 ) -> GraphData:
@@ -104,6 +113,10 @@ def from_biadjacency(
     if len(index.ids) != sum(map(len, sides)):
         raise InputError("the matrix has two rows, or two columns, of one name")
     left, right = map(index.positions, sides)
+    if _ends_with_totals(rows, columns, values) or _ends_with_totals(columns, rows, values):
+        warn(
+            "the matrix's last row or column is the sum of the others: if it is a total, remove it"
+        )
     graph = from_entries(left[rows], right[columns], values, index.ids, options, PLAIN)
     if options.directed is not None or graph.is_signed:
         return graph

@@ -8,13 +8,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpulamcc._core.errors import InputError
+from gpulamcc._core.errors import InputError, warn
 from gpulamcc._io.by_vertex import column_names
 from gpulamcc._io.ids import whole_numbers
 from gpulamcc._io.labels import Listing, list_labels
 from gpulamcc._io.objects.frames import comes_from, is_table
 from gpulamcc._io.output.tables import name_values
 from gpulamcc._io.source import is_file_like
+from gpulamcc._io.tables.names import plain
 
 _PLAIN_NUMBER, _NEW_TEXT = r"^(0|[1-9]\d{0,17})$", "c"
 _COMMUNITY = r"^L(?P<level>\d+)_(?P<name>(?s:.+))$"
@@ -86,7 +87,10 @@ def _lasting(names: pa.Array) -> pa.Array:
 
 
 def load_previous(given: Any, ids: np.ndarray | range, column: str | int | None) -> Previous:
-    return Previous.of(list_labels(given, ids, column))
+    previous = Previous.of(list_labels(given, ids, column))
+    if len(ids) and not len(previous.sizes):
+        warn("previous has no labels, so all clusters are new")
+    return previous
 
 
 def community_ids(level: int, names: pa.Array) -> pa.Array:
@@ -97,6 +101,8 @@ def community_ids(level: int, names: pa.Array) -> pa.Array:
 
 def _from_communities(listing: Listing) -> list[Previous]:
     """From a row for each vertex and community. A vertex stays in its last one on deeper levels."""
+    if not len(listing.codes):
+        raise InputError("the table of previous communities has no rows")
     parts = pc.extract_regex(listing.names.cast(pa.large_string()), _COMMUNITY)
     if parts.null_count or (listing.codes < 0).any() or listing.positions is None:
         raise InputError("the communities' ids are not those that hierarchy writes, such as L0_17")
@@ -126,13 +132,13 @@ def load_levels(given: Any, ids: np.ndarray | range) -> list[Previous]:
     if is_file_like(given) or is_table(given):
         if is_file_like(given) and str(given) == "-":
             raise InputError("previous cannot come from standard input: name a file")
-        columns = column_names(given)
+        columns = {plain(name): name for name in column_names(given)}
         if "community" in columns and "parent" in columns:
-            return _from_communities(list_labels(given, ids, "community"))
+            return _from_communities(list_labels(given, ids, columns["community"]))
         levels = list(
-            itertools.takewhile(columns.__contains__, map("level_{}".format, itertools.count()))
+            itertools.takewhile(columns.__contains__, map("level{}".format, itertools.count()))
         )
-        return [load_previous(given, ids, column) for column in levels] or [
+        return [load_previous(given, ids, columns[column]) for column in levels] or [
             load_previous(given, ids, None)
         ]
     is_a_list = isinstance(given, Sequence) and len(given) > 0

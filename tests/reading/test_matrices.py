@@ -170,3 +170,11 @@ def test_dense_matrix_market_keeps_its_direction(tmp_path):
     scipy.io.mmwrite(path := tmp_path / "m.mtx", arcs)
     out, _ = lcc.read_graph(path, directed=True, weights=True)._data.strength_parts.values
     assert out.tolist() == arcs.sum(1).tolist()
+
+
+def test_a_cross_table_with_totals_or_a_spoilt_cell_is_told_of(write):
+    text = ",e1,e2,e3,e4\nann,1,0,2,0\nbob,0,3,1,0\ncy,1,1,0,4\n"
+    with pytest.warns(lcc.GraphWarning, match="if it is a total"):
+        lcc.read_graph(write("m.csv", text + "Total,2,4,3,4\n"), bipartite=True, weights=True)
+    with pytest.raises(lcc.InputError, match="line 3"):
+        lcc.read_graph(write("m.csv", text.replace(",3,", ",n/a,")), bipartite=True, weights=True)

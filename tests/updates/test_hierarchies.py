@@ -116,3 +116,11 @@ def test_of_a_repeated_pair_the_first_counts_as_in_graspologic():
 def test_bad_edges_are_refused(edges):
     with pytest.raises(lcc.InputError, match="edge"):
         lcc.graspologic.hierarchical_leiden(edges)
+
+
+def test_communities_that_a_spreadsheet_has_saved(write):
+    text = "Export\n\nVertex;Community;Level;Parent\na;L0_4;0;\nb;L0_4;0;\nc;L0_7;0;\nd;L0_7;0;\n"
+    [level] = lcc.hierarchy([("a", "b"), ("c", "d")], previous=write("c.csv", text))
+    assert level.names.tolist() == [4, 7]
+    with pytest.warns(lcc.GraphWarning, match="all clusters are new"):
+        lcc.update([("a", "b")], write("l.csv", "vertex,cluster\n"))

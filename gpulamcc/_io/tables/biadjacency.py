@@ -2,7 +2,7 @@
 
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.tables import names as usual
-from gpulamcc._io.tables.sample import Column, Sample
+from gpulamcc._io.tables.sample import Column, Sample, is_number
 
 _WIDEST_LIST = 5  # of numbers without names
 
@@ -44,7 +44,10 @@ def is_biadjacency(sample: Sample, options: ReadOptions) -> bool:
     has_row_names = is_margin or row_names.kind == "words"
     cells = columns[has_row_names and not sample.outer :]
     if len(cells) < 2 or any(column.numbers is None for column in cells):
-        return False
+        # The matrix's reader can name a cell that is no number.
+        fields = [field for column in cells for field in column.fields]
+        is_named = is_margin and row_names.kind == "words" and row_names.is_distinct
+        return is_named and len(cells) > 2 and sum(map(is_number, fields)) > 0.85 * len(fields)
     if not has_row_names:
         return _are_cells(cells, options)
     if not row_names.is_distinct:
