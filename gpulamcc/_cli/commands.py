@@ -16,6 +16,7 @@ from gpulamcc._cli import plots
 from gpulamcc._cli.arguments import DEFAULT_LAMS, DEFAULT_RESOLUTIONS
 from gpulamcc._cli.doctor import examine_devices
 from gpulamcc._cli.messages import Messages
+from gpulamcc._cli.outputs import Outputs
 from gpulamcc._cli.report import fields_of, show, show_report, show_sweep, sweep_fields
 from gpulamcc._core.constraints import Constraints
 from gpulamcc._core.errors import InputError
@@ -28,9 +29,7 @@ from gpulamcc._io.formats.binary import BinaryFile
 from gpulamcc._io.graphs import load_graph
 from gpulamcc._io.layers import load_layers
 from gpulamcc._io.options import ReadOptions
-from gpulamcc._io.output.atomic import STANDARD_OUTPUT, check_writable
-from gpulamcc._io.output.drawings import is_drawing, write_drawing
-from gpulamcc._io.output.names import check_certificate_name, check_table_name, endings_of
+from gpulamcc._io.output.atomic import STANDARD_OUTPUT
 from gpulamcc._io.output.tables import id_values, write_table
 from gpulamcc._io.source import opened
 from gpulamcc._proof.certificate import Certificate
@@ -38,22 +37,14 @@ from gpulamcc._proof.checker import proven_bounds
 from gpulamcc._public import calls, wedge_calls
 from gpulamcc._public.explaining import explain
 from gpulamcc._public.levels import communities_of
-from gpulamcc._public.report import check_report_name
 from gpulamcc._public.request import fields_in
 from gpulamcc._public.result import Labeling, Result
 from gpulamcc._public.updating import update
 
 _DEFAULTS = dataclasses.asdict(Settings()) | {"partial": False}
 _READ_ON_DASK = ("source", "target", "weights", "combine", "bipartite", "signed", "threshold")
-_OUTPUTS = ("output", "certificate", "plot", "vertices", "clusters", "changes", "communities")
 _KNOBS = ("objective", "lam", "resolution")
-_MAY_REPLACE = {"output": ("initial", "previous"), "communities": ("previous",)}
-_WRITES_DRAWINGS = ("cluster", "update", "explain")
 _SHAPING = ("partial", *(field.name for field in dataclasses.fields(Constraints)))
-
-
-def _is_page(path: str) -> bool:
-    return endings_of(path)[0] in (".html", ".htm")
 
 
 def _first_edges(graph: GraphData, count: int = 3) -> list[list[Any]]:
@@ -73,7 +64,7 @@ def _first_edges(graph: GraphData, count: int = 3) -> list[list[Any]]:
 class Command:
     def __init__(self, parsed: Namespace, messages: Messages) -> None:
         self._given: dict[str, Any] = vars(parsed)
-        self._json = parsed.json
+        self._json, self._outputs = parsed.json, Outputs(self._given)
         self._messages = messages
         self._read_seconds: dict[str, float] = {}
 
@@ -81,14 +72,9 @@ class Command:
         status: int | None = getattr(self, f"_{self._given['command']}")()
         return status or 0
 
-    @property
-    def _output(self) -> str | None:
-        path: str | None = self._given.get("output")
-        return STANDARD_OUTPUT if path == "-" else path
-
     def _report(self, show_it: Callable[[Any, bool], None], fields: Any) -> None:
         """Beside a table on standard output, it goes to standard error."""
-        with redirect_stdout(sys.stderr if self._output is STANDARD_OUTPUT else sys.stdout):
+        with redirect_stdout(sys.stderr if self._outputs.main is STANDARD_OUTPUT else sys.stdout):
             show_it(fields, self._json)
 
     def _picked(self, kind: type) -> dict[str, Any]:
@@ -114,45 +100,6 @@ class Command:
         self._messages.say_held()
         return graph
 
-    def _check_outputs(self, *names: str) -> None:
-        """Outputs must be writable, and must not replace an input or one another. Only labels
-        may replace the labels that they improve on."""
-        paths = {
-            name: os.path.realpath(os.path.expanduser(path))
-            for name in ("graph", "labels", "previous", "initial", "fixed", "node_weights", *names)
-            if (path := self._given.get(name)) is not None and (name, path) != ("output", "-")
-        }
-        paths |= {
-            f"layer {at}": os.path.realpath(os.path.expanduser(path))
-            for at, path in enumerate(self._layers())
-        }
-        if self._output is STANDARD_OUTPUT and sys.stdout is None:
-            raise InputError("cannot write to standard output: it is closed")
-        for name in (name for name in names if name in paths):
-            others = paths.keys() - {name, *_MAY_REPLACE.get(name, ())}
-            if any(paths[other] == paths[name] for other in others):
-                path = self._given[name]
-                raise InputError(f"cannot write {path}: the command already uses that file")
-            self._check_name(name, self._given[name])
-            check_writable(self._given[name])
-
-    def _check_name(self, option: str, path: str) -> None:
-        command = self._given["command"]
-        if option == "certificate":
-            check_certificate_name(path)
-        elif option == "output" and command in _WRITES_DRAWINGS and is_drawing(path):
-            if self._given.get("scheduler") is not None:
-                raise InputError(f"{path} needs the graph here, so it does not go with --scheduler")
-        elif option != "plot" and command != "convert":
-            is_page = (command, option) == ("explain", "output") and _is_page(path)
-            (check_report_name if is_page else check_table_name)(path)
-
-    def _save(self, table: pa.Table, graph: GraphData) -> None:
-        if self._output is not None and is_drawing(self._output):
-            write_drawing(graph, table, self._output)
-        elif self._output is not None:
-            write_table(table, self._output)
-
     def _options(self) -> dict[str, Any]:
         """The call's options, checked before the graph is read."""
         options = self._picked(Settings)
@@ -160,7 +107,7 @@ class Command:
             options["certificate"] = options["certificate"] is not None
         own = {"label": "method", "explain": "runs"}.get(self._given["command"])  # other values
         Settings(**{name: value for name, value in options.items() if name != own})
-        self._check_outputs(*_OUTPUTS)
+        self._outputs.check(self._layers())
         if self._given.get("plot") is not None:
             plots.check_can_draw(self._given["plot"])
         return options
@@ -220,8 +167,8 @@ class Command:
     def _finish(self, result: Result | Labeling, graph: Any, n: int) -> None:
         if result.certificate is not None:
             result.certificate.save(self._given["certificate"])
-        if self._output is not None:
-            self._save(result.to_table(), graph)
+        if self._outputs.main is not None:  # or the table would be made for nothing
+            self._outputs.save(result.to_table(), graph)
         fields = fields_of(result, n)
         self._report(show, fields | {"seconds": self._read_seconds | fields["seconds"]})
 
@@ -256,12 +203,12 @@ class Command:
         self._finish(result, graph, graph.n)
 
     def _write_columns(self, prefix: str, results: dict[str, Result]) -> None:
-        if self._output is not None:
+        if self._outputs.main is not None:
             ids = id_values(next(iter(results.values())).ids)
             columns = {f"{prefix}_{name}": result._named_labels for name, result in results.items()}
             stable = {name: r.stability for name, r in results.items() if r.stability is not None}
             columns |= {f"stability_{name}": stability for name, stability in stable.items()}
-            write_table(pa.table({"vertex": ids} | columns), self._output)
+            write_table(pa.table({"vertex": ids} | columns), self._outputs.main)
 
     def _hierarchy(self) -> None:
         options = self._objective("lam", "resolution") | self._options()
@@ -297,10 +244,10 @@ class Command:
             checked_integer("runs", options["runs"], 0)
         labels = column_of_cells(self._given["graph"], self._given["labels"])
         report = explain(graph := self._read(), labels, column=self._given["column"], **options)
-        if self._output is not None and _is_page(self._output):
-            report.save(self._output)
+        if self._outputs.is_page:
+            report.save(self._given["output"])
         else:
-            self._save(report.vertices, graph)
+            self._outputs.save(report.vertices, graph)
         for name in (name for name in ("vertices", "clusters") if self._given[name] is not None):
             write_table(getattr(report, name), self._given[name])
         self._report(show_report, report)
@@ -364,9 +311,9 @@ class Command:
         paths = [self._given[name] for name in ("destination", "output") if self._given[name]]
         if len(paths) != 1:
             raise InputError("name one output, as in: gpulamcc convert edges.csv graph.lcc")
-        if self._output is STANDARD_OUTPUT:
+        if self._outputs.main is STANDARD_OUTPUT:
             raise InputError("a binary graph cannot go to standard output: name a file")
-        self._check_outputs("destination", "output")
+        self._outputs.check(self._layers())
         if self._layers():
             calls.convert(self._read(), paths[0])
         else:

@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 import pandas
 import pytest
-from helpers import edges_of, planted
+from helpers import STORED, edges_of, planted
 
 import gpulamcc as lcc
 
@@ -124,3 +124,12 @@ def test_communities_that_a_spreadsheet_has_saved(write):
     assert level.names.tolist() == [4, 7]
     with pytest.warns(lcc.GraphWarning, match="all clusters are new"):
         lcc.update([("a", "b")], write("l.csv", "vertex,cluster\n"))
+
+
+def test_stored_communities_open():
+    edges = ["ab", "bc", "ac", "cd", "de", "ef", "df", "xy"]
+    edges = [(*pair, 20 if pair == "xy" else 1) for pair in edges]
+    options = OPTIONS | {"max_size": 4, "weights": True, "resolution": 0.5}
+    levels = lcc.hierarchy(edges, previous=STORED / "communities-v1.csv", **options)
+    assert [level.to_dict()["a"] for level in levels] == [7, 3]
+    assert levels[0].to_dict()["x"] == 9 and levels[1].to_dict()["f"] == 5

@@ -227,9 +227,10 @@ class SearchPlan:
             founding = (hasty, usual)
             if has_max_size:  # hasty groups would fill the clusters with the wrong members
                 founding = (CyclePlan(many, many, few), usual, usual)
+            elif is_broad and effort.work < 1:
+                founding = (hasty,)
             elif objective.resolution is not None:
-                regrouping = replace(usual, first=Schedule(0)) if effort.work >= 1 else None
-                founding = (replace(hasty, regrouping=regrouping),)
+                founding = (replace(hasty, regrouping=replace(usual, first=Schedule(0))),)
         if not is_broad:
             return cls(founding, usual, 1, effort.work >= 1, is_broad)
         cycles = max(effort.work, 1) * max(1 + _SPARE_CYCLES * smallness, 2)
