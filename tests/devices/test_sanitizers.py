@@ -17,10 +17,10 @@ import sys, warnings
 import emulator, numpy as np
 from helpers import graph_of, run_on
 import gpulamcc as lcc
-from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._core.effort import NORMAL
 from gpulamcc._core.objective import Aim
 from gpulamcc._core.settings import Settings
+from gpulamcc._public.problem import Problem
 from gpulamcc._public.solving import solve
 from gpulamcc._cli.doctor import exercise
 from gpulamcc._io.example import example_graph
@@ -47,7 +47,7 @@ else:
         lcc.cluster(graph, objective="modularity", device="cpu", bound="none", max_size=9)
         brisk = run_on(graph, device="cpu", threads=2)
         brisk.effort = NORMAL._replace(spare=0)
-        solve(brisk, objective_for(brisk, Aim("modularity", 1)), Settings())
+        solve(Problem(brisk.graph, [Aim("modularity", 1)]), Settings(), brisk)
     extremes = [(v, v * v % 31, 10.0 ** (v % 25 - 12)) for v in range(60)]
     for aim in ({"lam": 1e-9}, {"lam": 1e9}, {"objective": "modularity"}):
         lcc.cluster(extremes, weights=True, device="cpu", **aim)
