@@ -53,8 +53,8 @@ def _alternatives(level: DeviceLevel, partition: Partition, cluster_count: int) 
 
 
 def _stars_worth(stars: Stars) -> np.ndarray:
-    """Of each: the leaves with the least shares are cut off, as long as that is cheaper than
-    keeping them with the others."""
+    """What each star proves: its leaves with the least shares are cut off, as long as that is
+    cheaper than keeping them with the others."""
     owners = np.arange(len(stars.sizes)).repeat(stars.sizes)
     shares = stars.edge_share[owners].astype(np.int64)
     if stars.leaf_extra is not None:
@@ -93,7 +93,7 @@ class Explainer:
         return np.asarray(links.toarray() / self._vertices.gains.weight_scale)
 
     def are_connected(self) -> np.ndarray:
-        """Along positive edges."""
+        """Whether positive edges connect each cluster."""
         parts = self._run.device.download(connected(self._run, self._resident))
         is_first = parts == np.arange(len(parts), dtype=np.int32)
         return np.asarray(np.bincount(self._labels[is_first], minlength=len(self.sizes)) == 1)
@@ -155,7 +155,7 @@ class Explainer:
 
 
 def fresh_runs(run: Run, objective: Objective, count: int) -> list[np.ndarray]:
-    """With a seed of their own: a result's seed would only repeat it."""
+    """The labels of further searches. Their seed differs, or the first would repeat a result."""
     own = run.on(run.graph)
     own.seed = run.salt("fresh runs")
     if not objective.repels:

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from gpulamcc._algorithms.search.updating import News
 from gpulamcc._core.errors import InputError, warn
 from gpulamcc._io.by_vertex import column_names
 from gpulamcc._io.ids import whole_numbers
@@ -47,7 +48,11 @@ class Previous(NamedTuple):
         return np.bincount(self.labels + 1, minlength=len(self.sizes) + 1)[1:]
 
     @property
-    def losses(self) -> np.ndarray:
+    def news(self) -> News:
+        return News(self.labels < 0, self._losses)
+
+    @property
+    def _losses(self) -> np.ndarray:
         """By vertex: its share of those that have gone from its cluster."""
         remaining = self._remaining
         return np.append((self.sizes - remaining) / np.maximum(remaining, 1), 0)[self.labels]

@@ -8,7 +8,6 @@ import pyarrow as pa
 from gpulamcc._algorithms.clusterings import evaluate
 from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.outcome import NO_BOUND, Outcome
-from gpulamcc._algorithms.search.updating import News
 from gpulamcc._algorithms.shaping.hierarchy import Earlier, finer_levels
 from gpulamcc._core.errors import InputError, warn
 from gpulamcc._core.graph import without_sides
@@ -35,7 +34,7 @@ def solve_levels(
     run, first = start_run(graph, settings), previous[0] if previous else None
     [top] = levels = solve(replace(problem, graph=graph, previous=first), settings, run)
     goal = objective_for(run, problem.aims[0], problem.node_weights)
-    earlier = [Earlier(each.start, News(each.labels < 0, each.losses)) for each in previous]
+    earlier = [Earlier(each.start, each.news) for each in previous]
     for labels, runs in finer_levels(
         run, goal, top.labels, max_size, runs=top._runs, earlier=earlier
     ):

@@ -211,7 +211,7 @@ def _solved(run: Run, problem: Problem, aim: Aim, settings: Settings) -> Result:
     masses, wishes, initial = problem.node_weights, problem.constraints, problem.initial
     news = None
     if (previous := problem.previous) is not None:
-        initial, news = previous.start, News(previous.labels < 0, previous.losses)
+        initial, news = previous.start, previous.news
     if wishes.names:
         objective, outcome = constrained(
             run, aim, masses, settings, wishes, problem.pins, initial, news

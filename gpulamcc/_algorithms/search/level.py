@@ -11,7 +11,7 @@ from gpulamcc._algorithms.labelling import each_alone, looked_up, ranks_of, sums
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search.gains import Gains
 from gpulamcc._algorithms.search.in_order import InOrder
-from gpulamcc._algorithms.search.moves import Moves, Partition
+from gpulamcc._algorithms.search.moves import AWAKE, Moves, Partition
 from gpulamcc._algorithms.search.nodes import Groups, Nodes, work_of
 from gpulamcc._algorithms.search.plan import (
     LEAST_SHRINKING,
@@ -21,7 +21,6 @@ from gpulamcc._algorithms.search.plan import (
 )
 from gpulamcc._devices.base import DeviceArray
 
-_AWAKE = -1
 _THIN_NODE = 64  # slots
 
 
@@ -95,9 +94,7 @@ class DeviceLevel:
                     device.fill(own, 1)
                 else:
                     own[...] = cargo[first : first + count]
-        return Partition(
-            labels, sums, device.full(self.count, _AWAKE, np.int64) if sleeps else None
-        )
+        return Partition(labels, sums, device.full(self.count, AWAKE, np.int64) if sleeps else None)
 
     def search_in_order(self, partition: Partition, plan: CyclePlan) -> Partition:
         start = self._device.download(partition.labels)
@@ -119,7 +116,7 @@ class DeviceLevel:
             temperature = int(cooling.temperature(progress) * self.gains.typical_edge)
             sweep(partition, next(self._salts), temperature=temperature, disturbs=True)
             if (done + 1) % SWEEPS_PER_NAP == 0 or (done + 1 >= cooling.sweeps and not are_large):
-                device.fill(partition.margins, _AWAKE)
+                device.fill(partition.margins, AWAKE)
             run.progress(progress)
         gained = 0.0
         for done in range(schedule.sweeps):
@@ -130,7 +127,7 @@ class DeviceLevel:
             )
             gained += (gain := swept.gain / self.gains.total)
             if wakes_all and (swept.moves or schedule.steepness != 1):
-                device.fill(partition.margins, _AWAKE)
+                device.fill(partition.margins, AWAKE)
             if swept.moves == 0 or gain < schedule.tolerance:
                 break
         return gained

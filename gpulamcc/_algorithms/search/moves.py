@@ -10,6 +10,7 @@ from gpulamcc._devices.base import DeviceArray, Kernel
 from gpulamcc._devices.source import constant
 
 ALL_PHASES = range(RUN_LENGTH)
+AWAKE = -1  # the margin of a node that takes its next turn, as in kernels/search/choice.cuh
 _QUEUES_PER_RUN = 8
 _WORDS_PER_PART_CHOICE = _WORDS_PER_DOOR = 3
 _LEAST_WORK_TO_SHARE = 1 << 14

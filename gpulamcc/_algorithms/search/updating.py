@@ -18,6 +18,7 @@ from gpulamcc._algorithms.labelling import by_leaders, each_alone
 from gpulamcc._algorithms.search.cycle import cycle
 from gpulamcc._algorithms.search.lambda_louvain import Member, Search
 from gpulamcc._algorithms.search.level import DeviceLevel
+from gpulamcc._algorithms.search.moves import AWAKE
 from gpulamcc._algorithms.search.plan import CyclePlan, Schedule
 from gpulamcc._core.hashing import mix
 from gpulamcc._devices.base import DeviceArray
@@ -31,11 +32,11 @@ _CLEAR_EDGES = 0.04  # or this many typical edges for each vertex, where cluster
 _CHANGE_PER_REFINING = 0.01
 _SETTLING, _MOST_STEPS = Schedule(12), 40
 _REGROUPING = CyclePlan(_SETTLING, _SETTLING, Schedule(0), care=0)  # the vertices move next
-_AWAKE, _ASLEEP = -1, 1 << 61
+_ASLEEP = 1 << 61  # a margin so large that its node takes no turn
 
 
 class News(NamedTuple):
-    """By vertex."""
+    """What has happened to each vertex since the earlier clustering."""
 
     is_new: np.ndarray
     losses: np.ndarray  # its share of the vertices that have gone from its cluster
@@ -69,7 +70,7 @@ class _Updater:
         level = self._search.vertices
         partition = level.partition(self._device.copy(labels), sleeps=False)
         for _ in range(3):
-            margins = self._device.upload(np.where(is_new, _AWAKE, _ASLEEP))
+            margins = self._device.upload(np.where(is_new, AWAKE, _ASLEEP))
             if not level.moves.sweep(
                 partition._replace(margins=margins), self._search.salt()
             ).moves:

@@ -122,9 +122,8 @@ def finer_levels(
                 runs = list(map(within, runs, own_runs))
             else:
                 found = search.best_member()
-            if (
-                will_be_updated and not earlier
-            ):  # or that would find gains where nothing has changed
+            if will_be_updated and not earlier:
+                # Take the clear gains now, or the first update would change untouched clusters.
                 found = updated(
                     search, search.run.device.download(found.labels), News.none(graph.n)
                 )
