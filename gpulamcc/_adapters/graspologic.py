@@ -110,7 +110,7 @@ def hierarchical_leiden(
     for depth, (rows, is_final) in enumerate(distinct_rows(levels)):
         parents = numbers[rows].tolist() if depth else itertools.repeat(None)
         numbers[rows] = used + np.unique(levels[depth][rows], return_inverse=True)[1]
-        used = numbers.max() + 1
+        used = int(numbers.max()) + 1
         fields = (
             names[rows],
             numbers[rows].tolist(),

@@ -11,7 +11,7 @@ def _counted(count: int | np.integer, one: str, many: str | None = None) -> str:
     return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 
-def _share(part: float, whole: float) -> str:
+def _share(part: float | np.integer, whole: float) -> str:
     """Only all is 100%, and only nothing is 0%."""
     share = part / max(whole, 1)
     return "under 1%" if 0 < share < 0.005 else "over 99%" if 0.995 <= share < 1 else f"{share:.0%}"
