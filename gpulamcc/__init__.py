@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     )
     from gpulamcc._public.estimator import LambdaCC as LambdaCC
     from gpulamcc._public.explaining import explain
+    from gpulamcc._public.linking import entities
     from gpulamcc._public.result import Labeling, Result
     from gpulamcc._public.updating import update
     from gpulamcc._public.wedge_calls import count_wedges, label_edges, open_wedges
@@ -51,6 +52,7 @@ __all__ = [
     "convert",
     "cost",
     "count_wedges",
+    "entities",
     "explain",
     "hierarchy",
     "label_edges",
@@ -71,6 +73,7 @@ _HOMES = (
     "_public.wedge_calls",
     "_public.explaining",
     "_public.updating",
+    "_public.linking",
 )
 
 

@@ -16,6 +16,7 @@
 #include "search/level.cuh"
 #include "search/tally.cuh"
 #include "search/hubs.cuh"
+#include "search/tags.cuh"
 #include "search/choice.cuh"
 #include "search/moves.cuh"
 #include "search/room.cuh"

@@ -174,6 +174,7 @@ def _categorical(labels: np.ndarray, restriction: tuple[Any, np.ndarray, str] | 
     partition_type="Only None.",
     neighbors_key="The entry of uns that names the graph.",
     obsp="The graph's key in obsp. Several are the layers of one graph.",
+    layer_weights="One number for each of those; by default all are 1.",
     copy="True leaves adata as it is.",
     flavor="Is accepted, and changes nothing.",
     initial_membership="A clustering to start from, or its column of obs.",
@@ -195,6 +196,7 @@ def leiden(
     partition_type: Any = None,
     neighbors_key: str | None = None,
     obsp: str | Sequence[str] | None = None,
+    layer_weights: Sequence[float] | None = None,
     copy: bool = False,
     flavor: str | None = "leidenalg",
     initial_membership: Any = None,
@@ -258,7 +260,8 @@ def leiden(
         matrices = [each[restriction[1]][:, restriction[1]] for each in matrices]
         key_added += "_R" * (key_added == "leiden")
     layers = [_graph_of(each, bool(use_weights), bool(directed)) for each in matrices]
-    graph = layers[0] if len(layers) == 1 else load_layers(layers, None, ReadOptions())
+    is_plain = len(layers) == 1 and layer_weights is None
+    graph = layers[0] if is_plain else load_layers(layers, layer_weights, ReadOptions())
     if (initial := column_of_cells(adata, initial_membership)) is not None:
         initial = _start(initial, adata.obs_names, restriction)
     results = solve(Problem(graph, aims, constraints=wishes, initial=initial), settings)

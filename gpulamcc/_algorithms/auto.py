@@ -63,6 +63,8 @@ def _use_the_time(
 
 
 def _connected(run: Run, objective: Objective, clustering: Clustering) -> Clustering:
+    if objective.attracts:  # then the parts of a cluster may belong together
+        return clustering
     return evaluate(run, objective, connected_parts(run, clustering.labels))
 
 

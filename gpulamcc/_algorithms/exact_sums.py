@@ -76,9 +76,12 @@ def products_by_label(device: Device, masses: Masses, labels: DeviceArray, count
 def sums_by_label(
     device: Device, labels: DeviceArray, count: int, values: np.ndarray
 ) -> list[np.ndarray]:
-    """Arrays that add up to each label's exact sum of values, none of which is negative."""
+    """Arrays that add up to each label's exact sum of values."""
     bits, parts = 53 - len(values).bit_length(), list[np.ndarray]()
-    shift, left = math.frexp(values.max(initial=0))[1], device.full(1, 0, np.int64)
+    shift, left = (
+        math.frexp(max(values.max(initial=0), -values.min(initial=0)))[1],
+        device.full(1, 0, np.int64),
+    )
     rests, units = device.empty(len(values), np.float64), device.empty(len(values), np.int64)
     take = device.kernel("take_whole_units", rests=rests, units=units, left=left)
     while not parts or device.take_counts(left)[0]:

@@ -149,6 +149,8 @@ class Explainer:
             gaps = gaps - np.bincount(
                 regions[paths.vertices[paths.offsets[:-1]]], paths.shares, count
             )
+        if (fans := bound.fans) is not None:
+            gaps = gaps - np.bincount(regions[fans.centers], fans.worth(), count)
         # Where all costs are multiples of a grain, less than one cannot be gained.
         noise, grain = (_NOISE + 4 * self._objective.rounding) * sizes, float(objective.grain or 0)
         return np.where((gaps <= noise) | (gaps + noise < grain), 0, gaps)[of_clusters]
@@ -162,6 +164,6 @@ def fresh_runs(run: Run, objective: Objective, count: int) -> list[np.ndarray]:
         return [connected_parts(run, np.zeros(run.graph.n, np.int32))] * count
     search = Search(own, objective)
     return [
-        search.run.device.download(connected(search.run, member.labels))
+        search.run.device.download(search.parted(member.labels))
         for member in repeated(search, count)
     ]

@@ -12,11 +12,12 @@ from gpulamcc._algorithms.exact_sums import (
     mass_arguments,
     new_totals,
     own_products,
+    products_by_label,
     values_of,
 )
 from gpulamcc._algorithms.run import Run
 from gpulamcc._core.errors import InputError, warn
-from gpulamcc._core.graph import GivenValues, row_sums
+from gpulamcc._core.graph import GivenValues, modularity_parts, row_sums
 from gpulamcc._core.masses import Masses
 from gpulamcc._core.objective import (
     LARGEST_CAPACITY,
@@ -25,6 +26,7 @@ from gpulamcc._core.objective import (
     WeightedObjective,
     exact_value,
 )
+from gpulamcc._core.separations import Separations
 from gpulamcc._core.weights import ROUNDING, WeightSummary, floor_allowance, grain_of
 from gpulamcc._devices.cpu import CpuDevice
 
@@ -98,21 +100,27 @@ class OwnEdges(NamedTuple):
 
 
 def objective_for(
-    run: Run, aim: Aim, node_weights: np.ndarray | None = None, several: Masses | None = None
+    run: Run,
+    aim: Aim,
+    node_weights: np.ndarray | None = None,
+    several: Masses | None = None,
+    separations: Separations | None = None,
 ) -> Objective:
     """`several` are the masses that the node weights stand for."""
-    if (parts := run.graph.strength_parts) is not None and aim.name != "modularity":
+    graph, is_modularity = run.graph, aim.name == "modularity"
+    if graph.strength_parts is not None and not is_modularity:
         raise InputError(
             "direction and layers count only in modularity: use objective 'modularity', or read "
             "the edges as one undirected graph, with --combine sum or count"
         )
-    several = parts or several
-    stored = objective_from(aim, node_weights, OwnEdges(run), several)
-    stored = stored if parts is None else replace(stored, strength_parts=parts)
-    if (given := run.graph.given) is None:
+    parts = modularity_parts(graph) if is_modularity else several
+    stored = objective_from(aim, node_weights, OwnEdges(run), parts)
+    stored = replace(stored, strength_parts=graph.strength_parts, separations=separations)
+    if (given := graph.given) is None:
         return stored
-    edges, several = OwnEdges(run.on_host(), given), given.strength_parts or several
-    terms = _terms(aim, node_weights, several, edges, edges.summary or _UNWEIGHTED)
+    edges = OwnEdges(run.on_host(), given)
+    parts = modularity_parts(graph, given) if is_modularity else several
+    terms = _terms(aim, node_weights, parts, edges, edges.summary or _UNWEIGHTED)
     return replace(stored, given=replace(stored, **terms))
 
 
@@ -123,9 +131,9 @@ def objective_from(
     summary = edges.summary
     if aim.name == "modularity" and node_weights is not None:
         raise InputError("modularity sets the node weights itself: leave out node_weights")
-    if aim.name == "modularity" and summary is not None and summary.is_signed:
+    if aim.name == "modularity" and summary is not None and summary.is_signed and not several:
         raise InputError(
-            "modularity takes no negative weights: use objective 'correlation', or 'lambdacc'"
+            "modularity with negative weights does not go with Dask: use gpulamcc.cluster"
         )
     if aim.name == "correlation" and node_weights is not None:
         raise InputError(
@@ -141,11 +149,14 @@ def objective_from(
         1 if masses is None or not masses.any() else masses.mean() ** 2
     )
     scale, edge_capacity, pair_capacity = _typical_capacities(summary.median, repulsion)
+    total_size = float(edges.strengths.sum() / 2 if summary.is_signed else terms["total_weight"])
+    if several is not None and several.attracts:  # layers may cancel each other's edges
+        total_size = max(total_size, float(terms["whole"]))
     return WeightedObjective(
         **terms,
         name=aim.name,
         typical_weight=summary.median,
-        total_size=float(edges.strengths.sum() / 2 if summary.is_signed else terms["total_weight"]),
+        total_size=total_size,
         is_signed=summary.is_signed,
         scale=scale,
         edge_capacity=edge_capacity,
@@ -162,7 +173,12 @@ def _terms(
 ) -> dict[str, Any]:
     """The fields of a WeightedObjective that make up a cost."""
     lam, resolution, loops, host = exact_value(aim.value), None, None, CpuDevice(1)
-    if aim.name == "modularity":
+    attracts, total = several is not None and several.attracts, 0.0
+    if aim.name == "modularity" and several is not None and attracts:
+        resolution, loops = aim.value, edges.loops
+        lam /= Fraction(total := float(abs(several.values).sum()))
+        masses, several = _planning_masses(several, total), several.for_modularity(total)
+    elif aim.name == "modularity":
         masses, resolution, loops = edges.strengths, aim.value, edges.loops
         masses = masses if loops is None else masses + 2 * loops
         lam /= Fraction(total := float(masses.sum())) or 1
@@ -171,15 +187,16 @@ def _terms(
         lam = Fraction(aim.value)  # so that a weight of 0.3 is at lam = 0.3, and not just below
     tolerance = 8 * ROUNDING if summary.is_rounded else _NOISE * (masses is not None)
     exact = several or (None if masses is None else Masses.single(masses))
-    sums = edges.sums(exact, float(min(lam, Fraction(1e300))), tolerance)
+    sums = edges.sums(exact and exact.repelling, float(min(lam, Fraction(1e300))), tolerance)
+    attraction = -lam * _of_all_pairs(host, several.attracting) if several and attracts else 0
+    loop_weight = Fraction(0) if loops is None else exact_dot(host, loops, np.ones(len(loops)))
+    total_weight = sums.attracting + sums.outweighed
     allowance = floor_allowance(summary.floored, loops, resolution)
     doubt = sums.doubtful * Fraction(tolerance) + allowance * summary.is_rounded
     grain, mass_grain = None, Fraction(1) if exact is None else grain_of(exact.values.ravel())
     if summary.grain and mass_grain:
         grain = _common_divisor(summary.grain, lam * mass_grain**2)
-        are_masses_exact = resolution is None or (
-            masses is not None and masses.sum() < 2**53 * min(summary.grain, mass_grain)
-        )
+        are_masses_exact = resolution is None or total < 2**53 * min(summary.grain, mass_grain)
         # A net weight that is nearer to 0 than a grain is 0.
         grain = grain if are_masses_exact and 2 * doubt < grain else None
     return {
@@ -189,15 +206,29 @@ def _terms(
         "several_masses": several,
         "loops": loops,
         "grain": grain,
-        "total_weight": sums.attracting + sums.outweighed,
+        "total_weight": total_weight,
+        "whole": Fraction(total) / 2 if attracts else total_weight + loop_weight,
         "attraction": float(sums.attracting),
-        "overlap": sums.outweighed + lam * sums.products,
+        "overlap": sums.outweighed + lam * sums.products - attraction,
         "squared_masses": Fraction(0) if exact is None else own_products(host, exact),
-        "loop_weight": Fraction(0) if loops is None else exact_dot(host, loops, np.sign(loops)),
+        "loop_weight": loop_weight,
         "rounding": ROUNDING * summary.is_rounded,
         "floor_allowance": allowance,
         "doubt": Fraction(0) if grain else doubt,
     }
+
+
+def _planning_masses(parts: Masses, total: float) -> np.ndarray:
+    """One mass for each vertex that repels about as the positive layers do, if there are any."""
+    strengths = parts.repelling.values.sum(axis=0)
+    if not strengths.any():
+        return np.asarray(abs(parts.values).sum(axis=0))
+    return np.asarray(strengths * math.sqrt(total / strengths.sum()))
+
+
+def _of_all_pairs(device: CpuDevice, masses: Masses) -> Fraction:
+    together = np.zeros(masses.values.shape[1], np.int32)
+    return (products_by_label(device, masses, together, 1) - own_products(device, masses)) / 2
 
 
 def _common_divisor(a: Fraction, b: Fraction) -> Fraction:

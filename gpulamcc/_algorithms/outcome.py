@@ -9,6 +9,7 @@ from gpulamcc._algorithms.clusterings import Clustering
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing
 from gpulamcc._core.paths import Paths
+from gpulamcc._core.separations import Fans
 from gpulamcc._core.spectral import SpectralClaim
 
 
@@ -21,6 +22,7 @@ class Bound:
     packing: Packing | None
     claim: SpectralClaim | None = None
     paths: Paths | None = None  # a packing of cycles
+    fans: Fans | None = None  # beside those
 
     @classmethod
     def of(cls, packing: Packing, source: str) -> "Bound":

@@ -2,7 +2,7 @@
 
 import argparse
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 from gpulamcc import __version__
@@ -73,8 +73,15 @@ def _add_graph(command: argparse.ArgumentParser) -> None:
         help="whether the two columns hold two kinds of vertices",
     )
     add("--directed", action=argparse.BooleanOptionalAction, help="keep direction, for modularity")
-    add("--layer", action="append", metavar="FILE", help="one more layer, for modularity")
-    add("--layer-weights", type=_numbers, metavar="X,Y", help="one for GRAPH and each --layer")
+    add(
+        "--layer",
+        dest="layers",
+        action="append",
+        metavar="FILE|COLUMN",
+        help="for modularity: one more layer, or the column of GRAPH that names the layers",
+    )
+    add("--layer-weights", type=_numbers, metavar="X,Y", help="one for each layer, in order")
+    add("--vertices", metavar="FILE", help="all ids, so that vertices without edges are kept")
 
 
 def _add_objective(command: argparse.ArgumentParser, *, is_sweep: bool = False) -> None:
@@ -84,6 +91,7 @@ def _add_objective(command: argparse.ArgumentParser, *, is_sweep: bool = False) 
         for name, usual in (("lam", DEFAULT_LAMS), ("resolution", DEFAULT_RESOLUTIONS)):
             default = f"default {','.join(map(str, usual))}"
             add(f"--{name}s", f"--{name}", type=_numbers, nargs="+", metavar="X", help=default)
+        add("--thresholds", type=_numbers, nargs="+", metavar="X", help="sweep over these instead")
     else:
         add(
             "--lam",
@@ -147,15 +155,43 @@ def _add_method(command: argparse.ArgumentParser) -> None:
     add("--eps", type=float, help="with --method lp: solve the LP to within 1 + EPS")
 
 
+def _add_separations(add: Callable[..., object]) -> None:
+    add(
+        "--one-per", metavar="GROUPS", help="a table of vertex and group: a cluster has one of each"
+    )
+    add("--apart", metavar="PAIRS", help="a table of pairs that never share a cluster")
+
+
+def _add_entities(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("graph", metavar="PAIRS", help="Splink's predictions, or a table of two ids and a score")
+    add("records", metavar="RECORDS", nargs="?", help="all records, to keep those without a pair")
+    add("--threshold", type=_number, default=0.3, metavar="P", help="default 0.3")
+    add("--one-per-source", action="store_true", help="no source has duplicates")
+    add("--apart", metavar="PAIRS", help="a table of pairs that are known to differ")
+    add("--previous", metavar="FILE", help="earlier entities, whose cluster_id last")
+    add("--weights", metavar="COLUMN", help="the column of the scores")
+    add("--source", metavar="COLUMN", help="the column of one record's id")
+    add("--target", metavar="COLUMN", help="the column of the other's")
+    _add_work(command)
+    _add_effort(command)
+    _add_runs(command)
+    add("--bound", choices=BOUNDS, help="none skips the proof")
+    add("-o", "--output", metavar="FILE", help="save a row for each record (.csv, .parquet or -)")
+    add("--changes", metavar="FILE", help="with --previous: save the entities that have changed")
+    add("--review", metavar="FILE", help="save each record's margin, as a table or a page (.html)")
+
+
 def _add_constraints(command: argparse.ArgumentParser, *, can_start: bool = True) -> None:
     add = command.add_argument_group("shaping the clusters").add_argument
     if can_start:
         add("--initial", metavar="LABELS", help="start from this clustering")
         add("--partial", action="store_true", help="--initial may lack vertices, and have others")
     add("--fixed", metavar="LABELS", help="labels that some vertices must keep to")
-    add("--min-size", type=int, metavar="N", help="smaller clusters join a neighbour")
+    add("--min-size", type=int, metavar="N", help="no cluster has fewer vertices")
     add("--max-size", type=int, metavar="N", help="no cluster has more vertices")
     add("--n-clusters", type=int, metavar="K", help="find this many, and choose the resolution")
+    _add_separations(add)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -167,7 +203,7 @@ def _parser() -> argparse.ArgumentParser:
 
     def command(name: str, summary: str) -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=summary, description=summary)
-        if name != "doctor":
+        if name not in ("doctor", "entities"):
             _add_graph(added)
         added.add_argument("--json", action="store_true", help="print one JSON object")
         return added
@@ -196,6 +232,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--bound", choices=BOUNDS, help="default: what suits the graph and the objective")
     add("-o", "--output", metavar="FILE", help="save the labels, perhaps in place of PREVIOUS")
     add("--changes", metavar="FILE", help="save the table of the clusters that have changed")
+
+    _add_entities(command("entities", "turn a record linker's scored pairs into entities"))
 
     levels = command("hierarchy", "cluster the large clusters again and again")
     _add_objective(levels)
@@ -226,6 +264,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_objective(certify)
     _add_work(certify)
     _add_bound_and_cluster(certify)
+    _add_separations(certify.add_argument)
     _add_plot(certify, "clusters.png")
 
     explain = command("explain", "tell which clusters of any tool's clustering to trust")
@@ -242,11 +281,13 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="save a page (.html), the vertices' table, or the graph",
     )
-    add("--vertices", metavar="FILE", help="save the table of the vertices")
-    add("--clusters", metavar="FILE", help="save the table of the clusters")
+    add("--vertex-table", metavar="FILE", help="save the table of the vertices")
+    add("--cluster-table", metavar="FILE", help="save the table of the clusters")
+    _add_separations(add)
 
     verify = command("verify", "check a certificate and print the bound that it proves")
     verify.add_argument("certificate", metavar="CERTIFICATE", help="a file from --certificate")
+    _add_separations(verify.add_argument)
 
     sweep = command("sweep", "cluster at many values of lam or of the resolution")
     _add_objective(sweep, is_sweep=True)

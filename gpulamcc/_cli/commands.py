@@ -6,7 +6,8 @@ import sys
 import time
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,14 +17,14 @@ from gpulamcc._cli import plots
 from gpulamcc._cli.arguments import DEFAULT_LAMS, DEFAULT_RESOLUTIONS
 from gpulamcc._cli.doctor import examine_devices
 from gpulamcc._cli.messages import Messages
-from gpulamcc._cli.outputs import Outputs
+from gpulamcc._cli.outputs import Outputs, names_a_page
 from gpulamcc._cli.report import fields_of, show, show_report, show_sweep, sweep_fields
 from gpulamcc._core.constraints import Constraints
 from gpulamcc._core.errors import InputError
 from gpulamcc._core.graph import GraphData
 from gpulamcc._core.objective import Aim, Objective
 from gpulamcc._core.settings import Settings, checked_integer
-from gpulamcc._io.by_vertex import column_of_cells
+from gpulamcc._io.by_vertex import column_names, column_of_cells
 from gpulamcc._io.detection import binary_format
 from gpulamcc._io.formats.binary import BinaryFile
 from gpulamcc._io.graphs import load_graph
@@ -31,19 +32,25 @@ from gpulamcc._io.layers import load_layers
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.output.atomic import STANDARD_OUTPUT
 from gpulamcc._io.output.tables import id_values, write_table
+from gpulamcc._io.separations import load_separations
 from gpulamcc._io.source import opened
+from gpulamcc._io.tables.names import plain
 from gpulamcc._proof.certificate import Certificate
-from gpulamcc._proof.checker import proven_bounds
+from gpulamcc._proof.checker import verified
+from gpulamcc._proof.subject import read_subject
 from gpulamcc._public import calls, wedge_calls
 from gpulamcc._public.explaining import explain
 from gpulamcc._public.levels import communities_of
+from gpulamcc._public.linking import entities
 from gpulamcc._public.request import fields_in
 from gpulamcc._public.result import Labeling, Result
+from gpulamcc._public.thresholds import sweep_thresholds
 from gpulamcc._public.updating import update
 
 _DEFAULTS = dataclasses.asdict(Settings()) | {"partial": False}
 _READ_ON_DASK = ("source", "target", "weights", "combine", "bipartite", "signed", "threshold")
 _KNOBS = ("objective", "lam", "resolution")
+_SWEPT = ("lams", "resolutions", "thresholds")
 _SHAPING = ("partial", *(field.name for field in dataclasses.fields(Constraints)))
 
 
@@ -80,20 +87,35 @@ class Command:
     def _picked(self, kind: type) -> dict[str, Any]:
         return fields_in(self._given, kind)
 
+    @cached_property
+    def _layer_column(self) -> str | None:
+        """One --layer that is no file may be a column of GRAPH."""
+        names, graph = self._given.get("layers") or [], self._given["graph"]
+        if len(names) != 1 or os.path.exists(os.path.expanduser(names[0])) or names[0] == "-":
+            return None
+        may_be_column = graph == "-" or names[0].isdecimal()
+        with suppress(InputError):
+            may_be_column = may_be_column or plain(names[0]) in map(plain, column_names(graph))
+        return names[0] if may_be_column else None
+
     def _layers(self) -> list[str]:
-        """None, or all with GRAPH first."""
-        if self._given["layer"] is None and self._given["layer_weights"] is not None:
+        """The files: none, or all with GRAPH first."""
+        if not (names := self._given.get("layers")) and self._given.get("layer_weights"):
             raise InputError("--layer-weights goes only with --layer")
-        return [self._given["graph"], *self._given["layer"]] if self._given["layer"] else []
+        return [self._given["graph"], *([] if self._layer_column else names)] if names else []
 
     def _read(self, proof: Certificate | None = None) -> GraphData:
         started, options = time.monotonic(), self._picked(ReadOptions)
+        options["layer"] = self._layer_column
         if proof is None:
             reading = ReadOptions.for_objective(self._given.get("objective"), **options)
         else:
             reading = proof._reading(**options)
         if layers := self._layers():
-            graph = load_layers(layers, self._given["layer_weights"], reading)
+            given = layers[0] if self._layer_column else layers
+            graph = load_layers(given, self._given["layer_weights"], reading)
+        elif proof is not None:
+            graph = read_subject(self._given["graph"], proof, reading)
         else:
             graph = load_graph(self._given["graph"], reading)
         self._read_seconds = {"read": time.monotonic() - started}
@@ -115,7 +137,7 @@ class Command:
     def _may_have_weights(self) -> bool:
         """Without reading the graph. A binary one, which may be piped in, brings its own."""
         path = self._given["graph"]
-        flags = ("weights", "node_weights", "combine", "signed", "directed", "layer")
+        flags = ("weights", "node_weights", "combine", "signed", "directed", "layers", "thresholds")
         if any(map(self._given.get, flags)) or self._given["threshold"] is not None or path == "-":
             return True
         if not os.path.isfile(path := os.path.expanduser(path)):
@@ -184,7 +206,7 @@ class Command:
         knobs = {name: objective[name] for name in _KNOBS}
         Constraints(**self._picked(Constraints)).check_with(self._given["method"], **knobs)
         options = self._options() | {name: self._given[name] for name in _SHAPING}
-        for name in ("initial", "fixed"):
+        for name in ("initial", "fixed", "one_per"):
             options[name] = column_of_cells(self._given["graph"], self._given[name])
         with self._placed(options) as (module, graph, options):
             result = module.cluster(graph, **objective, **options)
@@ -195,7 +217,7 @@ class Command:
         wishes = self._picked(Constraints)
         Constraints(**wishes).check_with("louvain", **{k: objective[k] for k in _KNOBS})
         options = objective | self._options() | wishes | {"column": self._given["column"]}
-        for name in ("previous", "fixed"):
+        for name in ("previous", "fixed", "one_per"):
             options[name] = column_of_cells(self._given["graph"], self._given[name])
         result = update(graph := self._read(), **options)
         if self._given["changes"] is not None:
@@ -230,16 +252,44 @@ class Command:
         options, graph = self._options(), self._read()
         self._finish(wedge_calls.label_edges(graph, self._given["lam"], **options), graph, graph.n)
 
+    def _separations(self) -> dict[str, Any]:
+        one_per = column_of_cells(self._given["graph"], self._given["one_per"])
+        return {"one_per": one_per, "apart": self._given["apart"]}
+
+    def _entities(self) -> None:
+        given, options = self._given, self._options()
+        if given["changes"] is not None and given["previous"] is None:
+            raise InputError("--changes goes only with --previous")
+        if given["review"] is not None and given["graph"] == "-":
+            raise InputError("--review reads the pairs again: name a file")
+        names = ("threshold", "one_per_source", "apart", "previous", "weights", "source", "target")
+        result = entities(
+            given["graph"], given["records"], **options, **{k: given[k] for k in names}
+        )
+        self._messages.say_held()
+        if given["changes"] is not None:
+            write_table(result.changes, given["changes"])
+        self._finish(result, None, len(result.labels))
+        if given["review"] is not None:
+            work = {
+                name: options[name] for name in ("seed", "device", "threads", "effort", "bound")
+            }
+            report = explain(given["graph"], result, **work)
+            if names_a_page(given["review"]):
+                report.save(given["review"])
+            else:
+                write_table(report.vertices.sort_by("margin"), given["review"])
+
     def _certify(self) -> None:
         objective = self._objective("lam", "resolution")
         labels = column_of_cells(self._given["graph"], self._given["labels"])
-        with self._placed(self._options()) as (module, graph, options):
+        with self._placed(self._options() | self._separations()) as (module, graph, options):
             column = self._given["column"]
             result = module.certify(graph, labels, column=column, **objective, **options)
         self._finish_clustering(result, graph)
 
     def _explain(self) -> None:
-        options = self._objective("lam", "resolution") | self._options()
+        options = self._objective("lam", "resolution") | self._options() | self._separations()
         if options["runs"] is not None:
             checked_integer("runs", options["runs"], 0)
         labels = column_of_cells(self._given["graph"], self._given["labels"])
@@ -248,40 +298,58 @@ class Command:
             report.save(self._given["output"])
         else:
             self._outputs.save(report.vertices, graph)
-        for name in (name for name in ("vertices", "clusters") if self._given[name] is not None):
-            write_table(getattr(report, name), self._given[name])
+        for name, table in (("vertex_table", report.vertices), ("cluster_table", report.clusters)):
+            if self._given[name] is not None:
+                write_table(table, self._given[name])
         self._report(show_report, report)
 
     def _verify(self) -> None:
         proof = Certificate._opened(self._given["certificate"])
-        proven = proven_bounds(self._read(proof), proof)
+        graph = self._read(proof)
+        proven = verified(graph, proof, load_separations(**self._separations(), ids=graph.ids))
         fields: dict[str, Any] = {"valid": True, "lam": proof.lam, "stars": len(proof.centers)}
         if proof.blocks is not None:
             fields["cells"] = proof.blocks.shape[0]
         if proof.path_shares is not None:
             fields["paths"] = len(proof.path_shares)
         fields |= {"lower_bound": float(proven.cost), "objective": proof.objective}
-        if proof.node_weights is not None:
-            fields["node_weights"] = True
+        for name in ("node_weights", "one_per", "apart"):
+            if getattr(proof, name) is not None:
+                fields[name] = True
         show(
             fields | {"resolution": proof.resolution, "modularity_bound": proven.modularity},
             self._json,
         )
 
-    def _sweep(self) -> None:
-        knob, usual = (
-            ("lam", DEFAULT_LAMS)
-            if self._given["objective"] == "lambdacc"
-            else ("resolution", DEFAULT_RESOLUTIONS)
-        )
-        groups = self._given[f"{knob}s"] or [usual]
-        self._given[f"{knob}s"] = list(dict.fromkeys(value for group in groups for value in group))
+    def _swept_knobs(self) -> list[Result]:
         objective = self._objective("lams", "resolutions")
         with self._placed(self._options()) as (module, graph, options):
-            results: list[Result] = module.sweep(graph, **objective, **options)
-        self._write_columns("cluster", {repr(getattr(result, knob)): result for result in results})
-        if self._given["plot"] is not None:
-            plots.draw_sweep(results, os.path.basename(self._given["graph"]), self._given["plot"])
+            return list(module.sweep(graph, **objective, **options))
+
+    def _swept_thresholds(self) -> list[Result]:
+        given, options = self._given, self._options()
+        if given["scheduler"] is not None or given["shards"] is not None or self._layers():
+            raise InputError("--thresholds does not go with --scheduler or --layer")
+        if not given["thresholds"]:
+            raise InputError("a sweep needs at least one number")
+        arguments = {name: given[name] for name in ("graph", "objective", *_SWEPT)}
+        arguments["node_weights"] = column_of_cells(given["graph"], given["node_weights"])
+        results = sweep_thresholds(arguments | options | self._picked(ReadOptions))
+        self._messages.say_held()
+        return results
+
+    def _sweep(self) -> None:
+        given = self._given
+        for name in (name for name in _SWEPT if given[name] is not None):
+            given[name] = list(dict.fromkeys(value for group in given[name] for value in group))
+        if given["thresholds"] is None:
+            is_lam = given["objective"] == "lambdacc"
+            name, usual = ("lams", DEFAULT_LAMS) if is_lam else ("resolutions", DEFAULT_RESOLUTIONS)
+            given[name] = list(usual) if given[name] is None else given[name]
+        results = self._swept_knobs() if given["thresholds"] is None else self._swept_thresholds()
+        self._write_columns("cluster", {repr(result._knob[1]): result for result in results})
+        if given["plot"] is not None:
+            plots.draw_sweep(results, os.path.basename(given["graph"]), given["plot"])
         self._report(show_sweep, sweep_fields(results))
 
     def _info(self) -> None:

@@ -28,6 +28,7 @@ from gpulamcc._core.effort import NORMAL
 from gpulamcc._core.errors import DeviceError, first_line
 from gpulamcc._core.graph import edge_ends, slot_rows, with_weights
 from gpulamcc._core.objective import Aim, Objective
+from gpulamcc._core.separations import Separations
 from gpulamcc._core.settings import Settings
 from gpulamcc._devices.cuda import NoCuPyError, NoGpuError
 from gpulamcc._devices.source import shared_signatures
@@ -49,7 +50,7 @@ _SPARSE_PLAN = SpectralPlan(anchor_count=12, nearest=2, rank=32, steps=3, margin
 def _digest(run: Run, objective: Objective, bound: Bound, *arrays: np.ndarray) -> str:
     assert bound.packing is not None
     fingerprint = run.graph.fingerprint
-    proof = certificate_of(bound.packing, bound.claim, fingerprint, objective, bound.paths)
+    proof = certificate_of(bound.packing, bound.claim, fingerprint, objective, bound)
     if not math.isclose(proven_bounds(run.graph, proof).cost, bound.value, rel_tol=1e-8):
         raise DeviceError("a bound differs from what its certificate proves")
     parts = [proof.centers, proof.leaves, proof.edge_share, *arrays]
@@ -112,8 +113,10 @@ def _of_layers(run: Run, weighted: Run) -> tuple[str, str]:
 
 def _of_room(run: Run) -> tuple[str, str]:
     settings, wishes = Settings(bound="none"), Constraints(max_size=_MOST_VERTICES)
-    _, found = constrained(run, Aim("lambdacc", 0.6), None, settings, wishes, None, None)
-    return "room", _digest(run, Objective.of(0.6), TRIVIAL, found.clustering.labels)
+    groups = Separations(np.arange(run.graph.n, dtype=np.int32) % _MOST_VERTICES)
+    objective = objective_for(run, Aim("lambdacc", 0.4), separations=groups)
+    _, found = constrained(run, objective, None, settings, wishes, None, None)
+    return "constraints", _digest(run, objective, TRIVIAL, found.clustering.labels)
 
 
 def _of_explaining(weighted: Run) -> tuple[str, str]:

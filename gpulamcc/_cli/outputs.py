@@ -14,20 +14,36 @@ from gpulamcc._io.output.names import check_certificate_name, check_table_name, 
 from gpulamcc._io.output.tables import write_table
 from gpulamcc._public.report import check_report_name
 
-_INPUTS = ("graph", "labels", "previous", "initial", "fixed", "node_weights")
+_INPUTS = (
+    "graph",
+    "labels",
+    "previous",
+    "initial",
+    "fixed",
+    "node_weights",
+    "vertices",
+    "records",
+    "one_per",
+    "apart",
+)
 _OUTPUTS = (
     "output",
     "destination",
     "certificate",
     "plot",
-    "vertices",
-    "clusters",
+    "vertex_table",
+    "cluster_table",
+    "review",
     "changes",
     "communities",
 )
 # Only labels may replace the labels that they improve on.
 _MAY_REPLACE = {"output": ("initial", "previous"), "communities": ("previous",)}
 _WRITES_DRAWINGS = ("cluster", "update", "explain")
+
+
+def names_a_page(path: str) -> bool:
+    return endings_of(path)[0] in (".html", ".htm")
 
 
 class Outputs:
@@ -39,10 +55,7 @@ class Outputs:
 
     @property
     def is_page(self) -> bool:
-        return self._given["command"] == "explain" and endings_of(self.main or "")[0] in (
-            ".html",
-            ".htm",
-        )
+        return self._given["command"] == "explain" and names_a_page(self.main or "")
 
     def check(self, layers: list[str]) -> None:
         """Outputs must be writable, and must not replace an input or one another."""
@@ -66,7 +79,7 @@ class Outputs:
         command = self._given["command"]
         if option == "certificate":
             check_certificate_name(path)
-        elif option == "output" and self.is_page:
+        elif (option == "output" and self.is_page) or (option == "review" and names_a_page(path)):
             check_report_name(path)
         elif option == "output" and command in _WRITES_DRAWINGS and is_drawing(path):
             if self._given.get("scheduler") is not None:

@@ -47,6 +47,7 @@ def sweep_fields(results: list[Result]) -> list[Fields]:
     """Each result is compared with the one that follows it."""
     rows = [fields_of(result, len(result.labels)) for result in results]
     for row, own, following in zip(rows, results, [*results[1:], None], strict=True):
+        row |= {} if own._swept is None else {"threshold": own._swept}
         overlaps = following and Overlaps.of(own.labels, following.labels)
         row["agreement_with_next"] = overlaps and overlaps.adjusted_rand_index
         row["split"] = overlaps and overlaps.split_count
@@ -104,8 +105,7 @@ def show_sweep(all_fields: list[Fields], as_json: bool) -> None:
     names = ["lam", "clusters", "cost", "lower_bound", "ratio"]
     if all_fields[0]["objective"] == "modularity":
         names = ["resolution", "clusters", "modularity", "modularity_bound"]
-    if "level" in all_fields[0]:
-        names[0] = "level"
+    names[0] = next((name for name in ("level", "threshold") if name in all_fields[0]), names[0])
     names += [
         name
         for name in (KINDS if "born" in all_fields[0] else _OF_AGREEMENT)

@@ -12,7 +12,7 @@ _SWITCHES = "header|bipartite|directed|signed|weights"
 _FLAG = re.compile(
     rf"(?<![\w'\"/-])--(?:(?P<valued>{_VALUED})(?: (?P<value>\d+\b|'[^']*'|[a-z-]+))?"
     rf"|(?P<off>no-)?(?P<switch>{_SWITCHES})(?: (?P<column>\d+\b|match_\w+|COLUMN))?"
-    r"|(?P<other>threshold|node-weights))(?![\w-])"
+    r"|(?P<other>threshold|node-weights|vertices))(?![\w-])"
 )
 _VALUES = "edges|matrix|adjacency|edge-index|max|sum|mean|count|correlation"
 _OF_EVERY_CALL = (
@@ -21,12 +21,13 @@ _OF_EVERY_CALL = (
     "signed",
     "threshold",
     "node_weights",
+    "vertices",
     "objective",
     "column",
 )
 _KEYWORD = re.compile(
     r"(?<![\w'\"/.-])(?:(?P<name>min_size|max_size|n_clusters|time_limit|node_weights"
-    r"|layer_weights|runs(?==)|weights(?==)|signed(?==)|directed(?==))(?:=(?P<value>\w+))?"
+    r"|layer_weights|one_per_source|one_per|runs(?==)|weights(?==)|signed(?==)|directed(?==))(?:=(?P<value>\w+))?"
     r"(?![\w'\"/]|\.\w))"
 )
 # Advice that the command has other words for, or no use of.

@@ -33,6 +33,12 @@ _TABLE: dict[str, tuple[tuple[str, ...], str]] = {
     "max_size": _ONLY_SEARCHES,
     "n_clusters": _ONLY_SEARCHES,
     "fixed": _ONLY_SEARCHES,
+    "one_per": _ONLY_SEARCHES,
+    "apart": _ONLY_SEARCHES,
+    "signed modularity": (
+        SEARCHES,
+        "modularity with negative weights goes only with the methods auto and louvain",
+    ),
     "eps": (("lp",), "eps goes only with method 'lp'"),
     "pivot": (
         ("auto", "cfp", "lp", "lp-triangle", "lp-full"),

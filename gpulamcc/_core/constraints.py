@@ -14,7 +14,10 @@ class Constraints:
     min_size: int | None = None
     max_size: int | None = None
     n_clusters: int | None = None
-    fixed: object = None  # as the user gave it
+    # These three are as the user gave them.
+    fixed: object = None
+    one_per: object = None
+    apart: object = None
 
     def __post_init__(self) -> None:
         for name in _NUMBERS:
@@ -26,7 +29,7 @@ class Constraints:
     @property
     def names(self) -> list[str]:
         """Of those that are given."""
-        return [name for name in (*_NUMBERS, "fixed") if getattr(self, name) is not None]
+        return [name for name, value in vars(self).items() if value is not None]
 
     def check_with(self, method: str, objective: str, **knobs: object) -> None:
         check_method(method, **dict.fromkeys(self.names, True))

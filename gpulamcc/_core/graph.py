@@ -1,5 +1,6 @@
 """The graph that every algorithm works on. Users see it through `Graph`, in graph_face.py."""
 
+import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from gpulamcc._core.arrays import blocks, pair_keys, running_sums, sorted_distinct
+from gpulamcc._core.errors import TooLargeError
 from gpulamcc._core.hashing import mix
 from gpulamcc._core.masses import Masses
 from gpulamcc._core.weights import FLOOR, WeightSummary, floored_loops, stored_weights
@@ -60,7 +62,7 @@ class GraphData:
 
     @property
     def is_directed(self) -> bool:
-        return self.strength_parts is not None and self.strength_parts.paired > 0
+        return self.strength_parts is not None and self.strength_parts.has_direction
 
     @property
     def is_two_sided(self) -> bool:
@@ -74,6 +76,11 @@ class GraphData:
     @property
     def is_signed(self) -> bool:
         return self.weights is not None and self.weight_summary.is_signed
+
+    @property
+    def has_negative_part(self) -> bool:
+        """An edge, or a layer."""
+        return self.is_signed or (self.strength_parts is not None and self.strength_parts.attracts)
 
     @cached_property
     def weight_summary(self) -> WeightSummary:
@@ -168,6 +175,31 @@ def with_given_values(
     )
 
 
+def parts_by_sign(
+    offsets: np.ndarray, weights: np.ndarray, loops: np.ndarray | None, sides: Masses | None
+) -> Masses:
+    """A signed graph's strengths, as those of a positive layer and a negative one. `sides` are its
+    parts, if it is bipartite."""
+    positive, negative = (row_sums(offsets, np.maximum(sign * weights, 0)) for sign in (1, -1))
+    positive += 0 if loops is None else 2 * loops
+    if sides is None:
+        return Masses.stacked([Masses.single(positive), Masses.single(negative).negated()])
+    is_on_side = sides.values > 0
+    return Masses.stacked(
+        [Masses(positive * is_on_side, 2), Masses(negative * is_on_side, 2).negated()]
+    )
+
+
+def modularity_parts(graph: GraphData, given: GivenValues | None = None) -> Masses | None:
+    """The parts of the strengths that modularity counts apart, if there are several."""
+    values = given or graph
+    if values.weights is None or not graph.is_signed:
+        return values.strength_parts
+    if values.strength_parts is not None and not graph.is_two_sided:
+        return values.strength_parts
+    return parts_by_sign(graph.offsets, values.weights, values.loops, values.strength_parts)
+
+
 def with_sides(graph: GraphData, is_left: np.ndarray) -> GraphData:
     """A bipartite graph, with each edge as an arc from its left end."""
 
@@ -192,6 +224,26 @@ def from_slot_keys(keys: np.ndarray, n: int, ids: np.ndarray | range | None = No
     """From the sorted pair keys of all slots."""
     offsets = np.searchsorted(keys, np.arange(n + 1, dtype=np.int64) << 32)
     return from_csr(offsets, keys.astype(np.int32), ids)
+
+
+def from_edge_keys(
+    keys: np.ndarray, values: np.ndarray, n: int, ids: np.ndarray | range
+) -> tuple[GraphData, np.ndarray]:
+    """From the sorted pair keys of the edges, lower end first. Also gives each slot its value."""
+    if len(keys) >= 1 << 32:
+        raise TooLargeError("a graph of 2^32 weighted edges must go through 'gpulamcc convert'")
+    halves = keys.view(np.int32).reshape(-1, 2)
+    high, low = halves.T if sys.byteorder == "little" else halves.T[::-1]
+    counts = np.stack([np.bincount(end, minlength=n) for end in (high, low)], axis=1)
+    leads_down = np.tile([True, False], n).repeat(counts.ravel())
+    order = pair_keys(high, np.arange(len(keys), dtype=np.uint32))
+    order.sort()
+    order = order.astype(np.uint32)
+    indices, of_slots = np.empty(2 * len(keys), np.int32), np.empty(2 * len(keys), values.dtype)
+    indices[leads_down], of_slots[leads_down] = low[order], values[order]
+    np.logical_not(leads_down, out=leads_down)
+    indices[leads_down], of_slots[leads_down] = high, values
+    return from_csr(running_sums(counts.sum(axis=1)), indices, ids), of_slots
 
 
 def both_directions(sources: np.ndarray, targets: np.ndarray) -> np.ndarray:

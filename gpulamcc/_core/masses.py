@@ -1,4 +1,4 @@
-"""Several masses for each vertex, which direction and layers need. See docs/layers.md."""
+"""Several masses for each vertex, which direction, layers and signs need. See docs/layers.md."""
 
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ class Masses(NamedTuple):
     times the opposite mass of the other.
 
     The first `paired` rows are opposite in twos, as out and in are. The others are their own.
+    Where the second of two is negative, they attract: that is a layer of negative weight.
     """
 
     values: np.ndarray
@@ -20,6 +21,48 @@ class Masses(NamedTuple):
     @classmethod
     def single(cls, values: np.ndarray) -> "Masses":
         return cls(values[None])
+
+    @classmethod
+    def stacked(cls, parts: "list[Masses]") -> "Masses":
+        paired = [row for part in parts for row in part.values[: part.paired]]
+        others = [row for part in parts for row in part.values[part.paired :]]
+        return cls(np.array(paired + others), len(paired))
+
+    def negated(self) -> "Masses":
+        """The same layers with the other sign. A row that is its own opposite becomes two halves."""
+        rows = np.concatenate([self.values[: self.paired], self.values[self.paired :].repeat(2, 0)])
+        rows[self.paired :] /= 2
+        rows[1::2] *= -1
+        return Masses(rows, len(rows))
+
+    @property
+    def are_attracting(self) -> np.ndarray:
+        """By row."""
+        is_negative = self.values.min(axis=1, initial=0) < 0
+        return np.asarray(is_negative | is_negative[self.opposites])
+
+    @property
+    def attracts(self) -> bool:
+        return bool(self.values[1 : self.paired : 2].min(initial=0) < 0)
+
+    def _rows(self, is_kept: np.ndarray) -> "Masses":
+        if not is_kept.any():
+            return Masses.single(np.zeros(self.values.shape[1]))
+        return Masses(self.values[is_kept], int(is_kept[: self.paired].sum()))
+
+    @property
+    def repelling(self) -> "Masses":
+        return self._rows(~self.are_attracting) if self.attracts else self
+
+    @property
+    def attracting(self) -> "Masses":
+        return self._rows(self.are_attracting)
+
+    @property
+    def has_direction(self) -> bool:
+        """The two halves of a negated row have none."""
+        outs, ins = self.values[: self.paired : 2], self.values[1 : self.paired : 2]
+        return not all(map(np.array_equal, outs, -ins))
 
     @property
     def opposites(self) -> list[int]:
@@ -32,12 +75,18 @@ class Masses(NamedTuple):
     @property
     def are_two_sides(self) -> bool:
         """Whether they are out and in, and no vertex has both, as in a bipartite graph."""
-        return self.paired == len(self.values) == 2 and not self.values.all(axis=0).any()
+        is_one_pair = self.paired == len(self.values) == 2 and not self.attracts
+        return is_one_pair and not self.values.all(axis=0).any()
 
     def products(self, first: Any = slice(None), second: Any = slice(None)) -> np.ndarray:
         """Of some pairs of vertices, or of each with itself."""
         rows = zip(self.values, self.opposite_rows, strict=True)
         return np.asarray(sum(own[first] * other[second] for own, other in rows))
+
+    def of_all_pairs(self) -> float:
+        """The sum of the products of different vertices."""
+        sums = self.values.sum(axis=1)
+        return float((sums * sums[self.opposites]).sum() - self.products().sum()) / 2
 
     def of_some(self, vertices: np.ndarray) -> "Masses":
         return self._replace(values=np.ascontiguousarray(self.values[:, vertices]))
@@ -47,9 +96,9 @@ class Masses(NamedTuple):
         return self._replace(values=np.array(sums, np.float64))
 
     def for_modularity(self, total: float) -> "Masses":
-        """From the parts of the strengths, whose sum is `total`. With λ = resolution / total, a
+        """From the parts of the strengths, whose sizes add up to `total`. With λ = resolution / total, a
         pair then repels by the resolution times each product of parts over those parts' sum."""
-        sums = np.maximum(self.values.sum(axis=1), _LEAST_TOTAL)
+        sums = np.maximum(abs(self.values.sum(axis=1)), _LEAST_TOTAL)
         factors = total / ((sums + sums[self.opposites]) / 2)
         factors[1 : self.paired : 2] = 1  # no roots here, so that whole numbers stay whole
         factors[self.paired :] = np.sqrt(factors[self.paired :])

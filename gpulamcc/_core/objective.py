@@ -7,12 +7,14 @@ cuts and the negative ones that it joins. docs/choosing.md has the cases.
 import math
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import cached_property
 from numbers import Real
 
 import numpy as np
 
 from gpulamcc._core.errors import InputError
 from gpulamcc._core.masses import Masses
+from gpulamcc._core.separations import Separations
 from gpulamcc._core.settings import OBJECTIVES, check_choice
 
 SMALLEST_LAM = 1e-15
@@ -29,7 +31,8 @@ def exact_value(lam: float) -> Fraction:
 def modularity_of(
     agreement: Fraction, own_repulsion: Fraction, weight: Fraction, rounding: float
 ) -> float:
-    """`agreement` and `weight` include the loops, and `own_repulsion` is the sum of λ · mass².
+    """`agreement` includes the loops, as does `weight`, the sum of the weights' sizes.
+    `own_repulsion` is the sum of λ · mass².
     A bound allows for the `rounding` of weights."""
     return float((agreement - own_repulsion / 2) / weight) + 4 * rounding if weight else 0.0
 
@@ -52,6 +55,7 @@ class Objective:
     # With these, `masses` only approximates how pairs repel: enough to plan by, but for no proof.
     several_masses: Masses | None = field(default=None, repr=False)
     strength_parts: Masses | None = field(default=None, repr=False)  # what those come from
+    separations: Separations | None = field(default=None, repr=False)  # they change no cost
     typical_weight: float = 1.0
     rounding: float = 0.0  # how far, relatively, a stored weight can be from the user's
     floor_allowance: Fraction = Fraction(0)  # to take off a bound, for weights below the floor
@@ -92,7 +96,8 @@ class Objective:
 
     def without_arrays(self) -> "Objective":
         """Enough to work out costs from a clustering's sums."""
-        return replace(self, masses=None, several_masses=None, strength_parts=None, loops=None)
+        arrays = ("masses", "several_masses", "strength_parts", "loops", "separations")
+        return replace(self, **dict.fromkeys(arrays))  # type: ignore[arg-type]
 
     @property
     def exact_masses(self) -> Masses | None:
@@ -101,8 +106,19 @@ class Objective:
         return Masses.single(self.masses)
 
     @property
+    def repelling_masses(self) -> Masses | None:
+        """All that a packing counts. It leaves out what the others attract, which is safe."""
+        masses = self.exact_masses
+        return masses and masses.repelling
+
+    @cached_property
+    def attracts(self) -> bool:
+        """Whether pairs without an edge can gain from joining, as in signed modularity."""
+        return self.several_masses is not None and self.several_masses.attracts
+
+    @property
     def repels(self) -> bool:
-        return self.lam > 0 or self.is_signed
+        return self.lam > 0 or self.is_signed or self.separations is not None
 
     @property
     def at_least_half(self) -> bool:
@@ -141,9 +157,11 @@ class WeightedObjective(Objective):
     """With edge weights or masses, for one graph. The capacities are those of typical pairs."""
 
     total_weight: Fraction
-    overlap: Fraction  # the sum over the edges of the lesser of w and λ · mass · mass
+    # The sum over the edges of the lesser of w and their repulsion, less all that masses attract.
+    overlap: Fraction
     squared_masses: Fraction
     loop_weight: Fraction
+    whole: Fraction  # what modularity divides by: the sizes of all weights, with the loops
 
     is_plain = False
 
@@ -166,7 +184,7 @@ class WeightedObjective(Objective):
         weight = self.total_weight + self.loop_weight
         agreement = weight - self.overlap - cost + is_bound * self.floor_allowance
         rounding = is_bound * self.rounding * (1 + self.resolution)
-        return modularity_of(agreement, self.lam * self.squared_masses, weight, rounding)
+        return modularity_of(agreement, self.lam * self.squared_masses, self.whole, rounding)
 
 
 @dataclass(frozen=True)

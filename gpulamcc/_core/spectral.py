@@ -64,7 +64,10 @@ class SpectralClaim(NamedTuple):
     ) -> Fraction:
         """`weight` is the sum of all weights, `positive` that of the positive net weights, and
         `rounding` how far, relatively, a stored weight can be from the user's."""
-        own = lam * masses.products() * self.blocks.diagonal()[self.cells]
+        own = lam * masses.repelling.products() * self.blocks.diagonal()[self.cells]
+        if masses.attracts:  # that term stays whole, as the weights do
+            own += lam * masses.attracting.products()
+            weight -= 2 * lam * masses.attracting.of_all_pairs()
         size = weight + float(abs(self.diagonal).sum() + abs(own).sum())
         allowance = ROUNDINGS_IN_A_COST * rounding * weight
         allowance += 8 * (masses.values.size + 64) * _UNIT_ROUNDOFF * size

@@ -47,7 +47,7 @@ def stored_weights(weights: np.ndarray) -> np.ndarray:
 
 def floored_loops(loops: np.ndarray | None) -> np.ndarray | None:
     """A vertex without a loop keeps its 0."""
-    return None if loops is None else np.maximum(loops, FLOOR * (loops > 0))
+    return None if loops is None else np.sign(loops) * np.maximum(abs(loops), FLOOR)
 
 
 def floor_allowance(floored: int, loops: np.ndarray | None, resolution: float | None) -> Fraction:
@@ -55,7 +55,7 @@ def floor_allowance(floored: int, loops: np.ndarray | None, resolution: float | 
     edges = Fraction(floored, 2)
     if resolution is None:
         return edges * Fraction(FLOOR)
-    edges += 0 if loops is None else int(np.count_nonzero(loops == FLOOR))
+    edges += 0 if loops is None else int(np.count_nonzero(abs(loops) == FLOOR))
     return edges * Fraction(FLOOR) * (2 + 3 * Fraction(resolution))
 
 

@@ -12,6 +12,7 @@ from gpulamcc._core.errors import InputError, warn
 from gpulamcc._core.graph import (
     GraphData,
     both_directions,
+    from_edge_keys,
     from_pairs,
     from_slot_keys,
     slot_rows,
@@ -173,7 +174,7 @@ def from_positions(
             options = replace(options, combine="sum")
     check_size(n, len(sources))
     require_memory(
-        24 * n + (112 if options.gives_weights or options.directed else 48) * len(sources),
+        24 * n + (112 if options.directed else 72 if options.gives_weights else 48) * len(sources),
         _TOO_LARGE,
     )
 
@@ -193,12 +194,14 @@ def from_positions(
     if weights is None:
         graph = from_pairs(sources, targets, n, ids)
     else:
-        keys, weights, screen.differing_slots = merged(
-            both_directions(sources, targets), np.tile(weights, 2), options.merging
+        keys, weights, differing = merged(
+            unordered_keys(sources, targets), weights, options.merging
         )
+        screen.differing_slots = 2 * differing
         if adds_up and listing.edge_share != 1:
             weights = np.where(abs(weights) > 1e-300, weights * listing.edge_share, weights)
-        graph = from_slot_keys(keys, n, ids)
+        graph, weights = from_edge_keys(keys, weights, n, ids)
+        del keys
     graph = with_given_values(graph, weights, screen.loops(n, listing.loop_share))
     arcs = len(sorted_distinct(pair_keys(sources, targets))) if listing.is_directed else None
     screen.report(graph.m, arcs)

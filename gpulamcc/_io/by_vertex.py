@@ -56,7 +56,8 @@ class Subject(NamedTuple):
         """Of the vertices, of the values, and of Splink's datasets if there is one."""
         way_out = ", or pick one with --column" * self.can_name_column
         chosen = choose_vertex_columns(sample, self.roles, self.one, self.column, way_out)
-        return *chosen, *matching("sourcedataset", sample.names or [])[:1]
+        datasets = [at for at in matching("sourcedataset", sample.names or []) if at not in chosen]
+        return *chosen, *datasets[:1]
 
 
 class Listed(NamedTuple):
@@ -124,7 +125,7 @@ def _array_of(ids: np.ndarray | range) -> np.ndarray:
     return np.arange(ids.start, ids.stop) if isinstance(ids, range) else ids
 
 
-def _find_objects(ids: np.ndarray | range, vertices: list[Any]) -> np.ndarray:
+def find_objects(ids: np.ndarray | range, vertices: list[Any]) -> np.ndarray:
     position = {vertex: at for at, vertex in enumerate(_array_of(ids).tolist())}
     try:
         return np.array([position.get(vertex, -1) for vertex in vertices], np.int64)
@@ -132,7 +133,7 @@ def _find_objects(ids: np.ndarray | range, vertices: list[Any]) -> np.ndarray:
         raise InputError(f"something that is no vertex was given as one: {error}") from error
 
 
-def _find_written(ids: np.ndarray | range, vertices: pa.Array) -> np.ndarray:
+def find_written(ids: np.ndarray | range, vertices: pa.Array) -> np.ndarray:
     """Vertices are matched by how they are written, since a file keeps no types."""
     known = id_values(ids := _array_of(ids))
     if vertices.null_count:
@@ -155,7 +156,7 @@ def _find_written(ids: np.ndarray | range, vertices: pa.Array) -> np.ndarray:
 def by_objects(
     ids: np.ndarray | range, vertices: list[Any], values: Any, subject: Subject
 ) -> Listed:
-    return Listed(values, _known(_find_objects(ids, vertices), vertices, subject))
+    return Listed(values, _known(find_objects(ids, vertices), vertices, subject))
 
 
 def by_ids(ids: np.ndarray | range, others: np.ndarray, values: Any, subject: Subject) -> Listed:
@@ -174,9 +175,9 @@ def by_ids(ids: np.ndarray | range, others: np.ndarray, values: Any, subject: Su
 
 def by_names(ids: np.ndarray | range, names: list[Any], values: Any, subject: Subject) -> Listed:
     """Another library's ids, which it may hold as text where we hold numbers."""
-    positions = _find_objects(ids, names)
+    positions = find_objects(ids, names)
     if (positions < 0).any():
-        written = _find_written(ids, pa.array(map(str, names), pa.large_string()))
+        written = find_written(ids, pa.array(map(str, names), pa.large_string()))
         positions = np.where(written < 0, positions, written)
     return Listed(values, _known(positions, names, subject))
 
@@ -202,24 +203,24 @@ def _from_series(series: Any, ids: np.ndarray | range, subject: Subject) -> List
     names = index.tolist() if comes_from(index, "pandas") else arrow_column(index).to_pylist()
     # Only an index that merely counts, and cannot be the ids, leaves the order to decide.
     is_counting = names == list(range(len(ids)))
-    if is_counting and (_find_objects(ids, names) < 0).sum() >= (
+    if is_counting and (find_objects(ids, names) < 0).sum() >= (
         len(names) if subject.skips_unknown else 1
     ):
         return Listed(_flat(series))
     return by_names(ids, names, _flat(series), subject)
 
 
-def _find_records(ids: np.ndarray | range, vertices: pa.Array, datasets: list[Any]) -> np.ndarray:
+def find_records(ids: np.ndarray | range, vertices: pa.Array, datasets: list[Any]) -> np.ndarray:
     """By their ids, or as DATASET:ID if the graph has those."""
-    positions = _find_written(ids, vertices)
+    positions = find_written(ids, vertices)
     if datasets and (positions < 0).all():
-        return _find_written(ids, as_text(in_datasets(arrow_column(datasets[0]), vertices)))
+        return find_written(ids, as_text(in_datasets(arrow_column(datasets[0]), vertices)))
     return positions
 
 
 def _from_columns(columns: list[Any], ids: np.ndarray | range, subject: Subject) -> Listed:
     vertices, values, *datasets = arrow_column(columns[0]), *columns[1:]
-    return Listed(_flat(values), _known(_find_records(ids, vertices, datasets), vertices, subject))
+    return Listed(_flat(values), _known(find_records(ids, vertices, datasets), vertices, subject))
 
 
 def _from_table(table: Any, ids: np.ndarray | range, subject: Subject) -> Listed:
@@ -283,7 +284,7 @@ def _from_text(source: Source, ids: np.ndarray | range, subject: Subject) -> Lis
             separator=head.separator
         )
     vertices, values = arrow_column(joined([text_column(unguarded(texts[0]))])), unguarded(texts[1])
-    positions = _find_records(ids, vertices, texts[2:])
+    positions = find_records(ids, vertices, texts[2:])
     # A first row that names no vertex is a header that nothing else gave away.
     has_spare_row = len(values) == len(ids) + 1
     skipped = has_spare_row and (positions[0] < 0 or head.rows[0] == ["0", "1"])

@@ -31,6 +31,7 @@ from gpulamcc._io.formats.parquet import is_matrix, parquet_edges, read_biadjace
 from gpulamcc._io.formats.sif import read_sif
 from gpulamcc._io.formats.tgf import read_tgf
 from gpulamcc._io.idle_options import warn_of_idle_options
+from gpulamcc._io.layer_column import layers_by_column
 from gpulamcc._io.matrices import from_matrix
 from gpulamcc._io.objects.arrays import from_array, from_iterable
 from gpulamcc._io.objects.cells import from_anndata
@@ -40,6 +41,7 @@ from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source, is_file_like, opened
 from gpulamcc._io.tables.edge_lists import read_adjacency_list, read_edge_index, text_edges
 from gpulamcc._io.tables.matrices import read_matrix
+from gpulamcc._io.vertices import with_vertices
 
 # These formats can be read a chunk at a time.
 EDGE_STREAMS: dict[str, Callable[[Source, ReadOptions], Iterator[Edges]]] = {
@@ -121,6 +123,13 @@ def _from_object(thing: Any, options: ReadOptions) -> GraphData:
 
 def load_graph(given: Any, options: ReadOptions | None = None) -> GraphData:
     options = options or ReadOptions()
+    graph = (
+        _loaded(given, options) if options.layer is None else layers_by_column(given, None, options)
+    )
+    return graph if options.vertices is None else with_vertices(graph, options.vertices)
+
+
+def _loaded(given: Any, options: ReadOptions) -> GraphData:
     if isinstance(given, Graph | GraphData) or is_example(given):
         warn_of_idle_options(options, "graph")
     if isinstance(given, Graph | GraphData):

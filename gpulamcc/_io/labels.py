@@ -23,12 +23,13 @@ from gpulamcc._io.ids import as_it_looks, whole_numbers
 from gpulamcc._io.objects.frames import comes_from
 from gpulamcc._io.source import is_file_like, opened
 from gpulamcc._io.tables.layout import SPREADSHEET_ERROR
-from gpulamcc._io.tables.names import MEMBERSHIP, NODE_WEIGHTS
+from gpulamcc._io.tables.names import GROUPS, MEMBERSHIP, NODE_WEIGHTS
 from gpulamcc._io.values import as_numbers
 
 _LABELS = Subject(MEMBERSHIP, "cluster", "labels")
 _SOME_LABELS = _LABELS._replace(skips_unknown=True, allows_gaps=True)
 _NODE_WEIGHTS = Subject(NODE_WEIGHTS, "weight", "node weights")
+_GROUPS = Subject(GROUPS, "group", "groups of one_per", allows_gaps=True)
 _COLLECTIONS = (set, frozenset, list, tuple, np.ndarray, range)
 _GAP = rf"^(|nan|NaN|<NA>|NaT|{SPREADSHEET_ERROR})$"
 # Among words, these may be names: NA is North America too.
@@ -229,6 +230,11 @@ def load_fixed(given: Any, ids: np.ndarray | range, initial: np.ndarray | None) 
             "give a mask of True and False beside initial"
         )
     return labels
+
+
+def load_groups(given: Any, ids: np.ndarray | range) -> np.ndarray:
+    """Each vertex's group, or −1."""
+    return _load_named(given, ids, _GROUPS).labels
 
 
 def load_named_labels(given: Any, ids: np.ndarray | range, column: str | int | None) -> Named:

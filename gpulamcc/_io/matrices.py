@@ -118,7 +118,7 @@ def from_biadjacency(
             "the matrix's last row or column is the sum of the others: if it is a total, remove it"
         )
     graph = from_entries(left[rows], right[columns], values, index.ids, options, PLAIN)
-    if options.directed is not None or graph.is_signed:
+    if options.directed is not None:
         return graph
     return with_sides(graph, np.arange(graph.n) < len(left))
 

@@ -1,7 +1,7 @@
 """What a user can say about a file where its contents leave doubt."""
 
 import codecs
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
@@ -30,6 +30,8 @@ class ReadOptions:
     signed: bool | None = None
     threshold: float | None = None
     directed: bool | None = None
+    layer: str | int | None = None
+    vertices: Any = field(default=None, compare=False)  # as the user gave them
 
     @classmethod
     def for_objective(cls, objective: object, **options: Any) -> "ReadOptions":
@@ -111,9 +113,11 @@ class ReadOptions:
             raise InputError(f"directed must be True or False, not {self.directed!r}")
         if self.directed and self.signed:
             raise InputError(
-                "--directed counts only in modularity, which takes no negative weights: leave out "
-                "either"
+                "--directed does not go with negative weights: give the positive and the negative "
+                "arcs as two layers, the second with a negative weight"
             )
+        if isinstance(self.layer, bool) or not isinstance(self.layer, str | int | None):
+            raise InputError(f"layer must be a column's name or number, not {self.layer!r}")
         if self.combine is not None:
             check_choice("combine", self.combine, COMBINES)
             if self.combine == "count":

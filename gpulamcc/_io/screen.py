@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gpulamcc._core.arrays import run_starts, unordered_keys
+from gpulamcc._core.arrays import run_starts, slices, unordered_keys
 from gpulamcc._core.errors import note, warn
 from gpulamcc._core.hashing import mix
 from gpulamcc._core.weights import FLOOR, ROUNDING
@@ -30,6 +30,7 @@ def _merged(
 ) -> tuple[np.ndarray, np.ndarray, int]:
     order = np.argsort(keys)
     keys, weights = keys[order], weights[order]
+    del order
     if (is_first := run_starts(keys)).all():
         return keys, weights, 0
     heads = np.flatnonzero(is_first)
@@ -68,6 +69,7 @@ class Screen:
         """Without loops, and with weights only if they are asked for."""
         options, is_loop, is_edge = self.options, sources == targets, np.ones(1, bool)
         if values is not None and options.signed:
+            self.negatives += int(np.count_nonzero(values[is_loop] < 0))
             values = values - options.threshold if options.threshold else values
             is_edge = ~is_loop if options.threshold is not None else ~is_loop & (values != 0)
             is_edge |= is_loop & (values > 0)
@@ -89,8 +91,10 @@ class Screen:
             sources, targets = sources[kept], targets[kept]
             values = None if values is None else values[kept]
         self.rows += len(sources)
-        hashes = mix(mix(unordered_keys(sources, targets)) >> np.uint64(17)).view(np.int64)
-        self.balance += int(hashes.sum()) - 2 * int(hashes @ (sources > targets))
+        for first, end in slices(len(sources), 1 << 18):
+            ends = sources[first:end], targets[first:end]
+            hashes = mix(mix(unordered_keys(*ends)) >> np.uint64(17)).view(np.int64)
+            self.balance += int(hashes.sum()) - 2 * int(hashes @ (ends[0] > ends[1]))
         return sources, targets, values
 
     def add(self, other: "Screen") -> None:
@@ -121,7 +125,9 @@ class Screen:
         if self.has_ignored_weights and options.weights is None:
             warn("edge weights are ignored: to use them, set --weights (weights=True)")
         zeros = 0 if options.wants_weights else self.zeros
-        if signs := _counted((self.negatives, "negative value"), (zeros, "zero value")):
+        if options.signed and self.negatives:
+            warn(f"left out {_counted((self.negatives, 'negative self-loop'))}")
+        elif signs := _counted((self.negatives, "negative value"), (zeros, "zero value")):
             warn(f"left out {signs}: only a positive value is an edge")
         if self.floored * FLOOR > ROUNDING * self.total_weight:
             warn(

@@ -4,16 +4,18 @@ import hashlib
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, fields, replace
 from numbers import Real
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
+from gpulamcc._core.arrays import split_keys
 from gpulamcc._core.errors import CertificateError, Error, first_line
 from gpulamcc._core.limits import require_memory
 from gpulamcc._core.masses import Masses
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing
 from gpulamcc._core.paths import Paths
+from gpulamcc._core.separations import Fans, Separations
 from gpulamcc._core.spectral import CSR_PARTS, SpectralClaim
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.output.atomic import PathLike
@@ -21,7 +23,7 @@ from gpulamcc._io.output.names import check_certificate_name
 from gpulamcc._io.source import opened
 from gpulamcc._proof.archive import Pieces, read_archive, write_archive
 
-VERSIONS = (1, 2, 3)
+VERSIONS = (1, 2, 3, 4)
 STAR_ARRAYS = ("centers", "offsets", "leaves", "edge_share", "pair_share", "leaf_extra")
 
 
@@ -54,6 +56,13 @@ class Certificate:
     path_offsets: np.ndarray | None = field(default=None, repr=False)
     path_vertices: np.ndarray | None = field(default=None, repr=False)
     path_shares: np.ndarray | None = field(default=None, repr=False)
+    one_per: np.ndarray | None = field(default=None, repr=False)
+    apart: np.ndarray | None = field(default=None, repr=False)
+    fan_centers: np.ndarray | None = field(default=None, repr=False)
+    fan_offsets: np.ndarray | None = field(default=None, repr=False)
+    fan_leaves: np.ndarray | None = field(default=None, repr=False)
+    fan_shares: np.ndarray | None = field(default=None, repr=False)
+    entity_threshold: float | None = field(default=None, repr=False)
 
     def _members(self) -> dict[str, Any]:
         names = _OF_VERSION_1 if self.version == 1 else _NAMES
@@ -100,7 +109,7 @@ class Certificate:
 _NAMES = [each.name for each in fields(Certificate)]
 _OF_VERSION_1 = _NAMES[: _NAMES.index("objective")]
 _MEMBERS = [*_NAMES, *(f"blocks_{part}" for part in CSR_PARTS)]
-_SCALARS = (*_NAMES[:4], "objective", "resolution", "margin")
+_SCALARS = (*_NAMES[:4], "objective", "resolution", "margin", "entity_threshold")
 
 
 def _fields_in(arrays: Any) -> dict[str, Any]:
@@ -135,7 +144,7 @@ def with_hashes(
     """A graph's fingerprint, and then one for each of these that is there."""
     by_vertex = {"nodes": nodes, "loops": loops}
     if parts is not None:
-        is_one_directed = len(parts.values) == parts.paired == 2
+        is_one_directed = len(parts.values) == parts.paired == 2 and not parts.attracts
         by_vertex["directed" if is_one_directed else f"layers-{parts.paired}"] = parts.values
     for name, values in by_vertex.items():
         if values is not None:
@@ -171,18 +180,34 @@ def _star_arrays(packing: Packing, has_extras: bool) -> dict[str, Any]:
     }
 
 
+class Packed(Protocol):
+    """A bound's packing of cycles, and the fans beside it."""
+
+    @property
+    def paths(self) -> Paths | None: ...
+
+    @property
+    def fans(self) -> Fans | None: ...
+
+
 def certificate_of(
     packing: Packing,
     claim: SpectralClaim | None,
     fingerprint: str,
     objective: Objective,
-    cycles: Paths | None = None,
+    packed: Packed | None = None,
 ) -> Certificate:
-    draft = draft_of(packing, claim, fingerprint, objective, cycles)
+    draft = draft_of(packing, claim, fingerprint, objective, packed)
     parts = {name: part for name in STAR_ARRAYS if (part := getattr(draft, name)) is not None}
     sizes = (part.length * np.dtype(part.dtype).itemsize for part in parts.values())
     require_memory(sum(sizes), "a certificate that does not go to certificate_file")
     return replace(draft, **{name: part.joined() for name, part in parts.items()})
+
+
+def _of_separations(separations: Separations, fans: Fans | None) -> dict[str, Any]:
+    pairs = np.stack(split_keys(separations.pairs), axis=1)
+    found = {"one_per": separations.groups, "apart": pairs if len(pairs) else None}
+    return found | {f"fan_{name}": part for name, part in (fans._asdict() if fans else {}).items()}
 
 
 def draft_of(
@@ -190,16 +215,22 @@ def draft_of(
     claim: SpectralClaim | None,
     fingerprint: str,
     objective: Objective,
-    cycles: Paths | None = None,
+    packed: Packed | None = None,
 ) -> Certificate:
     """In the first version that holds it. Its stars are in pieces: it can only be saved."""
     node_weights = objective.masses if objective.resolution is None else None
     version = 1 if objective.is_plain and claim is None else 2
     spectral = claim._asdict() if claim else {}
-    paths = spectral.pop("paths", cycles)
+    paths, separated = spectral.pop("paths", packed and packed.paths), {}
+    if objective.separations is not None and packed is not None and packed.paths is not None:
+        separated = _of_separations(objective.separations, packed.fans)
     is_new = objective.loops is not None or objective.is_signed or objective.lam == 0
+    version = 3 if is_new or paths or objective.strength_parts else version
+    is_signed_modularity = objective.resolution is not None and (
+        objective.is_signed or objective.attracts
+    )
     return Certificate(
-        3 if is_new or paths or objective.strength_parts else version,
+        4 if separated or is_signed_modularity else version,
         with_hashes(fingerprint, node_weights, objective.loops, objective.strength_parts),
         float(objective.lam),
         int(packing.scale) if objective.is_plain else float(packing.scale),
@@ -208,5 +239,6 @@ def draft_of(
         node_weights=None if node_weights is None else node_weights.copy(),
         **_star_arrays(packing, has_extras=not objective.is_plain),
         **spectral,
+        **separated,
         **{f"path_{name}": part for name, part in (paths._asdict() if paths else {}).items()},
     )

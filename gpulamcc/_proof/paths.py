@@ -10,14 +10,15 @@ from gpulamcc._core.arrays import blocks, find, pair_keys, run_starts, split_key
 from gpulamcc._core.graph import slot_rows
 from gpulamcc._core.limits import require_memory
 from gpulamcc._core.paths import Paths
+from gpulamcc._core.separations import Fans, Separations
 from gpulamcc._proof.certificate import Certificate, require
 from gpulamcc._proof.prices import Prices, check_flat
+from gpulamcc._proof.separations import LARGEST_SHARE
 
-_LARGEST_SHARE = 1e100
 _NOISE = 2.0**-39  # of a net weight, unless λ is 0
 
 
-def checked_paths(proof: Certificate, n: int) -> Paths | None:
+def checked_paths(proof: Certificate, n: int, separations: Separations | None) -> Paths | None:
     offsets, vertices, shares = proof.path_offsets, proof.path_vertices, proof.path_shares
     if offsets is None and vertices is None and shares is None:
         return None
@@ -31,12 +32,13 @@ def checked_paths(proof: Certificate, n: int) -> Paths | None:
     require(
         is_ordered and (offsets[1:] >= offsets[:-1]).all(), "path_offsets do not divide the paths"
     )
-    require(np.diff(offsets).min(initial=3) >= 3, "a path has fewer than three vertices")
+    fewest = 3 if separations is None else 2  # a forbidden edge is a path between its own ends
+    require(np.diff(offsets).min(initial=3) >= fewest, "a path has fewer than three vertices")
     require(int(vertices.max(initial=0)) < max(n, 1), "a path's vertex is not in the graph")
     paths = Paths(offsets.astype(np.int64), vertices.astype(np.int32), shares.astype(np.float64))
     require(not np.isnan(paths.shares).any(), "a path's share is NaN")
     require(paths.shares.min(initial=0) >= 0, "a path's share is negative")
-    require(paths.shares.max(initial=0) <= _LARGEST_SHARE, "a path's share is too large")
+    require(paths.shares.max(initial=0) <= LARGEST_SHARE, "a path's share is too large")
     first, second, _ = changes(paths)
     require((first != second).all(), "a path stays at a vertex, or ends where it starts")
     return paths
@@ -65,15 +67,31 @@ def _weights_of(prices: Prices, pairs: np.ndarray) -> np.ndarray:
     return weights
 
 
-def packing_bound(prices: Prices, paths: Paths) -> Fraction:
-    """By how much the paths lower the sum of the positive net weights, less their slack. All is
-    in whole units. Any shares will do, so they are rounded down to those."""
-    require_memory(60 * len(paths.vertices), "checking the certificate")
-    if not paths.moved():
+def _in_units(shares: np.ndarray, exponent: int) -> np.ndarray:
+    return np.floor(np.ldexp(shares, -exponent)).astype(np.int64)
+
+
+def packing_bound(
+    prices: Prices, paths: Paths, separations: Separations | None, fans: Fans | None
+) -> Fraction:
+    """By how much the paths and fans lower the sum of the positive net weights, less their slack.
+    All is in whole units. Any shares will do, so they are rounded down to those."""
+    leaf_count, of_fans = (0, 0.0) if fans is None else (len(fans.leaves), float(fans.shares.sum()))
+    require_memory(60 * (len(paths.vertices) + leaf_count), "checking the certificate")
+    if not (moved := paths.moved() + of_fans):
         return Fraction(0)
-    exponent = max(math.frexp(paths.moved())[1], -900) - 60
-    units = paths._replace(shares=np.floor(np.ldexp(paths.shares, -exponent)).astype(np.int64))
+    exponent = max(math.frexp(moved)[1], -900) - 60
+    units = paths._replace(shares=_in_units(paths.shares, exponent))
     first, second, added = changes(units)
+    slack = int((units.shares * (np.diff(paths.offsets) - 2)).sum())
+    if separations is not None:  # forbidden ends are never together, so they need get nothing
+        lasts = paths.offsets[1:] - 1
+        added[lasts[separations.forbid(first[lasts], second[lasts])]] = 0
+    if fans is not None:
+        shares = _in_units(fans.shares, exponent)
+        first = np.concatenate([first, fans.centers.repeat(np.diff(fans.offsets))])
+        second, added = np.concatenate([second, fans.leaves]), np.concatenate([added, -shares])
+        slack += int(np.maximum.reduceat(shares, fans.offsets[:-1]).sum())
     pairs = unordered_keys(first, second)
     order = np.argsort(pairs)
     heads = np.flatnonzero(run_starts(pairs := pairs[order]))
@@ -87,7 +105,6 @@ def packing_bound(prices: Prices, paths: Paths) -> Fraction:
     )
     net = np.where(added < 0, np.floor(net), np.ceil(net)).astype(np.int64)
     lowered = int((np.maximum(net, 0) - np.maximum(net + added, 0)).sum())
-    slack = int((units.shares * (np.diff(paths.offsets) - 2)).sum())
     return max(lowered - slack, 0) * Fraction(2) ** exponent
 
 

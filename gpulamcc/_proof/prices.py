@@ -12,7 +12,7 @@ import numpy as np
 
 from gpulamcc._core.arrays import blocks
 from gpulamcc._core.errors import CertificateError, GraphWarning, warn
-from gpulamcc._core.graph import GraphData, slot_rows, without_sides
+from gpulamcc._core.graph import GraphData, modularity_parts, slot_rows, without_sides
 from gpulamcc._core.masses import Masses
 from gpulamcc._core.objective import SMALLEST_LAM, exact_value, modularity_of
 from gpulamcc._core.settings import OBJECTIVES
@@ -77,6 +77,8 @@ def _subject(graph: GraphData, proof: Certificate) -> GraphData:
         hint = ", or for other directions or weights"
     elif graph.strength_parts is not None:
         hint = ": it was made without direction or layers"
+    elif proof.fingerprint.partition("-")[2].startswith(f"{graph.m}-") and not has_size:
+        hint = ": give the same --vertices, or records"
     elif has_size and was_weighted != (graph.weights is not None):
         hint = (
             ": it was made with --weights (weights=True)"
@@ -97,6 +99,9 @@ class Prices:
     masses: Masses | None
     resolution: float | None
     loops: np.ndarray | None = None
+    # Of signed modularity. Then `masses` are those that repel, which alone count in a packing.
+    attracting: Masses | None = None
+    whole: float | None = None  # the sum of the sizes of all layers' weights
 
     @classmethod
     def of(cls, graph: GraphData, proof: Certificate) -> "Prices":
@@ -124,19 +129,23 @@ class Prices:
                 )
             require(is_number(proof.lam, 1e-30, 1e30), "lam is not between 1e-30 and 1e+30")
             return cls(graph, exact_value(float(proof.lam)), masses, None)
-        require(not graph.is_signed, "modularity takes no negative weights")
+        is_fit = proof.version >= 4 or not graph.has_negative_part
+        require(is_fit, "modularity with negative weights needs version 4")
         require(proof.node_weights is None, "modularity sets the node weights itself")
         is_in_range = is_number(proof.resolution, 1e-30, 1e30) or is_number(proof.resolution, 0, 0)
         require(is_in_range, "the resolution is not a positive number or 0")
         assert proof.resolution is not None
         loops = _counted_loops(graph, proof)
         strengths = graph.strengths if loops is None else graph.strengths + 2 * loops
-        total = float(strengths.sum())
+        parts = modularity_parts(graph)
+        attracts = parts is not None and parts.attracts
+        total = float(abs(parts.values).sum() if parts and attracts else strengths.sum())
         masses = Masses.single(strengths) if parts is None else parts.for_modularity(total)
         lam = exact_value(float(proof.resolution)) / (Fraction(total) or 1)
         is_alike = is_number(proof.lam, float(lam) * (1 - 1e-12), float(lam) * (1 + 1e-12))
         require(is_alike, "lam does not follow from the resolution")
-        return cls(graph, lam, masses, float(proof.resolution), loops)
+        signed = (masses.attracting, total / 2) if attracts else ()
+        return cls(graph, lam, masses.repelling, float(proof.resolution), loops, *signed)
 
     @property
     def is_plain(self) -> bool:
@@ -175,21 +184,30 @@ class Prices:
         return float(self.graph.strengths.sum()) / 2
 
     @cached_property
+    def attraction(self) -> float:
+        """What the masses attract, over all pairs."""
+        return 0.0 if self.attracting is None else -float(self.lam) * self.attracting.of_all_pairs()
+
+    @cached_property
     def positive(self) -> float:
-        """The sum of the positive net weights."""
+        """The sum of the positive net weights, and the attraction."""
         if self.is_plain:
             return float((1 - self.lam) * self.graph.m)
-        return math.fsum(np.maximum(net, 0).sum() for net in self._net_weights()) / 2
+        return (
+            math.fsum(np.maximum(net, 0).sum() for net in self._net_weights()) / 2 + self.attraction
+        )
 
     def modularity_bound(self, bound: Fraction) -> float | None:
         if self.resolution is None or self.masses is None:
             return None
-        squares = Fraction(float(self.masses.products().sum()))
+        squares = sum(
+            Fraction(float(m.products().sum())) for m in (self.masses, self.attracting) if m
+        )
         loop_weight = Fraction(0 if self.loops is None else float(self.loops.sum()))
         agreement = Fraction(self.positive) + loop_weight - bound + self.floor_allowance
         return modularity_of(
             agreement,
             self.lam * squares,
-            Fraction(self.total_weight) + loop_weight,
+            Fraction(self.whole) if self.whole else Fraction(self.total_weight) + loop_weight,
             self.rounding * (1 + self.resolution),
         )

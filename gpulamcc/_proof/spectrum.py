@@ -1,5 +1,6 @@
 """Checks a spectral claim, with fresh randomness. docs/certificates.md has the proof."""
 
+from collections.abc import Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 from fractions import Fraction
@@ -77,6 +78,7 @@ def _checked_claim(
         require(is_covered[paths.vertices].all(), "a path has a vertex outside the spectral claim")
         paths = paths._replace(vertices=(np.cumsum(is_covered, dtype=np.int32) - 1)[paths.vertices])
     if not is_covered.all():
+        require(prices.attracting is None, "with negative weights, a claim must cover all vertices")
         masses = None if prices.masses is None else prices.masses.of_some(is_covered)
         prices = replace(prices, graph=induced(prices.graph, is_covered), masses=masses)
     cells = proof.cells[is_covered].astype(np.intp)
@@ -120,8 +122,10 @@ class _Matrix:
             csr_array((row, (cells, np.arange(n))), (self.cell_count, n)) for row in masses.values
         ]
         repulsions, count = float(prices.lam) * np.array(masses.opposite_rows), len(self._members)
-        loads = np.array([abs(claim.blocks) @ each.sum(axis=1) for each in self._members])
-        self.sizes, repelled = abs(diagonal), (repulsions * loads[:, cells]).sum(axis=0)
+        self._is_whole, sizes = masses.are_attracting, abs(claim.blocks)
+        sums = [abs(each.sum(axis=1)) for each in self._members]
+        loads = np.array(list(self._pushes(sizes, sums)))
+        self.sizes, repelled = abs(diagonal), (abs(repulsions) * loads[:, cells]).sum(axis=0)
         self._length = n + count * self.cell_count
         first_pushes = n + self.cell_count * np.arange(count)
         is_dense = claim.blocks.nnz >= _DENSE_SHARE * self.cell_count**2
@@ -129,6 +133,7 @@ class _Matrix:
         weights = _weights(prices, claim.paths)
         row_lengths = (np.diff(each.indptr) for each in (weights, self._members[0], claim.blocks))
         self.longest_sum = sum(int(lengths.max(initial=0)) for lengths in row_lengths) + count - 1
+        self.longest_sum += self.cell_count * masses.attracts
         self._rows = []
         for first, end in blocks(
             running_sums(np.diff(weights.indptr)[order] + 8), _SLOTS_PER_BLOCK
@@ -154,13 +159,17 @@ class _Matrix:
             )
         require(np.isfinite(self.sizes).all(), "the claim's numbers overflow")
 
+    def _pushes(self, blocks: Any, sums: list[np.ndarray]) -> Iterator[np.ndarray]:
+        """From the cells' sums for each mass. B is all ones for a mass that attracts."""
+        for own, is_whole in zip(sums, self._is_whole, strict=True):
+            yield np.broadcast_to(own.sum(axis=0), own.shape) if is_whole else blocks @ own
+
     def step(self, slope: float, shift: float, vectors: np.ndarray, previous: np.ndarray) -> None:
         """Overwrite `previous` with (slope · this + shift) · vectors − previous. Both have a spare
         row for each cell's push by each mass."""
         n = len(self.sizes)
-        vectors[n:] = np.concatenate(
-            [self._blocks @ (each @ vectors[:n]) for each in self._members]
-        )
+        sums = [each @ vectors[:n] for each in self._members]
+        vectors[n:] = np.concatenate(list(self._pushes(self._blocks, sums)))
 
         def step_rows(rows: _Rows) -> None:
             product = rows.terms @ vectors
@@ -213,6 +222,7 @@ def spectral_bound(prices: Prices, proof: Certificate, paths: Paths | None) -> F
     needed = 250 * graph.n + 50 * graph.m + 20 * claim.blocks.nnz
     needed += 0 if paths is None else 80 * len(paths.vertices)
     masses = prices.masses or Masses.single(np.ones(graph.n))
+    masses = masses if prices.attracting is None else Masses.stacked([masses, prices.attracting])
     require_memory(needed + 6 * masses.values[1:].nbytes, "checking the certificate")
     raised = claim._replace(diagonal=claim.diagonal + least_size(prices.total_weight, graph.n))
     with ThreadPoolExecutor(allowed_cores()) as threads, np.errstate(all="ignore"):

@@ -1,6 +1,6 @@
 """The functions that read, cluster and check a graph: a Graph, a path, or another library's."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -24,9 +24,11 @@ from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.output.atomic import PathLike
 from gpulamcc._io.output.convert import convert_graph
 from gpulamcc._io.previous import load_levels
+from gpulamcc._io.separations import load_separations
 from gpulamcc._io.source import is_file_like
 from gpulamcc._proof.certificate import Certificate
-from gpulamcc._proof.checker import proven_bounds
+from gpulamcc._proof.checker import verified
+from gpulamcc._proof.subject import read_subject
 from gpulamcc._public.docstrings import documented
 from gpulamcc._public.levels import solve_levels
 from gpulamcc._public.problem import Problem
@@ -36,6 +38,7 @@ from gpulamcc._public.solving import (
     solve,
     warn_if_trivial,
 )
+from gpulamcc._public.thresholds import sweep_thresholds
 
 Weights = bool | str | int | None
 
@@ -57,7 +60,9 @@ def read_graph(
     bipartite: bool | None = None,
     signed: bool | None = None,
     threshold: float | None = None,
+    vertices: Any = None,
     directed: bool | None = None,
+    layer: str | int | None = None,
 ) -> Graph:
     """Read a file ("-" is standard input), or take another library's graph, matrix or table.
 
@@ -73,12 +78,11 @@ def read_graph(
 
 @documented(
     "Graph: For objective 'modularity'.",
-    layers="The graphs, in any form that `read_graph` takes.",
-    layer_weights="One number for each layer; by default all are 1.",
+    layers="The graphs, in any form that `read_graph` takes. With `layer=`, one table.",
+    layer_weights="One number for each layer; by default all are 1. A negative one counts against "
+    "its edges. With `layer=`, a dict by the layers' names, or a list in their sorted order.",
 )
-def multiplex(
-    layers: Sequence[Any], layer_weights: Iterable[float] | None = None, **options: Any
-) -> Graph:
+def multiplex(layers: Any, layer_weights: Iterable[Any] | None = None, **options: Any) -> Graph:
     """One graph whose modularity is the weighted mean of these graphs' modularities.
 
     Vertices are matched by id. Each layer is read with `read_graph`'s options.
@@ -117,6 +121,7 @@ def cluster(
     node_weights: Any = None,
     signed: bool | None = None,
     threshold: float | None = None,
+    vertices: Any = None,
     effort: str = "normal",
     runs: int = 1,
     bound: str | None = None,
@@ -128,6 +133,8 @@ def cluster(
     min_size: int | None = None,
     max_size: int | None = None,
     n_clusters: int | None = None,
+    one_per: Any = None,
+    apart: Any = None,
     pivot: str = "random",
     eps: float | None = None,
 ) -> Result:
@@ -149,15 +156,15 @@ def cluster(
     check_method(method, initial=initial is not None)
     if partial and initial is None:
         raise InputError("partial goes only with initial")
-    wishes = Constraints(min_size, max_size, n_clusters, fixed)
+    wishes = Constraints(min_size, max_size, n_clusters, fixed, one_per, apart)
     wishes.check_with(method, objective, lam=lam, resolution=resolution)
-    initial, fixed = (column_of_cells(graph, each) for each in (initial, fixed))
+    initial, fixed, one_per = (column_of_cells(graph, each) for each in (initial, fixed, one_per))
     problem = Problem.read(graph, request, node_weights)
     if initial is not None:
         initial = (load_partial_labels if partial else load_labels)(initial, problem.graph.ids)
     pins = None if fixed is None else load_fixed(fixed, problem.graph.ids, initial)
     problem = replace(problem, constraints=wishes, pins=pins, initial=initial)
-    [result] = solve(problem, request.settings)
+    [result] = solve(problem.kept_apart(one_per, apart), request.settings)
     if not wishes.names:
         warn_if_trivial(result)
     return result
@@ -181,6 +188,7 @@ def hierarchy(
     node_weights: Any = None,
     signed: bool | None = None,
     threshold: float | None = None,
+    vertices: Any = None,
     seed: int = 0,
     device: str = "auto",
     threads: int | None = None,
@@ -214,11 +222,13 @@ def sweep(
     *,
     objective: str = "lambdacc",
     resolutions: Iterable[float] | None = None,
+    thresholds: Iterable[float] | None = None,
     weights: Weights = None,
     combine: str | None = None,
     node_weights: Any = None,
     signed: bool | None = None,
     threshold: float | None = None,
+    vertices: Any = None,
     method: str = "auto",
     seed: int = 0,
     device: str = "auto",
@@ -233,12 +243,14 @@ def sweep(
 ) -> list[Result]:
     """One result per λ or resolution, each at least as good there as any other of the sweep.
 
-    `time_limit` is for the whole sweep.
+    Or one per threshold, each of which reads the graph anew. `time_limit` is for the whole sweep.
 
     >>> edges = [(1, 2), (2, 3), (1, 3), (3, 4), (4, 5), (5, 6), (4, 6)]
     >>> [result.n_clusters for result in sweep(edges, [0.05, 0.5])]
     [1, 2]
     """
+    if thresholds is not None:
+        return sweep_thresholds(locals())
     request = Request.of(locals())
     return solve(Problem.read(graph, request, node_weights), request.settings)
 
@@ -256,6 +268,7 @@ def certify(
     node_weights: Any = None,
     signed: bool | None = None,
     threshold: float | None = None,
+    vertices: Any = None,
     seed: int = 0,
     device: str = "auto",
     threads: int | None = None,
@@ -265,6 +278,8 @@ def certify(
     certificate: bool = False,
     certificate_file: PathLike | None = None,
     column: str | int | None = None,
+    one_per: Any = None,
+    apart: Any = None,
 ) -> Result:
     """The cost, a lower bound and their ratio for a clustering from any tool.
 
@@ -272,10 +287,10 @@ def certify(
     2.0
     """
     request = Request.of(locals())
-    labels = column_of_cells(graph, labels)
+    labels, one_per = (column_of_cells(graph, each) for each in (labels, one_per))
     problem = Problem.read(graph, request, node_weights)
     labels, names = load_named_labels(labels, problem.graph.ids, column)
-    [result] = solve(replace(problem, labels=labels), request.settings)
+    [result] = solve(replace(problem, labels=labels).kept_apart(one_per, apart), request.settings)
     firsts = np.unique(result.labels, return_index=True)[1]
     return replace(result, _given_names=names.take(labels[firsts]))
 
@@ -293,6 +308,7 @@ def cost(
     node_weights: Any = None,
     signed: bool | None = None,
     threshold: float | None = None,
+    vertices: Any = None,
 ) -> float:
     """The LambdaCC cost of a clustering.
 
@@ -307,7 +323,10 @@ def cost(
 
 
 @documented(
-    "float: No clustering of the graph costs less.", certificate="A Certificate, or its file."
+    "float: No clustering of the graph costs less.",
+    certificate="A Certificate, or its file.",
+    one_per="If given, the certificate may rely on no other groups or pairs than these and `apart`.",
+    vertices="As in the call that made it. For entities, the records.",
 )
 def verify(
     graph: Any,
@@ -317,6 +336,9 @@ def verify(
     combine: str | None = None,
     signed: bool | None = None,
     threshold: float | None = None,
+    vertices: Any = None,
+    one_per: Any = None,
+    apart: Any = None,
 ) -> float:
     """The lower bound on the cost that a certificate proves. A flaw raises CertificateError.
 
@@ -332,4 +354,6 @@ def verify(
             "a result has one when the call says certificate=True"
         )
     reading = certificate._reading(**fields_in(locals(), ReadOptions))
-    return float(proven_bounds(load_graph(graph, reading), certificate).cost)
+    one_per = column_of_cells(graph, one_per)
+    subject = read_subject(graph, certificate, reading)
+    return float(verified(subject, certificate, load_separations(one_per, apart, subject.ids)).cost)

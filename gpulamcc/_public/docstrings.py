@@ -22,8 +22,14 @@ _OPTIONS = {
     "ignores them without a warning.",
     "combine": 'How the rows of one pair merge: "max", "sum", "mean" or "count".',
     "node_weights": f'For "lambdacc": a pair repels by lam times their product. {_BY_VERTEX}.',
-    "signed": "True to read negative weights too.",
+    "signed": "True to read negative weights too. Modularity is then that of Gómez et al. (2009).",
     "threshold": "Is taken off each listed weight, so that lower scores count against a pair.",
+    "thresholds": "Values of `threshold`, in place of lams or resolutions, or beside one of those.",
+    "vertices": "All ids, so that vertices without edges are kept: a list, a table or a file.",
+    "layer": "The column that names each edge's layer, for modularity.",
+    "one_per": "A group for some or all vertices: a cluster has at most one of each. In any form of "
+    "`fixed`.",
+    "apart": "Pairs of ids that never share a cluster: a list, a table or a file.",
     "method": '"auto" searches locally, and for lam >= 0.5 also guarantees a factor of 6. '
     '"louvain" only searches. "exact" solves small graphs. "cfp", "lp", "lp-triangle" and '
     '"lp-full" are those of Bengali and Veldt (2023).',
@@ -42,7 +48,7 @@ _OPTIONS = {
     "initial": "A clustering to start from, in any form of `certify`'s labels.",
     "partial": "True lets `initial` lack vertices, which start alone, and have unknown ones.",
     "fixed": "Labels for some vertices: equal ones stay together, and different ones apart.",
-    "min_size": "Smaller clusters join a neighbour.",
+    "min_size": "No cluster has fewer vertices, if it can be helped.",
     "max_size": "No cluster has more vertices.",
     "n_clusters": "Find this many clusters, and choose lam or the resolution for that.",
     "pivot": '"deterministic" makes the factor of the paper\'s methods hold on every run, and not '

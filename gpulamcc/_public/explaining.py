@@ -1,5 +1,6 @@
 """`explain`: from a clustering to its report."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,16 @@ from gpulamcc._algorithms.agreement import agreement_among, stability_of
 from gpulamcc._algorithms.auto import prove
 from gpulamcc._algorithms.clusterings import evaluate
 from gpulamcc._algorithms.explaining import PACKINGS, Explainer, Weights, fresh_runs
-from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.outcome import Outcome
+from gpulamcc._core.graph import GraphData
+from gpulamcc._core.graph_face import Graph
 from gpulamcc._core.settings import checked_integer
 from gpulamcc._io.by_vertex import column_of_cells
 from gpulamcc._io.labels import load_named_labels
 from gpulamcc._io.output.tables import id_values, name_values
 from gpulamcc._public.calls import Weights as WeightsOption
 from gpulamcc._public.docstrings import OF_A_RESULT, documented
+from gpulamcc._public.linking import Entities
 from gpulamcc._public.problem import Problem
 from gpulamcc._public.report import Report
 from gpulamcc._public.request import Request
@@ -69,6 +72,7 @@ def explain(
     node_weights: Any = None,
     signed: bool | None = None,
     threshold: float | None = None,
+    vertices: Any = None,
     runs: int | None = None,
     seed: int = 0,
     device: str = "auto",
@@ -76,8 +80,12 @@ def explain(
     effort: str = "normal",
     bound: str | None = None,
     column: str | int | None = None,
+    one_per: Any = None,
+    apart: Any = None,
 ) -> Report:
     """Tell which clusters and vertices can be relied on, for a result or any tool's labels.
+
+    With a result of `entities`, pass the same pairs and no other option.
 
     Stability is how well other runs of the search agree. A vertex's margin is what its cheapest
     move would add to the cost. A cluster's gap is the most that any clustering could gain in its
@@ -92,11 +100,18 @@ def explain(
     request = Request.of(locals() | {"runs": 1})
     count = None if runs is None else checked_integer("runs", runs, 0)
     given, settings = column_of_cells(graph, labels), request.settings
-    problem = Problem.read(graph, request, node_weights)
+    one_per, records = column_of_cells(graph, one_per), {}
+    if isinstance(given, Entities) and not isinstance(graph, Graph | GraphData):
+        problem, records = given._problem(graph, request.reading), given._records.columns()
+        bound = bound or "cycles"
+    else:
+        problem = Problem.read(graph, request, node_weights)
     ids, n = problem.graph.ids, problem.graph.n
     labels, names = load_named_labels(given, ids, column)
     run, names = start_run(problem.graph, settings), name_values(names)
-    goal = objective_for(run, request.aim, problem.node_weights)
+    if one_per is not None or apart is not None:
+        problem = replace(problem, labels=labels).kept_apart(one_per, apart)
+    goal = problem.objective(run, request.aim)
     clustering = evaluate(run, goal, labels)
     proven = prove(run, goal, clustering, bound_kind=bound, record=True)
     result = result_of(run, goal, settings, Outcome(clustering, proven), "explain")
@@ -111,10 +126,13 @@ def explain(
             others = fresh_runs(run, goal, count or _USUAL_RUNS)
     of_vertices, of_clusters = stability_of(labels, others) if others else (None, None)
 
-    explainer, has_gaps = Explainer(run, goal, labels), proven.source in PACKINGS
+    explainer, has_gaps = (
+        Explainer(run, goal, labels),
+        proven.source in PACKINGS and not goal.attracts,
+    )
     moves, merges, sizes = explainer.moves(), explainer.merges(), explainer.sizes
     sums = explainer.weights(with_attraction=has_gaps)
-    vertices = {
+    of_each = {
         "vertex": id_values(problem.graph.id_array),
         "cluster": names.take(labels),
         "stability": _numbers(of_vertices, n),
@@ -131,7 +149,7 @@ def explain(
     }
     largest = np.argsort(-sizes, kind="stable")[:MOST_ON_MAP]
     findings = Findings(
-        pa.table(vertices),
+        pa.table(of_each | records),
         pa.table(clusters),
         largest,
         explainer.links_among(largest),

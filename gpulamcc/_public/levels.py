@@ -31,6 +31,10 @@ def solve_levels(
             "hierarchy takes no direction or layers, since a cluster's own graph would need them "
             "edge by edge: use sweep for finer clusterings"
         )
+    if graph.is_signed and problem.aims[0].name == "modularity":
+        raise InputError(
+            "hierarchy takes no negative weights in modularity: use sweep for finer clusterings"
+        )
     run, first = start_run(graph, settings), previous[0] if previous else None
     [top] = levels = solve(replace(problem, graph=graph, previous=first), settings, run)
     goal = objective_for(run, problem.aims[0], problem.node_weights)

@@ -15,7 +15,7 @@ from gpulamcc._io.output.names import check_certificate_name
 # The arguments that are neither settings nor options for reading.
 _CALLS_OWN = (
     *("graph", "labels", "column", "node_weights", "client", "shards", "refused"),
-    *("objective", "lam", "lams", "resolution", "resolutions"),
+    *("objective", "lam", "lams", "resolution", "resolutions", "thresholds", "one_per", "apart"),
     *("previous", "initial", "partial", "fixed", "min_size", "max_size", "n_clusters"),
 )
 
@@ -27,7 +27,17 @@ def fields_in(arguments: Mapping[str, Any], kind: type) -> dict[str, Any]:
 
 
 def _check_output(output: PathLike, arguments: Mapping[str, Any]) -> None:
-    for name in ("graph", "labels", "previous", "initial", "fixed", "node_weights"):
+    for name in (
+        "graph",
+        "labels",
+        "previous",
+        "initial",
+        "fixed",
+        "node_weights",
+        "vertices",
+        "one_per",
+        "apart",
+    ):
         if isinstance(given := arguments.get(name), str | os.PathLike) and (
             len({os.path.realpath(os.path.expanduser(path)) for path in (given, output)}) == 1
         ):

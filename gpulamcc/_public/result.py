@@ -93,6 +93,7 @@ class Result(Bounded):
     changes: pa.Table | None = None
     _names: pa.Array | None = None  # if they are not 0, 1, 2, ...
     _runs: list[np.ndarray] | None = None  # their labels, if this is a consensus
+    _swept: float | None = None  # its threshold, in a sweep over those
     _given_names: pa.Array | None = None  # of the clusters, if the user brought them
 
     @property
@@ -122,6 +123,13 @@ class Result(Bounded):
     @property
     def n_clusters(self) -> int:
         return int(self.labels.max(initial=-1)) + 1
+
+    @property
+    def _knob(self) -> tuple[str, float]:
+        """What a sweep has varied, and its value."""
+        if self._swept is not None:
+            return "threshold", self._swept
+        return ("lam", self.lam) if self.resolution is None else ("resolution", self.resolution)
 
     def _is_for(self, other: "Result") -> bool:
         """Whether both seem to have one graph and one objective."""

@@ -18,7 +18,6 @@ from gpulamcc._algorithms.clusterings import (
     total_weight,
 )
 from gpulamcc._algorithms.cover.cover_flip_pivot import cover_flip_pivot
-from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.outcome import NO_BOUND, Bound, Outcome, strongest
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search.updating import News
@@ -130,7 +129,7 @@ def shared_fields(
         warn("this bound comes from the solver, and has no certificate")
     elif settings.certificate and bound.packing is not None:
         with run.phase("certificate"):
-            parts = (bound.packing, bound.claim, subject.fingerprint(), objective, bound.paths)
+            parts = (bound.packing, bound.claim, subject.fingerprint(), objective, bound)
             if settings.certificate_file is None:
                 certificate = certificate_of(*parts)
             else:
@@ -209,15 +208,14 @@ def share_the_best(results: list[Result]) -> list[Result]:
 
 def _solved(run: Run, problem: Problem, aim: Aim, settings: Settings) -> Result:
     masses, wishes, initial = problem.node_weights, problem.constraints, problem.initial
-    news = None
+    objective, news = problem.objective(run, aim), None
     if (previous := problem.previous) is not None:
         initial, news = previous.start, previous.news
     if wishes.names:
         objective, outcome = constrained(
-            run, aim, masses, settings, wishes, problem.pins, initial, news
+            run, objective, masses, settings, wishes, problem.pins, initial, news
         )
         return result_of(run, objective, settings, outcome)
-    objective = objective_for(run, aim, masses)
     if problem.labels is not None:
         given = evaluate(run, objective, problem.labels)
         bound = prove(run, objective, given, bound_kind=settings.bound, record=settings.certificate)

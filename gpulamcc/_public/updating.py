@@ -38,6 +38,7 @@ def update(
     node_weights: Any = None,
     signed: bool | None = None,
     threshold: float | None = None,
+    vertices: Any = None,
     seed: int = 0,
     device: str = "auto",
     threads: int | None = None,
@@ -50,6 +51,8 @@ def update(
     min_size: int | None = None,
     max_size: int | None = None,
     n_clusters: int | None = None,
+    one_per: Any = None,
+    apart: Any = None,
     column: str | int | None = None,
 ) -> Result:
     """Bring a clustering up to date with a graph that has changed, and keep its clusters' names.
@@ -67,14 +70,13 @@ def update(
     )
     objective, lam, resolution = aim_like(previous, objective, lam, resolution)
     request = Request.of(locals(), method="louvain")
-    wishes = Constraints(min_size, max_size, n_clusters, fixed)
+    wishes = Constraints(min_size, max_size, n_clusters, fixed, one_per, apart)
     wishes.check_with("louvain", objective)
-    previous, fixed = (column_of_cells(graph, each) for each in (previous, fixed))
+    previous, fixed, one_per = (column_of_cells(graph, each) for each in (previous, fixed, one_per))
     problem = Problem.read(graph, request, node_weights)
     if isinstance(previous, Result):
         previous._warn_if_weighted_otherwise(problem.graph)
     earlier = load_previous(previous, problem.graph.ids, column)
     pins = None if fixed is None else load_fixed(fixed, problem.graph.ids, earlier.start)
-    return solve(
-        replace(problem, constraints=wishes, pins=pins, previous=earlier), request.settings
-    )[0]
+    problem = replace(problem, constraints=wishes, pins=pins, previous=earlier)
+    return solve(problem.kept_apart(one_per, apart), request.settings)[0]

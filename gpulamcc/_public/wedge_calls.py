@@ -28,8 +28,8 @@ from gpulamcc._public.solving import (
 )
 
 
-def _loaded(graph: Any, weights: Weights) -> GraphData:
-    return without_sides(load_graph(graph, ReadOptions(weights=weights)))
+def _loaded(graph: Any, weights: Weights, vertices: Any) -> GraphData:
+    return without_sides(load_graph(graph, ReadOptions(weights=weights, vertices=vertices)))
 
 
 @documented(
@@ -42,6 +42,7 @@ def label_edges(
     lam: float = 0.5,
     *,
     weights: Weights = None,
+    vertices: Any = None,
     method: str = "cover",
     seed: int = 0,
     device: str = "auto",
@@ -60,7 +61,7 @@ def label_edges(
     objective = Objective.of(lam)
     check_choice("method", method, LABELING_METHODS)
     settings = Settings("auto", seed, device, threads, time_limit, None, certificate)
-    run = start_run(_loaded(graph, weights), settings)
+    run = start_run(_loaded(graph, weights, vertices), settings)
     Problem(run.graph, []).check_with("label_edges")
     if method == "exact":
         from gpulamcc._lp.exact import exact_labeling
@@ -84,7 +85,12 @@ class WedgeCounts(NamedTuple):
 
 @documented("tuple: The named fields open_wedges and triangles.")
 def count_wedges(
-    graph: Any, *, weights: Weights = None, device: str = "auto", threads: int | None = None
+    graph: Any,
+    *,
+    weights: Weights = None,
+    vertices: Any = None,
+    device: str = "auto",
+    threads: int | None = None,
 ) -> WedgeCounts:
     """Count the open wedges and the triangles, without listing them.
 
@@ -92,7 +98,7 @@ def count_wedges(
     WedgeCounts(open_wedges=2, triangles=1)
     """
     settings = Settings(device=device, threads=threads)
-    run = start_run(_loaded(graph, weights), settings)
+    run = start_run(_loaded(graph, weights, vertices), settings)
     with run.phase("count"):
         return WedgeCounts(*wedges.count_wedges(run))
 
@@ -102,6 +108,7 @@ def open_wedges(
     graph: Any,
     *,
     weights: Weights = None,
+    vertices: Any = None,
     block_size: int = 1 << 20,
     device: str = "auto",
     threads: int | None = None,
@@ -115,5 +122,5 @@ def open_wedges(
     """
     most = checked_integer("block_size", block_size, 1)
     settings = Settings(device=device, threads=threads)
-    run = start_run(_loaded(graph, weights), settings)
+    run = start_run(_loaded(graph, weights, vertices), settings)
     return (run.graph.id_array[block] for block in wedges.list_paths(run, most=most))

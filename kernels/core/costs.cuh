@@ -21,7 +21,7 @@ WARP_KERNEL(add_inner_weights, SPAN_PARAMETERS, const f32* weights, const f64* g
   inner.hand_in(totals);
 }
 
-// Moves the whole units of each value, which is not negative, to `units`. `left` counts the values
+// Moves the whole units of each value to `units`. `left` counts the values
 // that are not 0 then.
 THREAD_KERNEL(take_whole_units, const f64* values, f64 unit, f64* rests, i64* units, i64* left) {
   i64 count = 0;

@@ -9,6 +9,10 @@
 #include "pool.hpp"
 #include "search_in_order.hpp"
 
+#include "clusters_in_order.hpp"
+#include "fitting.hpp"
+#include "search_in_limits.hpp"
+
 #if defined(__x86_64__)
 #include <cpuid.h>
 #endif

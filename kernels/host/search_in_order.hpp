@@ -35,7 +35,7 @@ static std::vector<i64> cargo_by(const MoveRules& rules, const Labels& labels, i
 // The level that some groups of another's nodes make.
 struct Contracted {
   std::vector<i64> offsets{0}, cargo;
-  Labels indices;
+  Labels indices, tag_lists;
   std::vector<f32> weights;
 
   Contracted(const Level& below, const MoveRules& rules, const Labels& groups, i64 count)
@@ -43,6 +43,11 @@ struct Contracted {
     Labels firsts(count, -1), nexts(below.node_count), linked(count + 1);
     for (i32 node = 0; node < below.node_count; ++node)
       nexts[node] = std::exchange(firsts[groups[node]], node);
+    if (rules.tags.lists) {
+      tag_lists.assign(count + 2 * (rules.tags.cell_count / CELLS_PER_TAG), -1);
+      for (i32 node = 0; node < below.node_count; ++node)
+        rules.tags.pass_up(node, groups[node], tag_lists.data(), count);
+    }
     std::vector<i64> cells(count);  // twice a sum plus 1, or 0
     for (i64 group = 0; group < count; ++group) {
       i64 length = 0;
@@ -85,6 +90,7 @@ class Mover {
   // Returns the number of moves.
   i64 sweep(u64 salt, i64 temperature, i64 least_gain = 0) {
     rules_.salt = salt, rules_.temperature = temperature, rules_.least_gain = least_gain;
+    if (rules_.tags.lists) enter_tags();
     const MoveRules rules = rules_;
     const Level level = level_;
     const bool disturbs = rules.margins && (rules.are_clusters_large || temperature == 0);
@@ -97,9 +103,11 @@ class Mover {
       node += stride - (node + stride >= count ? count : 0);
       if (!rules.wants_turn(node)) continue;
       const Stretch links{node, 0, level.ends[node] - level.starts[node]};
+      if (links.length > CPU_LONGEST_WALK) continue;  // others may still join it
       Choice choice(rules, node);
       if (!choice.conclude(choice.consider(level, links, tally))) continue;
       rules.move(node, (i32)choice.label, add);
+      if (rules.tags.lists) rules.tags.claim(node, (i32)choice.label, 1);
       if (disturbs) rules.disturb(level, links, (i32)choice.label, add);
       ++moved;
     }
@@ -121,9 +129,19 @@ class Mover {
   }
 
  private:
+  void enter_tags() {
+    i64 count = 1;
+    for (i32 node = 0; node < level_.node_count; ++node)
+      rules_.tags.any(node, [&](i32, i64) { return ++count, false; });
+    tag_cells_.assign(2 * CELLS_PER_TAG * count, 0);
+    rules_.tags.cells = tag_cells_.data(), rules_.tags.cell_count = CELLS_PER_TAG * count;
+    for (i32 node = 0; node < level_.node_count; ++node)
+      rules_.tags.claim(node, rules_.labels[node], 0);
+  }
+
   const Level& level_;
   MoveRules rules_;
-  std::vector<i64> sums_, margins_;
+  std::vector<i64> sums_, margins_, tag_cells_;
 };
 
 struct List {
@@ -135,9 +153,16 @@ struct Search {
   i64 most_sweeps, sweeps_per_nap, refining_temperature;
   f64 least_shrinking;
 
+  Search(u64 first_salt, i64 sweeps, i64 nap, i64 temperature, f64 shrinking)
+      : salt(first_salt),
+        most_sweeps(sweeps),
+        sweeps_per_nap(nap),
+        refining_temperature(temperature),
+        least_shrinking(shrinking) {}
+
   u64 next_salt() { return mix(++salt) >> 7; }
 
-  void move(const Level& level, const MoveRules& rules, Labels& labels, List heat = {}) {
+  virtual void move(const Level& level, const MoveRules& rules, Labels& labels, List heat) {
     Mover mover(level, rules, labels);
     for (i64 at = 0; heat.next + at < heat.end; ++at) {
       mover.sweep(next_salt(), heat.next[at]);
@@ -175,12 +200,14 @@ struct Search {
     const Contracted above(level, rules, groups, count);
     MoveRules rules_above = rules;
     rules_above.cargo = above.cargo.data(), rules_above.node_count = count;
+    if (rules.tags.lists) rules_above.tags.lists = above.tag_lists.data();
+    rules_above.tags.node_count = count;
     Labels inherited(count);
     number(labels);
     for (i64 node = 0; node < level.node_count; ++node) inherited[groups[node]] = labels[node];
     cycle(above.level(), rules_above, inherited, {}, bars);
     for (i64 node = 0; node < level.node_count; ++node) labels[node] = inherited[groups[node]];
-    move(level, rules, labels);
+    move(level, rules, labels, {});
     return true;
   }
 

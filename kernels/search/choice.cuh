@@ -32,22 +32,24 @@ DEVICE bool fits(i64 load, i64 most_vertices) {
   const i64 *cargo, i64 cargo_rows, i64 mass_count, i64 paired_masses, i64 most_vertices
 #define STATE_PARAMETERS i32 *labels, i64 *sums, i64 *margins
 #define RULE_PARAMETERS                                                                          \
-  CARGO_PARAMETERS, STATE_PARAMETERS, f64 pair_loss, f64 links_per_gain, i64 are_clusters_large, \
-      i64 skips_interior, f64 inertia, i64 temperature, i64 only_merges, const i32 *fences,      \
-      i64 least_gain
-#define RULE_FIELDS                                                                              \
-  cargo, cargo_rows, mass_count, paired_masses, most_vertices, labels, sums, margins, pair_loss, \
-      links_per_gain, are_clusters_large, skips_interior, inertia, temperature, only_merges,     \
-      fences, least_gain, node_count, salt
+  CARGO_PARAMETERS, TAG_PARAMETERS, STATE_PARAMETERS, f64 pair_loss, f64 links_per_gain,         \
+      i64 are_clusters_large, i64 skips_interior, f64 inertia, i64 temperature, i64 only_merges, \
+      const i32 *fences, i64 least_gain
+#define RULE_FIELDS                                                                        \
+  cargo, cargo_rows, mass_count, paired_masses, most_vertices, {TAG_FIELDS}, labels, sums, \
+      margins, pair_loss, links_per_gain, are_clusters_large, skips_interior, inertia,     \
+      temperature, only_merges, fences, least_gain, node_count, salt
 
 struct MoveRules {
   const i64* cargo;
   i64 cargo_rows, mass_count, paired_masses;
   i64 most_vertices;  // 0 if clusters have room for anything
+  Tags tags;
   i32* labels;
   i64 *sums, *margins;  // without margins, no node sleeps
   f64 pair_loss;
-  f64 links_per_gain;  // at least; it is above 1 where each link implies a loss too
+  // At least. It is above 1 where each link implies a loss too, and 0 where masses can attract.
+  f64 links_per_gain;
   i64 are_clusters_large;
   i64 skips_interior;  // whether no node would leave a cluster that has all its neighbours
   f64 inertia;  // what a move must gain, for each unit of the node's mass; refinement has none
@@ -80,7 +82,11 @@ struct MoveRules {
       const i64 others = all - (is_home ? masses[at * node_count] : 0);
       product += (f64)masses[opposite(at, paired_masses) * node_count] * (f64)others;
     }
-    return (i64)lesser(pair_loss * product, (f64)LARGEST_LOSS);
+    return loss_of(product);
+  }
+
+  DEVICE i64 loss_of(f64 product) const {
+    return (i64)greater(lesser(pair_loss * product, (f64)LARGEST_LOSS), -(f64)LARGEST_LOSS);
   }
 
   template <class Add> DEVICE void move(i64 node, i32 target, Add add) const {
@@ -129,14 +135,14 @@ struct Choice {
   DEVICE i64 weigh_staying(i64 links_at_home) {
     staying = links_at_home - rules.loss(node, mass, current, true);
     if (rules.inertia != 0 && !rules.only_merges) staying += (i64)(rules.inertia * (f64)mass);
-    if (rules.least_gain == -ANY_LOSS) return NO_BAR;
+    if (rules.least_gain == -ANY_LOSS || rules.links_per_gain == 0) return NO_BAR;
     const i64 wanted = staying + rules.least_gain - rules.temperature * NOISE_REACH - 2;
     return (i64)greater((f64)wanted * rules.links_per_gain, 1.0);
   }
 
   // For clusters that have at most these links, which are too few to compete.
   DEVICE void pass_over(i64 links) {
-    const i64 most = rules.links_per_gain == 1 ? links : (i64)((f64)links / rules.links_per_gain);
+    const i64 most = rules.links_per_gain <= 1 ? links : (i64)((f64)links / rules.links_per_gain);
     rival = greater(rival, links > 0 ? most : rival);
   }
 
@@ -151,6 +157,8 @@ struct Choice {
     bool is_open = !rules.fences || rules.fences[cluster] == rules.fences[node];
     if (rules.most_vertices)
       is_open &= fits(rules.load(node) + rules.cluster_load(cluster), rules.most_vertices);
+    if (rules.tags.lists && is_open && gain + jolt(cluster) >= score)
+      is_open = !rules.tags.clash(node, cluster, rules.labels);
     const i64 is_shut = (i64)is_open - 1;
     rival = greater(rival, gain);
     take_if_better(gain + jolt(cluster) - (is_shut & 4 * LARGEST_LOSS), cluster | is_shut);

@@ -53,3 +53,26 @@ THREAD_KERNEL(close_doors, DOOR_PARAMETERS) {
     for (int word = 0; word < 3 && choices[run] >= 0; ++word)
       atomic_store(door_words + 3 * (i64)choices[run] + word, 0LL);
 }
+
+// Likewise, each node has chosen a cluster that lacks its tags. Of those that would bring one tag
+// into one cluster, only the one whose claim stands enters.
+#define TAG_CLAIM_PARAMETERS \
+  TURN_PARAMETERS, TAG_PARAMETERS, i64 node_count, const i32 *choices, i64 *gains
+
+THREAD_KERNEL(claim_tags, TAG_CLAIM_PARAMETERS) {
+  const Turns turns{TURN_FIELDS};
+  const Tags tags{TAG_FIELDS};
+  EACH_THREAD(run)
+    if (choices[run] >= 0 && gains[run] != REFUSED)
+      tags.claim(turns.node(run), choices[run], (first_run << RUN_BITS) + phase + 1);
+}
+
+THREAD_KERNEL(judge_tag_claims, TAG_CLAIM_PARAMETERS) {
+  const Turns turns{TURN_FIELDS};
+  const Tags tags{TAG_FIELDS};
+  EACH_THREAD(run) {
+    const i64 node = turns.node(run);
+    auto is_lost = [&](i32 tag, i64) { return tags.claimant(choices[run], tag) != node; };
+    if (choices[run] >= 0 && tags.any(node, is_lost)) gains[run] = REFUSED;
+  }
+}

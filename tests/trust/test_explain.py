@@ -148,13 +148,13 @@ def test_the_command(command, write, tmp_path):
     edges = write("e.csv", "source,target\na,b\nb,c\na,c\nc,d\n")
     labels = write("l.csv", "vertex,old,new\na,1,=x\nb,1,=x\nc,2,=x\nd,2,y\n")
     page, clusters = tmp_path / "r.html", tmp_path / "c.csv"
-    flags = "--column", "new", "-o", page, "--clusters", clusters
+    flags = "--column", "new", "-o", page, "--cluster-table", clusters
     status, out, _ = command("explain", edges, labels, *flags)
     assert status == 0 and "2 clusters of 4 vertices" in out and "<svg" in page.read_text()
     assert pyarrow.csv.read_csv(clusters)["nearest"].to_pylist() == ["y", "'=x"]
     out = command("explain", edges, labels, "--column", "old", "--runs", 0, "--json")[1]
     assert json.loads(out)["runs"] == 0
-    for flags in (("--runs", -1), ("-o", tmp_path / "r.pdf"), ("--vertices", labels)):
+    for flags in (("--runs", -1), ("-o", tmp_path / "r.pdf"), ("--vertex-table", labels)):
         assert command("explain", edges, labels, "--column", "new", *flags)[0] == 2
 
 

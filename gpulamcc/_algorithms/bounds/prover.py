@@ -1,5 +1,6 @@
 """The choice between packings and the spectral bound, and how they share time."""
 
+from dataclasses import replace
 from functools import cached_property
 
 from gpulamcc._algorithms.bounds.packing_bound import PackingBound
@@ -27,11 +28,13 @@ def bound_kinds(
     asked: str | None, graph: Sized, objective: Objective, *, has_time: bool = False
 ) -> list[str]:
     if asked is not None:
-        if objective.lam == 0 and asked == "spectral" and objective.is_signed:
+        if objective.lam == 0 and asked == "spectral" and objective.repels:
             raise InputError("bound 'spectral' needs a lam above 0: use 'cycles', the default")
         return [] if asked == "none" else [asked]
     if objective.lam == 0:
         return ["cycles"]
+    if objective.attracts:  # a packing cannot count what masses attract
+        return ["spectral"] + ["cycles"] * (objective.separations is not None)
     density, resolution = objective.density, like_resolution(graph, objective)
     stars = density >= _ENOUGH or resolution > (_COARSE if density >= _THIN else _TOO_FINE)
     is_small = graph.n <= (_SINGLE_VERTICES_GIVEN_TIME if has_time else SINGLE_VERTICES)
@@ -39,19 +42,17 @@ def bound_kinds(
     spectral = density < _THIN or (
         may_compete and (is_small or resolution <= (_MIDDLING if density < _ENOUGH else _COARSE))
     )
-    return ["stars"] * stars + ["spectral"] * spectral + ["cycles"] * objective.is_signed
+    has_negative_pairs = objective.is_signed or objective.separations is not None
+    return ["stars"] * stars + ["spectral"] * spectral + ["cycles"] * has_negative_pairs
 
 
 class Prover:
     """`kind` is a user's choice of bound, or None for the default."""
 
     def __init__(self, run: Run, objective: Objective, kind: str | None, record: bool) -> None:
-        self._run, self._objective, self._is_free, self._record = (
-            run,
-            objective,
-            kind is None,
-            record,
-        )
+        self._run, self._is_free, self._record = run, kind is None, record
+        # Only the cycles know of separations. What the others prove holds for any clustering.
+        self._separated, self._objective = objective, replace(objective, separations=None)
         kinds = bound_kinds(kind, run.graph, objective, has_time=run.has_time_limit)
         self.is_spectral = "spectral" in kinds
         self._has_cycles = "cycles" in kinds
@@ -70,7 +71,7 @@ class Prover:
 
     @cached_property
     def _cycles(self) -> CycleBound:
-        return CycleBound(self._run, self._objective, record=self._record)
+        return CycleBound(self._run, self._separated, record=self._record)
 
     @property
     def can_improve(self) -> bool:

@@ -17,7 +17,7 @@ def capacity_arguments(run: Run, objective: Objective) -> dict[str, Any]:
     """See kernels/core/capacities.cuh."""
     return {
         "weights": run.weights,
-        **mass_arguments(run.device, objective.exact_masses),
+        **mass_arguments(run.device, objective.repelling_masses),
         "lam": objective.lam,
         "capacity_scale": 0 if objective.is_plain else objective.scale,
         "pair_capacity": objective.pair_capacity,

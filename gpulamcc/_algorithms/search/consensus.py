@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulamcc._algorithms.clusterings import connected
 from gpulamcc._algorithms.search.lambda_louvain import Member, Search
 from gpulamcc._algorithms.search.plan import Cooling, Schedule
 
@@ -90,5 +89,5 @@ def consensus(
         if found.savings * len(members) >= sum(member.savings for member in members):
             best = found
     return Consensus(
-        best, [run.device.download(connected(run, member.labels)) for member in members]
+        best, [run.device.download(search.parted(member.labels)) for member in members]
     )

@@ -6,7 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpulamcc._algorithms.clusterings import Sized, total_size
+from gpulamcc._core.arrays import run_starts
 from gpulamcc._core.objective import Objective
+from gpulamcc._core.separations import Holdings
+from gpulamcc._devices.source import constant
 
 PIN = 1 << 32
 # All weights together, and all masses, have this many bits. Noise then still fits 64.
@@ -39,10 +42,19 @@ def _scale_for(total: float) -> float:
 def _heaviest_repulsion(graph: Sized, objective: Objective) -> float:
     """A weight that means "never together" would leave no bits for the others. Past what the
     positive weights could ever make up for, its size does not matter."""
-    if not objective.is_signed or not objective.attraction:
+    if not objective.is_signed or not objective.attraction or objective.attracts:
         return math.inf
     cap = objective.attraction * min(2, _MOST_REPULSION / graph.m)
     return cap if objective.total_size > _MOST_REPULSION * objective.attraction else math.inf
+
+
+def _tag_lists(holdings: Holdings, node_count: int) -> np.ndarray:
+    lists = np.full(node_count + 2 * len(holdings.tags), -1, np.int32)
+    is_first = run_starts(holdings.holders)
+    lists[holdings.holders[is_first]] = np.flatnonzero(is_first)
+    lists[node_count::2] = holdings.tags
+    lists[node_count + 1 : -1 : 2] = np.where(is_first[1:], -1, np.arange(1, len(is_first)))
+    return lists
 
 
 class Gains(NamedTuple):
@@ -53,6 +65,7 @@ class Gains(NamedTuple):
     typical_edge: float
     total: float  # of the weights' sizes
     cargo: np.ndarray | None
+    tag_lists: np.ndarray | None  # as in kernels/search/tags.cuh
     rules: dict[str, Any]
 
     @property
@@ -73,25 +86,33 @@ class Gains(NamedTuple):
             total = min(total, objective.attraction + graph.m * (cap + outweighed))
         scale, mass_scale, rows = _scale_for(2 * total), 1.0, []
         if masses is not None:
-            mass_scale = _scale_for(float(masses.sum()))
+            heaviest = float(abs(several.values).sum()) if several and several.attracts else 0
+            mass_scale = _scale_for(max(float(masses.sum()), heaviest))
             # A label is free when its sum is 0, so every node needs some mass.
             rows.append(np.maximum((masses * mass_scale).astype(np.int64), 1))
         if room is not None:
             rows = [*(rows or [np.ones(graph.n, np.int64)]), room.loads]
         if several is not None:
             rows += list((several.values * mass_scale).astype(np.int64))
+        holdings = objective.separations and objective.separations.holdings
+        tag_count = len(holdings.tags) if holdings else 0
         rules = {
+            "tag_cell_count": constant("CELLS_PER_TAG") * tag_count,
             "cargo_rows": max(len(rows), 1),
             "mass_count": 0 if several is None else len(several.values),
             "paired_masses": 0 if several is None else several.paired,
             "most_vertices": 0 if room is None else room.most_vertices,
             "pair_loss": lam * scale / mass_scale**2,
             # Without weights, every edge into a cluster is a pair too.
-            "links_per_gain": 1 / (1 - lam + 1e-6) if objective.is_plain else 1.0,
+            "links_per_gain": 1 / (1 - lam + 1e-6)
+            if objective.is_plain
+            else 1.0 - objective.attracts,
             "inertia": 0.0,
             "are_clusters_large": objective.density < _LARGE_CLUSTERS,
             "skips_interior": objective.resolution is not None
-            and objective.density < _LARGE_CLUSTERS,
+            and objective.density < _LARGE_CLUSTERS
+            and not objective.attracts,
         }
         cargo = np.concatenate(rows) if len(rows) > 1 else rows[0] if rows else None
-        return cls(scale, -cap, typical * scale, total * scale, cargo, rules)
+        tag_lists = _tag_lists(holdings, graph.n) if holdings and tag_count else None
+        return cls(scale, -cap, typical * scale, total * scale, cargo, tag_lists, rules)

@@ -18,23 +18,28 @@ class Cycled(NamedTuple):
     savings: np.ndarray
 
 
+def host_arguments(nodes: Nodes, rules: dict[str, Any]) -> dict[str, Any]:
+    """A level's rows and rules, for a loop on the host."""
+    arguments = nodes.arguments | rules
+    for name in ("starts", "ends", "indices", "weights", "cargo", "tag_lists"):
+        if (array := arguments[name]) is not None:
+            used = nodes.slot_count if name in ("indices", "weights") else len(array)
+            arguments[name] = nodes.run.device.download(array[:used])
+    return (
+        arguments
+        | dict.fromkeys(("sums", "margins", "fences", "tag_cells"))
+        | dict.fromkeys(("temperature", "only_merges", "least_gain"), 0)
+        | {"most_sweeps": _MOST_SWEEPS, "least_shrinking": LEAST_SHRINKING}
+    )
+
+
 class InOrder:
     """Its calls take several clusterings, and each gets a thread."""
 
     def __init__(self, nodes: Nodes, gains: Gains, rules: dict[str, Any]) -> None:
-        self._typical_edge, arguments = gains.typical_edge, nodes.arguments | rules
-        for name in ("starts", "ends", "indices", "weights", "cargo"):
-            if (array := arguments[name]) is not None:
-                used = nodes.slot_count if name in ("indices", "weights") else len(array)
-                arguments[name] = nodes.run.device.download(array[:used])
+        self._typical_edge = gains.typical_edge
         self._kernel = nodes.run.host.kernel(
-            "cycle_in_order",
-            **arguments,
-            **dict.fromkeys(("sums", "margins", "fences")),
-            **dict.fromkeys(("temperature", "only_merges", "least_gain"), 0),
-            most_sweeps=_MOST_SWEEPS,
-            sweeps_per_nap=SWEEPS_PER_NAP,
-            least_shrinking=LEAST_SHRINKING,
+            "cycle_in_order", **host_arguments(nodes, rules), sweeps_per_nap=SWEEPS_PER_NAP
         )
 
     def _in_units(self, typical_edges: Any) -> np.ndarray:

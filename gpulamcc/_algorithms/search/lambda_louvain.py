@@ -12,6 +12,7 @@ from gpulamcc._algorithms.labelling import by_leaders, each_alone, united
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search.cycle import cycle
 from gpulamcc._algorithms.search.evolve import evolve
+from gpulamcc._algorithms.search.free_links import with_free_links
 from gpulamcc._algorithms.search.gains import Gains, Room
 from gpulamcc._algorithms.search.level import DeviceLevel, room_for_levels
 from gpulamcc._algorithms.search.nodes import hub_bytes, work_of
@@ -20,7 +21,7 @@ from gpulamcc._core.arrays import clamp
 from gpulamcc._core.objective import Objective
 from gpulamcc._devices.base import DeviceArray
 
-_BYTES_PER_VERTEX, _BYTES_PER_MASS = 80, 24
+_BYTES_PER_VERTEX, _BYTES_PER_MASS, _BYTES_PER_TAG = 80, 24, 100
 _BYTES_PER_VERTEX_OF_LEVELS = 40  # most is needed by a path, whose levels shrink slowest
 _BYTES_PER_CONTRACTED_SLOT = 8
 # Founders that start from finer clusters escape the merges that all the others make early.
@@ -34,6 +35,8 @@ def search_bytes(run: Run, objective: Objective) -> int:
     if objective.several_masses is not None:
         of_a_level += _BYTES_PER_MASS * objective.several_masses.values.size
     total = _BYTES_PER_VERTEX * graph.n + of_a_level
+    if objective.separations is not None:
+        total += _BYTES_PER_TAG * len(objective.separations.holdings.tags)
     if starts_cold(objective):
         total += _BYTES_PER_VERTEX_OF_LEVELS * graph.n + of_a_level
         total += _BYTES_PER_CONTRACTED_SLOT * room_for_levels(graph.m)
@@ -55,6 +58,8 @@ class Member:
 
 class Search:
     def __init__(self, run: Run, objective: Objective, room: Room | None = None) -> None:
+        if objective.several_masses is not None and objective.attracts:
+            run = run.on(with_free_links(run.graph, objective.several_masses.attracting))
         if work_of(2 * run.graph.m, run.graph.n) <= run.small_level:
             run = run.on_host()
         self.run, self.objective = run, objective
@@ -170,13 +175,19 @@ class Search:
     def member(self, labels: np.ndarray | DeviceArray) -> Member:
         return Member(self, resident(self.run, labels))
 
+    def parted(self, labels: DeviceArray) -> DeviceArray:
+        """Labelled by leaders. Splitting a cluster that has come apart never costs more, unless
+        its masses attract."""
+        if self.objective.attracts:
+            return by_leaders(self.run.device, labels)
+        return connected(self.run, labels)
+
     def finished(self, member: Member) -> Clustering:
-        """Splitting a cluster that has come apart never costs more."""
-        return evaluate(self.run, self.objective, connected(self.run, member.labels))
+        return evaluate(self.run, self.objective, self.parted(member.labels))
 
     def one_cycle(self, plan: CyclePlan, labels: np.ndarray | None = None) -> np.ndarray:
         start = None if labels is None else self.member(labels).labels
-        return self.run.device.download(connected(self.run, self._cycled(start, [plan]).labels))
+        return self.run.device.download(self.parted(self._cycled(start, [plan]).labels))
 
     def best_member(self, start: Member | None = None) -> Member:
         """By the plan, from single vertices or from `start`."""

@@ -11,7 +11,7 @@ from gpulamcc._algorithms.labelling import each_alone, looked_up, ranks_of, sums
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search.gains import Gains
 from gpulamcc._algorithms.search.in_order import InOrder
-from gpulamcc._algorithms.search.moves import AWAKE, Moves, Partition
+from gpulamcc._algorithms.search.moves import AWAKE, Moves, Partition, tag_arguments
 from gpulamcc._algorithms.search.nodes import Groups, Nodes, work_of
 from gpulamcc._algorithms.search.plan import (
     LEAST_SHRINKING,
@@ -32,30 +32,36 @@ def room_for_levels(edge_count: int) -> int:
 
 
 class DeviceLevel:
-    """A `Level`, as cycle.py describes it. `room` is for the slots of the levels above."""
+    """A `Level`, as cycle.py describes it. `carried` has the nodes' cargo and tags, as kernel
+    arguments, and `room` is for the slots of the levels above."""
 
     def __init__(
-        self, nodes: Nodes, gains: Gains, cargo: DeviceArray | None, salts: Iterator[int], room: int
+        self, nodes: Nodes, gains: Gains, carried: dict[str, Any], salts: Iterator[int], room: int
     ) -> None:
         self.nodes, self.gains, self._salts, self._room = nodes, gains, salts, room
         self.run, self._device, self.count = nodes.run, nodes.run.device, nodes.count
-        self.rules: dict[str, Any] = gains.rules | {"cargo": cargo}
+        self._carried, self.rules = carried, gains.rules | carried
 
     @classmethod
     def of_vertices(
         cls, run: Run, gains: Gains, salts: Iterator[int] | None = None
     ) -> "DeviceLevel":
         nodes = Nodes.of_vertices(run, gains.weight_scale, gains.lightest)
-        cargo = None if gains.cargo is None else run.device.upload(gains.cargo)
+        arrays = {"cargo": gains.cargo, "tag_lists": gains.tag_lists}
+        carried = {name: None if a is None else run.device.upload(a) for name, a in arrays.items()}
+        cell_count = gains.rules["tag_cell_count"]
+        carried["tag_cells"] = run.device.empty(2 * cell_count, np.int64) if cell_count else None
         salts = salts or (run.salt("moves", at) for at in itertools.count())
-        return cls(nodes, gains, cargo, salts, room_for_levels(run.graph.m))
+        return cls(nodes, gains, carried, salts, room_for_levels(run.graph.m))
 
     def altered(
         self, nodes: Nodes | None = None, salts: Iterator[int] | None = None, **rules: float
     ) -> "DeviceLevel":
         """The same level with other weights in its nodes, other salts, or other rules."""
-        gains, cargo = self.gains._replace(rules=self.gains.rules | rules), self.rules["cargo"]
-        return DeviceLevel(nodes or self.nodes, gains, cargo, salts or self._salts, self._room)
+        gains = self.gains._replace(rules=self.gains.rules | rules)
+        return DeviceLevel(
+            nodes or self.nodes, gains, self._carried, salts or self._salts, self._room
+        )
 
     def steeper(self, factor: float) -> "DeviceLevel":
         """With λ times this, which gives finer clusters."""
@@ -63,7 +69,7 @@ class DeviceLevel:
 
     def reweighted(self, weights: DeviceArray) -> "DeviceLevel":
         nodes = Nodes(self.run, self.nodes.rows | {"weights": weights}, self.nodes.slot_count)
-        return self.altered(nodes, links_per_gain=1.0)
+        return self.altered(nodes, links_per_gain=min(self.rules["links_per_gain"], 1.0))
 
     @property
     def is_small(self) -> bool:
@@ -183,7 +189,23 @@ class DeviceLevel:
         if plan.contracts and (contracted := nodes.contracted(2 * room // 3)):
             nodes, room = contracted, room - contracted.slot_count
         cargo = sums_by(self._device, groups.of_node, self.rules["cargo"], groups.size)
-        return DeviceLevel(nodes, self.gains, cargo, self._salts, room)
+        carried = self._carried | {"cargo": cargo, "tag_lists": self._tags_of(groups)}
+        return DeviceLevel(nodes, self.gains, carried, self._salts, room)
+
+    def _tags_of(self, groups: Groups) -> DeviceArray | None:
+        if (lists := self.rules["tag_lists"]) is None:
+            return None
+        above = self._device.full(groups.size + len(lists) - self.count, -1, np.int32)
+        self._device.launch(
+            "pass_tags_up",
+            self.count,
+            **tag_arguments(self.rules),
+            node_count=self.count,
+            groups=groups.of_node,
+            group_count=groups.size,
+            above=above,
+        )
+        return above
 
     @property
     def reads_all_edges(self) -> bool:

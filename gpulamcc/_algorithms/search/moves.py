@@ -32,6 +32,11 @@ class Swept(NamedTuple):
     slots: int
 
 
+def tag_arguments(rules: dict[str, Any]) -> dict[str, Any]:
+    """TAG_PARAMETERS of kernels/search/tags.cuh."""
+    return {name: rules[name] for name in ("tag_lists", "tag_cells", "tag_cell_count")}
+
+
 class Moves:
     """The kernels of one level, with their arguments set. `rules` are those that never change."""
 
@@ -72,6 +77,12 @@ class Moves:
             }
             names = ("queue_at_doors", "draw_at_doors", "admit_at_doors", "close_doors")
             self._doors = [device.kernel(name, **room) for name in names]
+        self._claims, self._enter_tags = [], None
+        if rules["tag_lists"] is not None:
+            tags = tag_arguments(rules) | {"node_count": nodes.count}
+            self._enter_tags = device.kernel("enter_tags", **tags)
+            for name in ("claim_tags", "judge_tag_claims"):
+                self._claims.append(device.kernel(name, **tags, **chosen))
         self._awake_share = 1.0
 
     def sweep(
@@ -105,6 +116,9 @@ class Moves:
         self._apply.set(disturbs=disturbs)
         for kernel in self._doors:
             kernel.set(salt=salt, cluster_loads=partition.sums[2 * nodes.count :])
+        if self._enter_tags is not None:
+            device.fill(self._rules["tag_cells"], 0)
+            self._enter_tags(nodes.count, labels=partition.labels)
         batch = device.batch_for(self._held_runs, busy_share=self._awake_share / 2)
         for chunk in nodes.layout.chunks:
             if run.out_of_time():
@@ -119,6 +133,7 @@ class Moves:
                 *((kernel, part_warps) for kernel in self._before_choosing),
                 (self._choose.set(**turns), -(-self._held_runs // batch)),
                 *((kernel.set(**turns), chunk.run_count) for kernel in self._doors),
+                *((kernel.set(**turns, salt=salt), chunk.run_count) for kernel in self._claims),
                 (self._apply.set(**turns | {"batch": moving}), -(-chunk.run_count // moving)),
                 *((kernel, part_warps) for kernel in self._after_moving * disturbs),
             ]

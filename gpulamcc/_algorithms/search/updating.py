@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpulamcc._algorithms.clusterings import connected
 from gpulamcc._algorithms.labelling import by_leaders, each_alone
 from gpulamcc._algorithms.search.cycle import cycle
 from gpulamcc._algorithms.search.lambda_louvain import Member, Search
@@ -108,7 +107,7 @@ def updated(search: Search, start: np.ndarray, news: News, *, refines: bool = Tr
     placed = updater.placed(device.upload(start), news.is_new)
     settled = updater.settled(placed)
     changes = news.is_new + news.losses + (device.download(settled) != device.download(placed))
-    labels, quiet = connected(run, settled), 0
+    labels, quiet = search.parted(settled), 0
     leaders = device.download(labels)
     shares = np.bincount(leaders, changes, n) / np.maximum(np.bincount(leaders, minlength=n), 1)
     # Each update of a graph that has changed draws anew.
@@ -126,5 +125,5 @@ def updated(search: Search, start: np.ndarray, news: News, *, refines: bool = Tr
         )
         # What a step with lots has left alone, one without them might not.
         quiet = quiet + 1 if is_same and (refines_all or not is_drawn.any()) else 0
-        labels, is_drawn = labels if is_same else connected(run, found), np.zeros(n, bool)
+        labels, is_drawn = labels if is_same else search.parted(found), np.zeros(n, bool)
     return search.member(labels)

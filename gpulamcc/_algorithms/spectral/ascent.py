@@ -89,15 +89,18 @@ class Ascent:
         self._previous = device.copy(self._vectors)
         cell_masses = np.maximum(problem.cell_masses, 1e-100)
 
-        def means_of(masses: np.ndarray) -> Summer:
-            within = (masses / cell_masses[cells.of_vertex]).astype(np.float32)[problem.members]
-            return problem.member_parts.row_summer(
-                shape, resident["members"], device.upload(within)
+        def means_of(masses: np.ndarray, is_whole: bool = False) -> Summer:
+            within = masses / (total if is_whole else cell_masses[cells.of_vertex])
+            return (problem.all_members if is_whole else problem.member_parts).row_summer(
+                shape,
+                resident["members"],
+                device.upload(within.astype(np.float32)[problem.members]),
             )
 
         # With several masses, B follows the means of their total, and then each has its push.
         several = [] if problem.several_masses is None else list(problem.several_masses.values)
-        self._means, self._means_by_mass = means_of(problem.masses), list(map(means_of, several))
+        self._means, self._is_whole = means_of(problem.masses), problem.exact_masses.are_attracting
+        self._means_by_mass = list(map(means_of, several, self._is_whole))
         self._pushes = shape.new_sums(device, max(len(several), 1) * cell_count)
         # B ends up near the density of edges over λ, so it moves slowly between sparse cells.
         volumes = np.bincount(cells.of_vertex, problem.strengths, cell_count)
@@ -158,8 +161,11 @@ class Ascent:
                 self._lay(self._panel_size, means=means)
             self._repel(rows, means=means, pushes=pushes, moves_blocks=bool(of_blocks), **of_blocks)
         for mass, means_of in enumerate(self._means_by_mass):
-            own = pushes[mass * len(pushes) // len(self._means_by_mass) :]
-            self._repel(rows, means=means_of(vectors), pushes=own, moves_blocks=False)
+            own = pushes.reshape(len(self._means_by_mass), -1)[mass]
+            if self._is_whole[mass]:
+                own.reshape(-1, self._plan.rank)[...] = means_of(vectors)
+            else:
+                self._repel(rows, means=means_of(vectors), pushes=own, moves_blocks=False)
         self._step.set(vectors=vectors, previous=self._previous, part_sums=self._link_sums(vectors))
         launch_on_tiles(self._step, self._links)
         self._vectors, self._previous = self._previous, vectors

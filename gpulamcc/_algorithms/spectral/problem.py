@@ -74,6 +74,12 @@ class Problem:
         )
 
     @cached_property
+    def all_members(self) -> Parts:
+        """As one row, for the masses that attract: B is all ones for those."""
+        longest = max(_MEMBERS_PER_PART, self.n // _MOST_PARTS)
+        return Parts(self.run.device, np.array([0]), np.array([self.n]), longest)
+
+    @cached_property
     def resident(self) -> dict[str, DeviceArray]:
         pattern = self.cells.pattern
         arrays = {

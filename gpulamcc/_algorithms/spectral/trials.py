@@ -47,24 +47,29 @@ class Trials:
         self._width = shape.width
         self._vectors, self._previous = shape.new_sums(device, n), shape.new_sums(device, n)
         masses, cell_count = problem.exact_masses, len(problem.cells.clusters)
+        self._is_whole = masses.are_attracting
         self._cell_sums = [
-            problem.member_parts.row_summer(
+            (problem.all_members if is_whole else problem.member_parts).row_summer(
                 shape, resident["members"], device.upload(row[problem.members])
             )
-            for row in masses.values
+            for row, is_whole in zip(masses.values, self._is_whole, strict=True)
         ]
         self._push, longest_of_blocks = block_summer(device, blocks)
         self._pushes = shape.new_sums(device, len(masses.values) * cell_count)
         self._link_sums = links.summer(shape)
         self._longest_sum = links.longest_sum + problem.member_parts.longest_sum + longest_of_blocks
         self._longest_sum += len(masses.values) - 1
+        self._longest_sum += problem.all_members.longest_sum if masses.attracts else 0
         self._repelled, of_cells = (
             np.zeros(n),
             masses.of_groups(problem.cells.of_vertex, cell_count),
         )
-        for own, sums in zip(masses.opposite_rows, of_cells.values, strict=True):
+        for own, sums, is_whole in zip(
+            masses.opposite_rows, of_cells.values, self._is_whole, strict=True
+        ):
             loads = row_sums(blocks.indptr, abs(blocks.data) * sums[blocks.indices])
-            self._repelled += problem.lam * own * loads[problem.cells.of_vertex]
+            load = abs(sums.sum()) if is_whole else loads[problem.cells.of_vertex]
+            self._repelled += problem.lam * abs(own) * load
         self.is_narrow = is_narrow  # see row_sizes; a change counts from the next set_diagonal
         self._step = device.kernel(
             "step_trials",
@@ -109,8 +114,9 @@ class Trials:
     def _advance(self, factors: DeviceArray) -> None:
         vectors = self._vectors
         for mass, cell_sums in enumerate(self._cell_sums):
-            pushes = self._push(cell_sums(vectors))
-            self._pushes[mass * len(pushes) : (mass + 1) * len(pushes)] = pushes
+            pushes = cell_sums(vectors) if self._is_whole[mass] else self._push(cell_sums(vectors))
+            own = self._pushes.reshape(len(self._cell_sums), -1, self._width)[mass]
+            own[...] = pushes.reshape(-1, self._width)
         self._step.set(
             vectors=vectors,
             previous=self._previous,

@@ -57,16 +57,15 @@ def _draw_agreements(panel: Any, knobs: list[Any], results: list[Result]) -> Non
 
 
 def draw_sweep(results: list[Result], title: str, path: str) -> None:
-    results = sorted(results, key=lambda result: result.lam)
-    is_modularity = results[0].resolution is not None
-    knobs = [result.resolution or result.lam for result in results]
+    results = sorted(results, key=lambda result: result._knob)
+    knobs, name = [result._knob[1] for result in results], results[0]._knob[0].replace("lam", "λ")
     figure, (gaps, counts, agreements, shares, flows) = new_figure(5, 1, (7.5, 13))
     for panel in (gaps, counts, agreements):
         panel.sharex(shares)
         panel.tick_params(labelbottom=False)
     _draw_agreements(agreements, knobs, results)
     draw_flows(flows, [result.labels for result in results], [f"{knob:g}" for knob in knobs])
-    flows.set(xlabel="resolution" if is_modularity else "λ")
+    flows.set(xlabel=name)
     n, m = len(results[0].labels), results[0]._edge_count
     figure.suptitle(f"{title} ({n:,} vertices, {m:,} edges)", parse_math=False)
     _draw_gaps(gaps, knobs, results)
@@ -89,7 +88,7 @@ def draw_sweep(results: list[Result], title: str, path: str) -> None:
     )
     shares.plot(knobs, inside, "o-", color=BLUE, label=f"{what} inside clusters")
     shares.plot(knobs, largest, "s--", **second, label="vertices in the largest cluster")
-    shares.set(ylabel="percent", xlabel="resolution" if is_modularity else "λ", ylim=(-2, 102))
+    shares.set(ylabel="percent", xlabel=name, ylim=(-2, 102))
 
     if knobs[-1] > 10 * knobs[0] > 0:
         # The logit scale spreads out both ends.

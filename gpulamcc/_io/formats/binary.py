@@ -12,7 +12,7 @@ import numpy as np
 
 from gpulamcc._core.arrays import running_sums
 from gpulamcc._core.errors import InputError
-from gpulamcc._core.graph import GraphData, from_csr, with_weights
+from gpulamcc._core.graph import GraphData, from_csr, row_sums, with_weights
 from gpulamcc._core.limits import check_size
 from gpulamcc._core.masses import Masses
 from gpulamcc._core.weights import FLOOR, stored_weights
@@ -22,7 +22,7 @@ from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.source import Source
 
 MAGIC = b"\x89LCCG\r\n\x1a"
-UNWEIGHTED, WEIGHTED, FLAGGED = 1, 2, 3  # the versions
+UNWEIGHTED, WEIGHTED, FLAGGED, NEGATIVE_LAYERS = 1, 2, 3, 4  # the versions
 _IS_ROUNDED, _HAS_WEIGHTS, _HAS_LOOPS, _IS_SIGNED = 1, 2, 4, 8  # version 2 has the first alone
 _HAS_MADE_WEIGHTS, _ALL_FLAGS = 16, 31
 
@@ -112,7 +112,7 @@ def write_binary(
     if loops is not None:
         tail, flags = loops.astype("<f8").tobytes() + tail, flags | _HAS_LOOPS
     if loops is not None or is_signed or parts is not None:
-        version = FLAGGED
+        version = NEGATIVE_LAYERS if parts is not None and parts.attracts else FLAGGED
         flags |= _HAS_WEIGHTS * (waiting_weights is not None) | _IS_SIGNED * is_signed
     file.write(tail)
     header = _HEADER.pack(
@@ -148,10 +148,10 @@ class BinaryFile:
             _, version, kind, n, m, first_id, id_size, flags, part_count, paired = (
                 _HEADER.unpack_from(head)
             )
-            if version not in (UNWEIGHTED, WEIGHTED, FLAGGED):
+            if version not in (UNWEIGHTED, WEIGHTED, FLAGGED, NEGATIVE_LAYERS):
                 raise InputError(
                     f"the binary graph has format version {version}, and this gpulamcc reads "
-                    f"up to version {FLAGGED}: upgrade it"
+                    f"up to version {NEGATIVE_LAYERS}: upgrade it"
                 )
             check_size(n, m)
             if version < FLAGGED:
@@ -169,10 +169,13 @@ class BinaryFile:
         if checksum != head[_HEADER.size :]:
             raise _damaged("the checksum of its header and ids is wrong")
         loops = np.frombuffer(tail, "<f8", n) if loop_size else None
-        if flags & ~_ALL_FLAGS or not (loops is None or _are_loops(loops)):
+        has_signs = version >= NEGATIVE_LAYERS
+        if flags & ~_ALL_FLAGS or not (
+            loops is None or _are_loops(abs(loops) if has_signs else loops)
+        ):
             raise _damaged("it has a flag or a self-loop that cannot be")
         parts = np.frombuffer(tail, "<f8", n * part_count, loop_size).reshape(part_count, n)
-        if paired % 2 or paired > part_count or not ((parts >= 0) & (parts < 1e31)).all():
+        if paired % 2 or paired > part_count or not _are_parts(parts, paired * has_signs):
             raise _damaged("it has a direction or a layer that cannot be")
         # Not mapped: kernels read them at random, which is faster in NumPy's huge pages.
         offsets = np.fromfile(path, "<i8", n + 1, offset=_OFFSETS_AT)
@@ -209,6 +212,14 @@ def _are_loops(weights: np.ndarray) -> bool:
     return bool(((weights == 0) | ((weights >= FLOOR) & (weights < 1e30))).all())
 
 
+def _are_parts(parts: np.ndarray, signed_rows: int) -> bool:
+    """Only the second row of a pair may be negative, and then all of it."""
+    is_negative = np.zeros(len(parts), bool)
+    is_negative[1:signed_rows:2] = parts[1:signed_rows:2].min(axis=1, initial=0) < 0
+    sizes = np.where(is_negative[:, None], -parts, parts)
+    return bool(((sizes >= 0) & (sizes < 1e31)).all())
+
+
 def _decode_ids(kind: int, n: int, first_id: int, data: bytes) -> np.ndarray | range:
     if kind == _CONSECUTIVE and first_id + n <= 2**63:
         return range(first_id, first_id + n)
@@ -241,9 +252,13 @@ def check_symmetry(balance: int) -> None:
 
 
 def _check_parts(graph: GraphData, parts: Masses) -> None:
-    strengths = graph.strengths + (0 if graph.loops is None else 2 * graph.loops)
+    strengths, sizes = graph.strengths, abs(parts.values)
+    if parts.attracts and graph.weights is not None:
+        strengths = strengths - 2 * row_sums(graph.offsets, np.minimum(graph.weights, 0))
+    strengths = strengths + (0 if graph.loops is None else 2 * graph.loops)
     raised = FLOOR * len(parts.values) * (np.diff(graph.offsets) + 2)
-    if (abs(parts.values.sum(axis=0) - strengths) > 1e-6 * strengths + raised).any():
+    sums = np.where(parts.are_attracting[:, None], -sizes, sizes).sum(axis=0)
+    if (abs(sums - strengths) > 1e-6 * sizes.sum(axis=0) + raised).any():
         raise _damaged("its directions or layers do not add up to its weights")
 
 

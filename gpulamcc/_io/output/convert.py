@@ -170,7 +170,8 @@ def _write_graph(path: PathLike, graph: GraphData) -> None:
 def convert_graph(given: Any, path: PathLike, options: ReadOptions) -> None:
     check_name(path, "a binary graph", (".lcc",))
     check_writable(path)
-    if is_example(given) or not is_file_like(given):
+    needs_whole = options.layer is not None or options.vertices is not None
+    if is_example(given) or not is_file_like(given) or needs_whole:
         return _write_graph(path, load_graph(given, options))
     with opened(given) as source:
         kind = detect_format(source, options)

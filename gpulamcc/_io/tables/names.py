@@ -45,6 +45,7 @@ MEMBERSHIP = Roles(
     r"(seurat)?(clusters?|partition|community|label|membership|group|module|modularityclass"
     r"|leiden|louvain|entity)(id)?",
 )
+GROUPS = Roles(_VERTEX, "group|oneper|source(dataset)?|dataset|species|kind|type")
 NODE_WEIGHTS = Roles(_VERTEX, "(node|vertex)?(weight|mass|size)s?")
 
 DISPLAY_NAME = "label|name"
