@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from gpulamcc._core.arrays import blocks, find, pair_keys
+from gpulamcc._core.arrays import blocks, find, pair_keys, running_sums
 from gpulamcc._core.errors import InputError, note, warn
 from gpulamcc._core.graph import GraphData, from_csr, with_given_values, with_sides
 from gpulamcc._core.limits import check_size
@@ -176,6 +176,28 @@ def adopted(matrix: Any, ids: np.ndarray | range, options: ReadOptions) -> Graph
     return graph
 
 
+def _from_symmetric(
+    cells: np.ndarray, ids: np.ndarray | range, options: ReadOptions, listing: Listing
+) -> GraphData | None:
+    """The quick way for a signed matrix, such as of correlations, that leaves no doubt."""
+    is_usual = options.signed and options.threshold is None and options.combine is None
+    if not is_usual or cells.dtype != np.float64 or listing != MATRIX or not len(cells):
+        return None
+    values = cells + cells.T
+    values /= 2
+    if first_bad_weight(cells.ravel(), is_signed=True) or not np.allclose(cells, values, 1e-9, 0):
+        return None
+    loops = values.diagonal().copy()
+    np.fill_diagonal(values, 0)
+    is_edge = values != 0
+    weights, columns = values[is_edge], np.arange(len(cells), dtype=np.int32)
+    if loops.min() < 0 or abs(np.append(weights, loops[loops > 0])).min(initial=1) < FLOOR:
+        return None
+    indices = np.broadcast_to(columns, cells.shape)[is_edge]
+    graph = from_csr(running_sums(is_edge.sum(axis=1)), indices, ids)
+    return with_given_values(graph, weights, loops if loops.any() else None)
+
+
 def _entries_of(matrix: Any, options: ReadOptions) -> Entries:
     if isinstance(matrix, np.ndarray):
         cells = np.asarray(matrix)
@@ -221,6 +243,8 @@ def from_matrix(
     check_square(matrix.shape)
     ids = range(matrix.shape[0]) if ids is None else ids
     is_compressed = getattr(matrix, "format", None) in ("csr", "csc")
+    if type(matrix) is np.ndarray and (graph := _from_symmetric(matrix, ids, options, listing)):
+        return graph
     if is_compressed and (graph := adopted(matrix, ids, options)) is not None:
         return graph
     return from_entries(*_entries_of(matrix, options), ids, options, listing)

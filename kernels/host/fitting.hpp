@@ -188,7 +188,9 @@ class Fitter {
     for (Labels parcel, touched; moved < wanted && !border.empty() && !is_spent();) {
       const i32 node = border.top().second;
       border.pop();
-      if (clusters_.of(node) != from || clusters_.clashes(node, to)) continue;
+      if (clusters_.of(node) != from || stamps_[node] != stamp_) continue;
+      stamps_[node] = -stamp_;  // if it cannot go now, it is not tried again
+      if (clusters_.clashes(node, to)) continue;
       const i32 detached = clusters_.detach(node, most - moved);
       if (detached < 0) continue;
       const bool goes = clusters_.may_merge(detached, to, ANY_SIZE);
@@ -204,7 +206,7 @@ class Fitter {
       touched.erase(std::unique(touched.begin(), touched.end()), touched.end());
       for (i32 other : touched)
         if (stamps_[other] == stamp_) border.push({gain_of(other), other});
-        else weigh(other);
+        else if (stamps_[other] != -stamp_) weigh(other);
     }
     return moved > 0;
   }

@@ -10,11 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulamcc._algorithms.cycles.edges import Pairs
+from gpulamcc._algorithms.cycles.unlisted import keys_of
 from gpulamcc._algorithms.run import Run
 from gpulamcc._core.arrays import pair_keys, running_sums, runs
+from gpulamcc._core.hashing import mix
 from gpulamcc._core.separations import Fans
 
 _ROUNDS = 24
+_TIE_BITS = 20  # a byte of noise from this bit down breaks ties
 
 
 class _Side(NamedTuple):
@@ -59,18 +62,35 @@ class _Side(NamedTuple):
         return Fans(self.centers[edges[offsets[:-1]]], offsets, self.leaves[edges], shares[edges])
 
 
-def packed_fans(run: Run, positive: Pairs, groups: np.ndarray) -> tuple[Fans, Pairs]:
-    """With shares in units, and what they leave of the edges. No edge lies within one group."""
+def _priced(run: Run, positive: Pairs, groups: np.ndarray) -> tuple[list[_Side], list[np.ndarray]]:
+    """The two sides, and by edge the price of its fan on each."""
     (first, second), capacities = positive.ends.T, positive.capacities
     is_in_order = groups[first] < groups[second]
     low, high = np.where(is_in_order, first, second), np.where(is_in_order, second, first)
-    sides, taken = (_Side.of(low, high, groups), _Side.of(high, low, groups)), 0 * capacities
+    sides = [_Side.of(low, high, groups), _Side.of(high, low, groups)]
+    prices = [np.zeros_like(capacities)] * 2
     # Any price between a fan's two largest values is best. Their mean lets the other side go on.
     for _ in range(round(_ROUNDS * run.effort.work)):
-        for side in sides:
-            taken = side.spread(sum(side.two_largest(capacities - taken)) // 2)  # type: ignore[arg-type]
+        for at, side in enumerate(sides):
+            largest, second_largest = side.two_largest(capacities - prices[1 - at])
+            prices[at] = side.spread((largest + second_largest) // 2)
         if run.out_of_time():
             break
+    return sides, prices
+
+
+def matched_edges(run: Run, positive: Pairs, groups: np.ndarray) -> np.ndarray:
+    """The ends of the edges that are worth more than their fans' prices. Moves of single vertices
+    seldom find these, since a better matching lies at the end of a long chain of exchanges."""
+    is_allowed = np.not_equal(*groups[positive.ends.T]) | (groups[positive.ends[:, 0]] < 0)
+    ends, capacities = positive.where(is_allowed)
+    capacities += (capacities >> _TIE_BITS) * (mix(keys_of(ends)) >> np.uint64(56)).astype(np.int64)
+    return np.asarray(ends[capacities > sum(_priced(run, Pairs(ends, capacities), groups)[1])])
+
+
+def packed_fans(run: Run, positive: Pairs, groups: np.ndarray) -> tuple[Fans, Pairs]:
+    """With shares in units, and what they leave of the edges. No edge lies within one group."""
+    (sides, (_, taken)), capacities = _priced(run, positive, groups), positive.capacities
     # The least such price leaves most to the cycles.
     of_low = np.minimum(sides[0].spread(sides[0].two_largest(capacities - taken)[1]), capacities)
     left = capacities - of_low

@@ -143,13 +143,15 @@ class Search:
         is_varied = self.plan.is_broad and not self.objective.is_signed
         steepness = np.resize(_STEEPNESS if is_varied else 1, count)
         if self.vertices.is_small and plans[0].suits_one_thread:
-            alone = np.arange(self.vertices.count, dtype=np.int32)
-            found = self._in_order([alone] * count, plans[0], steepness=steepness)
+            starts = [self.vertices.dealt(camps) for camps in np.resize(plans[0].camps, count)]
+            found = self._in_order(starts, plans[0], steepness=steepness)
             for plan in [self.plan.polishing] * starts_cold(self.objective):
                 found = self._in_order([each.labels for each in found], plan)
             return found
         while not found or (len(found) < count and not self.run.out_of_time()):
-            found.append(self._cycled(None, plans, steepness[len(found)]))
+            camps = plans[0].camps[len(found) % len(plans[0].camps)]
+            start = self.run.device.upload(self.vertices.dealt(camps)) if camps else None
+            found.append(self._cycled(start, plans, steepness[len(found)]))
         return found
 
     def polished(self, members: Sequence[Member], plan: CyclePlan) -> list[Member]:

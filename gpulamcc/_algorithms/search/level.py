@@ -19,6 +19,7 @@ from gpulamcc._algorithms.search.plan import (
     CyclePlan,
     Schedule,
 )
+from gpulamcc._core.hashing import mix
 from gpulamcc._devices.base import DeviceArray
 
 _THIN_NODE = 64  # slots
@@ -102,10 +103,17 @@ class DeviceLevel:
                     own[...] = cargo[first : first + count]
         return Partition(labels, sums, device.full(self.count, AWAKE, np.int64) if sleeps else None)
 
+    def dealt(self, camps: int) -> np.ndarray:
+        """Labels on the host: so many clusters at random, or for 0 each node alone."""
+        if camps == 0:
+            return np.arange(self.count, dtype=np.int32)
+        lots = mix(np.arange(self.count, dtype=np.int64) ^ next(self._salts) >> 1) >> np.uint64(32)
+        return np.asarray(lots % np.uint64(min(camps, max(self.count, 1))), np.int32)
+
     def search_in_order(self, partition: Partition, plan: CyclePlan) -> Partition:
         start = self._device.download(partition.labels)
-        (count, cycles), alone = plan.tries(self.share), np.arange(self.count, dtype=np.int32)
-        rows = np.stack([start, *[alone] * (count - 1)])
+        count, cycles = plan.tries(self.share)
+        rows = np.stack([start, *map(self.dealt, np.resize(plan.camps, count - 1))])
         for _ in range(cycles):
             rows, savings = self.in_order.cycled(rows, plan, next(self._salts))
         labels = rows[savings.argmax()]

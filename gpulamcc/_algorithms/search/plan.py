@@ -39,6 +39,7 @@ _DENSITIES, _SWEEPS, _HOTTEST, _COLDEST = zip(
 _SPARE_CYCLES, _SMALL_WORK = 160, 64_000
 _TINY, _DEARER_IF_SIGNED = 3000, 3  # work; the time of a signed cycle, in those of others
 _LARGEST_POPULATION, _CYCLES_PER_MEMBER = 8, 5
+_CAMPS, _DENSE_WORK = (0, 3, 4, 2, 5, 3, 6, 4), 3_000_000  # that work halves the population
 _SAMPLE, _HEAVIEST, _BARS = 1 << 14, (0.99, 0.96, 0.9), 16
 
 
@@ -93,6 +94,7 @@ class CyclePlan:
     bars: tuple[float, ...] = ()  # in typical edges: agglomerate by these before any moves
     refining_temperature: float = REFINING_TEMPERATURE
     care: float = 1  # a small level at the top gets this many times its usual cycles
+    camps: tuple[int, ...] = (0,)  # founders start from so many random clusters, or 0 for none
     regrouping: "CyclePlan | None" = None  # a further cycle, from each level where that pays
 
     def above(self, bars: tuple[float, ...]) -> "CyclePlan":
@@ -192,6 +194,8 @@ class SearchPlan:
         cls, graph: GraphData, objective: Objective, effort: Effort, *, has_max_size: bool = False
     ) -> "SearchPlan":
         work = work_of(2 * graph.m, graph.n)
+        if objective.attracts and effort.levels is None:
+            return cls._for_camps(work, 2 * graph.m / max(graph.n, 1), effort)
         smallness = effort.spare / (1 + (work / _SMALL_WORK) ** 3)
         smallness /= _DEARER_IF_SIGNED if objective.is_signed else 1
         is_broad = objective.resolution is not None or objective.density < _BROAD
@@ -242,6 +246,38 @@ class SearchPlan:
         # A founder counts as two cycles, but a signed graph's second one is a crossover's parent.
         founded = population * (2 - objective.is_signed * (effort.work >= 1))
         return cls(founding, usual, population, cycles - founded, is_broad)
+
+    @classmethod
+    def _for_camps(cls, work: int, degree: float, effort: Effort) -> "SearchPlan":
+        """Signed modularity tends to a few large camps, in many ways that are nearly as good. Moves
+        from single vertices always find the same ones, and random camps find others. A sum of
+        signed links varies with the root of their number, and so must the noise."""
+        heat = math.sqrt(max(degree, 1))
+        usual = CyclePlan(
+            Schedule(4, _WORTH_A_SWEEP),
+            Schedule(3, _WORTH_A_SWEEP),
+            Schedule(20),
+            care=_MOST_TRIES,
+            camps=_CAMPS,
+        )
+        first = replace(
+            usual,
+            first=Schedule(2, cooling=Cooling(heat, heat / 8, 4)),
+            falling=Schedule(2),
+            care=1,
+        )
+        members = (
+            _LARGEST_POPULATION * effort.spare * math.sqrt(effort.work) / (1 + work / _DENSE_WORK)
+        )
+        if (population := round(members)) < 2:
+            return cls(
+                (replace(first, first=usual.first, camps=(0,)), usual),
+                usual,
+                1,
+                effort.work - 1,
+                True,
+            )
+        return cls((first,), usual, population, population * math.sqrt(effort.work), True)
 
     def __str__(self) -> str:
         lines = [f"a population of {self.population}, each founded by", *map(str, self.founding)]

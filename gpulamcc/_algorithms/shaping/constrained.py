@@ -11,17 +11,28 @@ from typing import NamedTuple
 import numpy as np
 
 from gpulamcc._algorithms.auto import prove
-from gpulamcc._algorithms.clusterings import cheapest, evaluate, numbered, singletons
+from gpulamcc._algorithms.clusterings import (
+    Clustering,
+    cheapest,
+    connected_parts,
+    evaluate,
+    numbered,
+    singletons,
+)
+from gpulamcc._algorithms.cycles.edges import listed_pairs
+from gpulamcc._algorithms.cycles.fans import matched_edges
 from gpulamcc._algorithms.outcome import Outcome
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search.consensus import consensus
 from gpulamcc._algorithms.search.lambda_louvain import Member, Search
+from gpulamcc._algorithms.search.plan import Cooling
 from gpulamcc._algorithms.search.updating import News, updated
 from gpulamcc._algorithms.shaping.limited import Limited
 from gpulamcc._algorithms.shaping.pinning import Pinned
 from gpulamcc._algorithms.shaping.tuning import Tuner
 from gpulamcc._core.constraints import Constraints
 from gpulamcc._core.errors import InputError, warn
+from gpulamcc._core.graph import from_pairs
 from gpulamcc._core.objective import Objective
 from gpulamcc._core.settings import Settings
 
@@ -45,12 +56,29 @@ class _Shaper:
     def _on_host(self, member: Member) -> np.ndarray:
         return numbered(self.search.run, self.search.run.device.download(member.labels))
 
+    def _with_matching(self, found: Clustering) -> Clustering:
+        """Under one_per, it is combined with a search that starts from a matching."""
+        search, run, separations = self.search, self._pinned.whole, self.objective.separations
+        if separations is None or separations.groups is None or run.out_of_time():
+            return found
+        vertices, together = np.arange(run.graph.n, dtype=np.int32), np.zeros(run.graph.n, np.int8)
+        positive = listed_pairs(run.graph, self.objective, vertices, together)[0]
+        matched = run.on(
+            from_pairs(*matched_edges(run, positive, separations.groups).T, run.graph.n)
+        )
+        start = self._pinned.start(search, connected_parts(matched, together.astype(np.int32)))
+        cold = search.plan.polishing.cooled(Cooling())
+        [settled] = search.polished([search.member(start)], cold)
+        combined = search.finished(search.crossover(search.member(found.labels), settled))
+        return cheapest(search.objective, combined, found)
+
     def free(self, initial: np.ndarray | None = None) -> np.ndarray:
         """Without min_size and the number."""
         search, run, own = self.search, self.search.run, self.search.objective
         start = None if initial is None else evaluate(run, own, self._pinned.start(search, initial))
         with run.time_share(0.4 if self._is_limited else 1):
             found = cheapest(own, search.default(start), singletons(run.graph, own))
+            found = self._with_matching(found)
             if run.has_time_limit and not self._is_limited:
                 found = search.improve(found)
         return numbered(run, found.labels)
