@@ -54,6 +54,8 @@ def _parser() -> argparse.ArgumentParser:
             "updates",
             "trust",
             "signed",
+            "entities",
+            "limits",
             "shapes",
             "paper",
             "scale",

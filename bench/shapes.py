@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array
 
 import gpulamcc as lcc
 from bench.peers import Call, edge_weights, leidenalg_on_layers, leidenalg_within, matrix_of
@@ -18,7 +17,7 @@ from gpulamcc._core.graph import edge_ends
 from gpulamcc._core.graph_face import data_of
 
 _SEEDS = range(5)
-_FINEST, _LAYER_WEIGHTS = 10, [2, 1]
+_FINEST = 10
 _OPTIONS: dict[str, Any] = {"objective": "modularity", "bound": "none"}
 
 
@@ -77,15 +76,17 @@ def _directed(job: dict[str, Any]) -> dict[str, Any]:
 
 
 def _layers(job: dict[str, Any]) -> dict[str, Any]:
-    """The edges are dealt to two layers. Each vertex leans to one, so their strengths differ."""
-    whole, random = load(job), np.random.default_rng(job["seed"])
-    ends, weights = np.stack(edge_ends(data_of(whole)), axis=1), edge_weights(whole)
-    is_first = random.random(whole.m) < random.beta(0.5, 0.5, whole.n)[ends].mean(axis=1)
-    weights = np.ones(whole.m) if weights is None else weights
-    layers = [(ends[own], weights[own]) for own in (is_first, ~is_first)]
-    matrices = [coo_array((values, pairs.T), (whole.n,) * 2) for pairs, values in layers]
-    graph = lcc.multiplex([each + each.T for each in matrices], _LAYER_WEIGHTS, weights=True)
-    peer = partial(leidenalg_on_layers, whole.n, layers, _LAYER_WEIGHTS, directed=False)
+    """For a file of the columns layer, source, target and weight."""
+    table, is_directed = (
+        np.loadtxt(job["path"], delimiter=",", skiprows=1),
+        "drosophila" in job["graph"],
+    )
+    graph = lcc.read_graph(
+        job["path"], layer="layer", weights=True, combine="sum", directed=is_directed
+    )
+    rows = (table[table[:, 0] == layer] for layer in np.unique(table[:, 0]))
+    layers = [(np.searchsorted(graph.ids, own[:, 1:3]), own[:, 3]) for own in rows]
+    peer = partial(leidenalg_on_layers, graph.n, layers, [1] * len(layers), directed=is_directed)
     return _beside_leidenalg(graph, peer) | _gaps(graph)
 
 

@@ -25,11 +25,12 @@ TEN = [
 _LARGE = "fashion-knn100 stars-delaunay gcide-words linux-identifiers brain-voxels"
 LARGE_FIVE = [f"data:{name}" for name in _LARGE.split()]
 DIRECTED = ["data:telegram", "data:bitcoin-otc-trust"]
+LAYERED = ["data:drosophila", "data:pierre-auger"]
 # leidenalg takes minutes on the larger ones.
 FOR_LEIDENALG = [
     f"data:{name}" for name in ("pbmc3500", "Simmons81", "astro-ph", "string-yeast", "email-Enron")
 ]
-_GRAPHS_OF_TASKS = {"directed": DIRECTED, "layers": FOR_LEIDENALG, "max_size": FOR_LEIDENALG}
+_GRAPHS_OF_TASKS = {"directed": DIRECTED, "layers": LAYERED, "max_size": FOR_LEIDENALG}
 _SMALL = {"data:celegans_metabolic": {"best_known": 0.453248}}
 LAM = 0.55
 _WHOLE_LP_FACTOR = 25  # the baseline is stopped at this many times our time
@@ -181,6 +182,34 @@ def signed(harness: Harness, given: Namespace) -> None:
         harness.run(graph, "auto", 0, certificate=True, **shared, **_ours(given))
 
 
+def entities(harness: Harness, given: Namespace) -> None:
+    """Real records beside components and the best matching; generated pairs, file to file."""
+    from bench.entities import write_scored_pairs
+
+    shared = {"worker": "bench.entities", **_ours(given)}
+    for name in () if given.graphs else ("historical", "chicago", "febrl3", "transactions"):
+        task = "linking" if name == "transactions" else "deduplicating"
+        harness.run(f"data:{name}-pairs", task, None, **shared)
+    for graph in given.graphs or ["scored-pairs:1e6", "scored-pairs:1e7"]:
+        if not (path := locate(graph).with_suffix(".parquet")).exists():
+            write_scored_pairs(locate(graph), path)
+        harness.run(str(path), "at-scale", None, **shared)
+
+
+def limits(harness: Harness, given: Namespace) -> None:
+    """Balanced clusters on the nine's largest components; tiny graphs beside brute force."""
+    for graph in given.graphs or _by_modularity("graphs"):
+        harness.run(graph, "balanced", None, worker="bench.limits")
+    if not given.graphs:
+        harness.run("generated", "tiny", None, worker="bench.limits")
+
+
+def correlations(harness: Harness, given: Namespace) -> None:
+    """Signed modularity on generated correlation matrices, beside bctpy."""
+    for n in (100, 300, 1000):
+        harness.run("generated", "correlations", None, worker="bench.correlations", n=n)
+
+
 def shapes(harness: Harness, given: Namespace) -> None:
     """max_size, direction and layers beside leidenalg; n_clusters; hierarchy beside graspologic."""
     for task in given.tasks:
@@ -288,6 +317,9 @@ SUITES: dict[str, Callable[[Harness, Namespace], None]] = {
             trust,
             updates,
             signed,
+            entities,
+            limits,
+            correlations,
             shapes,
             cells,
         ),

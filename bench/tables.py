@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from bench import quality_tables, speed_tables, trust_tables
+from bench import quality_tables, shaping_tables, speed_tables, trust_tables
 from bench.markdown import markdown
 from bench.records import Record, label
 
@@ -18,6 +18,9 @@ _TABLES: dict[str, list[Callable[[list[Record]], list[Record]]]] = {
     "search": [speed_tables.search],
     "trust": [trust_tables.consensus, trust_tables.labelled, trust_tables.scored_pairs],
     "updates": [trust_tables.updates],
+    "entities": [shaping_tables.real_records, shaping_tables.generated_pairs],
+    "limits": [shaping_tables.balanced, shaping_tables.tiny],
+    "correlations": [shaping_tables.correlations],
     "shapes": [speed_tables.shapes],
     "cells": [speed_tables.cells],
     "reading": [speed_tables.reading],

@@ -177,7 +177,8 @@ def _terms(
     if aim.name == "modularity" and several is not None and attracts:
         resolution, loops = aim.value, edges.loops
         lam /= Fraction(total := float(abs(several.values).sum()))
-        masses, several = _planning_masses(several, total), several.for_modularity(total)
+        repelling = (several := several.for_modularity(total)).repelling
+        masses = (repelling if repelling.values.any() else several.negated()).as_one()
     elif aim.name == "modularity":
         masses, resolution, loops = edges.strengths, aim.value, edges.loops
         masses = masses if loops is None else masses + 2 * loops
@@ -216,14 +217,6 @@ def _terms(
         "floor_allowance": allowance,
         "doubt": Fraction(0) if grain else doubt,
     }
-
-
-def _planning_masses(parts: Masses, total: float) -> np.ndarray:
-    """One mass for each vertex that repels about as the positive layers do, if there are any."""
-    strengths = parts.repelling.values.sum(axis=0)
-    if not strengths.any():
-        return np.asarray(abs(parts.values).sum(axis=0))
-    return np.asarray(strengths * math.sqrt(total / strengths.sum()))
 
 
 def _of_all_pairs(device: CpuDevice, masses: Masses) -> Fraction:

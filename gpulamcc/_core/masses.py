@@ -1,5 +1,6 @@
 """Several masses for each vertex, which direction, layers and signs need. See docs/layers.md."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ class Masses(NamedTuple):
         return cls(np.array(paired + others), len(paired))
 
     def negated(self) -> "Masses":
-        """The same layers with the other sign. A row that is its own opposite becomes two halves."""
+        """With the other sign. A row that is its own opposite becomes two halves."""
         rows = np.concatenate([self.values[: self.paired], self.values[self.paired :].repeat(2, 0)])
         rows[self.paired :] /= 2
         rows[1::2] *= -1
@@ -57,6 +58,15 @@ class Masses(NamedTuple):
     @property
     def attracting(self) -> "Masses":
         return self._rows(self.are_attracting)
+
+    def for_claims(self) -> "Masses":
+        """The same products, with what attracts counted twice, and once more as a repulsion. So a
+        spectral claim's B can also cancel the negative edges between two cells."""
+        if not self.attracts:
+            return self
+        twice = (once := self.attracting).values.copy()
+        twice[::2] *= 2
+        return Masses.stacked([self.repelling, once.negated(), once._replace(values=twice)])
 
     @property
     def has_direction(self) -> bool:
@@ -88,6 +98,11 @@ class Masses(NamedTuple):
         sums = self.values.sum(axis=1)
         return float((sums * sums[self.opposites]).sum() - self.products().sum()) / 2
 
+    def as_one(self) -> np.ndarray:
+        """One mass for each vertex that repels as much in all."""
+        sums, own = self.values.sum(axis=1), self.values.sum(axis=0)
+        return np.asarray(own * (math.sqrt((sums * sums[self.opposites]).sum()) / own.sum()))
+
     def of_some(self, vertices: np.ndarray) -> "Masses":
         return self._replace(values=np.ascontiguousarray(self.values[:, vertices]))
 
@@ -96,8 +111,8 @@ class Masses(NamedTuple):
         return self._replace(values=np.array(sums, np.float64))
 
     def for_modularity(self, total: float) -> "Masses":
-        """From the parts of the strengths, whose sizes add up to `total`. With λ = resolution / total, a
-        pair then repels by the resolution times each product of parts over those parts' sum."""
+        """From the parts of the strengths, whose sizes add up to `total`. At λ = resolution / total
+        a pair then repels by the resolution times each product of parts over those parts' sum."""
         sums = np.maximum(abs(self.values.sum(axis=1)), _LEAST_TOTAL)
         factors = total / ((sums + sums[self.opposites]) / 2)
         factors[1 : self.paired : 2] = 1  # no roots here, so that whole numbers stay whole

@@ -44,6 +44,12 @@ class Separations:
         found = Holdings.of(holders, np.concatenate([groups[members], of_pairs, of_pairs]))
         return found if self.nodes is None else found.of_groups(self.nodes)
 
+    def among(self, vertices: np.ndarray, places: np.ndarray) -> "Separations":
+        """For some vertices, in order. `places` has their new positions, and −1 for the others."""
+        first, second = (places[end] for end in split_keys(self.pairs))
+        pairs = pair_keys(first, second)[(first >= 0) & (second >= 0)]
+        return Separations(None if self.groups is None else self.groups[vertices], pairs)
+
     def forbid(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """Whether they forbid each of these pairs of vertices."""
         are_listed = find(self.pairs, unordered_keys(first, second))[1]

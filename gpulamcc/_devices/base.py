@@ -161,6 +161,13 @@ class Device(ABC):
         duplicate[...] = array
         return duplicate
 
+    def fill_with_row(self, array: DeviceArray, row: DeviceArray) -> None:
+        """With copies of it, of which there may be only one."""
+        array[: (filled := len(row))] = row
+        while (more := min(filled, len(array) - filled)) > 0:
+            array[filled : filled + more] = array[:more]
+            filled += more
+
     def take_counts(self, counters: DeviceArray) -> list[int]:
         """Read some counters and set them back to zero."""
         counts: list[int] = self.download(counters).tolist()

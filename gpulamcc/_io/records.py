@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gpulamcc._core.errors import InputError, advising
+from gpulamcc._core.errors import InputError, advising, warn
 from gpulamcc._core.graph import GraphData
 from gpulamcc._io.building import from_positions
 from gpulamcc._io.by_vertex import examples
@@ -71,14 +71,12 @@ def _columns_of_pairs(table: Table, options: ReadOptions) -> tuple[int, ...]:
 
 def _read_pairs(given: Any, options: ReadOptions) -> _Pairs:
     sides: tuple[list[_Mentions], list[_Mentions]] = [], []
-    scores, id_type = [], None
+    scores, id_type = list[np.ndarray](), None
     if isinstance(given, list) and not given:
         return _Pairs(sides, scores, None)
     with opened_table(given, EDGE_ENDS, "pairs", options) as table:
-        for (*ends, values, sources), place in (
-            ((*chunk.columns[:3], chunk.columns[3:]), chunk.place)
-            for chunk in table.chunks(_columns_of_pairs(table, options))
-        ):
+        for columns, place in table.chunks(_columns_of_pairs(table, options)):
+            ends, values, sources = columns[:2], columns[2], columns[3:]
             scores.append(own := table.numbers(values, place, "signed"))
             if len(odd := np.flatnonzero((own < 0) | (own > 1))):
                 raise InputError(
@@ -109,6 +107,12 @@ def _read_records(given: Any, source: Any = None) -> Iterator[_Mentions]:
     elif is_any_table(given):
         advice = "save the records as UTF-8 CSV, with a column unique_id"
         with advising(advice), opened_table(given, MEMBERSHIP, "records") as table:
+            if (
+                table.separator is not None
+                and not table.names
+                and table.sample.columns[0].kind == "words"
+            ):
+                warn("line 1 is taken for a record: if it is a header, name the ids unique_id")
             for chunk in table.chunks(
                 (column_of_ids(table), *matching("sourcedataset", table.names)[:1])
             ):
@@ -215,9 +219,9 @@ def read_linked(pairs: Any, options: ReadOptions) -> tuple[GraphData, Records]:
     index = _Index(left + right + listed, by_source=by_source)
     vertices = IdIndex(map(index.keys, left + right + listed))
     records = index.records(vertices.ids)
+    ids = _vertex_ids(records)
     if options.vertices is not None:
         records = _with_listed(records, listed, _positions(list(listed), index, vertices), index)
-    ids = _vertex_ids(records)
     if id_type is not None and pa.types.is_integer(id_type) and records.ids.type == pa.int64():
         is_narrow = id_type.bit_width < 64 and len(ids)
         limits, ends = np.iinfo(id_type.to_pandas_dtype()), pc.min_max(records.ids).as_py()

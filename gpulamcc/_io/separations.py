@@ -36,12 +36,9 @@ def _from_table(given: Any, ids: np.ndarray | range) -> np.ndarray:
 
 def _from_list(given: Any, ids: np.ndarray | range) -> np.ndarray:
     is_list = isinstance(given, Iterable) and not isinstance(given, Mapping)
-    pairs = (
-        (given.tolist() if isinstance(given, np.ndarray) else list(given)) if is_list else [None]
-    )
-    if not all(
-        isinstance(pair, list | tuple | set | frozenset) and len(pair) == 2 for pair in pairs
-    ):
+    pairs = (given.tolist() if isinstance(given, np.ndarray) else list(given)) if is_list else []
+    kinds = list | tuple | set | frozenset
+    if not is_list or not all(isinstance(pair, kinds) and len(pair) == 2 for pair in pairs):
         raise InputError("apart must be a list of pairs of ids, a table of them, or its file")
     vertices = [vertex for pair in pairs for vertex in pair]
     positions = find_objects(ids, vertices)

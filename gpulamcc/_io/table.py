@@ -18,7 +18,7 @@ from gpulamcc._io.objects.frames import Frame, arrow_column, comes_from, is_tabl
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.output.tables import unguarded
 from gpulamcc._io.source import Source, is_file_like, opened
-from gpulamcc._io.tables.names import Roles
+from gpulamcc._io.tables.names import MEMBERSHIP, Roles, matching
 from gpulamcc._io.tables.rows import first_rows, read_rows
 from gpulamcc._io.tables.sample import Sample
 from gpulamcc._io.values import Place, as_numbers
@@ -69,6 +69,9 @@ def _of_frame(frame: Frame) -> Table:
 
 def _of_text(source: Source, roles: Roles, options: ReadOptions) -> Table:
     head = first_rows(source, roles, options)
+    # In a list of vertices, the ids may be the only column whose name tells anything.
+    if roles is MEMBERSHIP and not head.has_header and matching(roles.first, head.rows[head.first]):
+        head = first_rows(source, roles, options := replace(options, header=True))
 
     def chunks(columns: tuple[int, ...], required: int | None = None) -> Iterator[Chunk]:
         layout = head.layout(columns, options, len(columns) if required is None else required)

@@ -49,9 +49,9 @@ def _from_table(given: Any, graph: GraphData) -> IdColumn:
         if sources and graph.n and (find_written(graph.ids, _plain(ids)) < 0).all():
             return in_datasets(as_text(sources[0]), ids)
         is_doubtful = table.separator is not None and not table.names and isinstance(ids, pa.Array)
-        if is_doubtful and find_written(graph.ids, _plain(ids[:1]))[0] < 0:
-            if not is_number(first := ids[0].as_py()):
-                warn(f"{first!r} is taken for a vertex: if it is a header, rename it to vertex")
+        is_lone = is_doubtful and find_written(graph.ids, _plain(ids[:1]))[0] < 0
+        if is_lone and not is_number(first := ids[0].as_py()):
+            warn(f"{first!r} is taken for a vertex: if it is a header, rename it to vertex")
         return ids
 
 

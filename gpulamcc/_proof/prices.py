@@ -180,8 +180,8 @@ class Prices:
 
     @property
     def total_weight(self) -> float:
-        """Of the weights' sizes."""
-        return float(self.graph.strengths.sum()) / 2
+        """Of the weights' sizes, before any layers have cancelled each other."""
+        return max(float(self.graph.strengths.sum()) / 2, self.whole or 0)
 
     @cached_property
     def attraction(self) -> float:

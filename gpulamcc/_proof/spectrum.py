@@ -222,7 +222,8 @@ def spectral_bound(prices: Prices, proof: Certificate, paths: Paths | None) -> F
     needed = 250 * graph.n + 50 * graph.m + 20 * claim.blocks.nnz
     needed += 0 if paths is None else 80 * len(paths.vertices)
     masses = prices.masses or Masses.single(np.ones(graph.n))
-    masses = masses if prices.attracting is None else Masses.stacked([masses, prices.attracting])
+    if prices.attracting is not None:
+        masses = Masses.stacked([masses, prices.attracting]).for_claims()
     require_memory(needed + 6 * masses.values[1:].nbytes, "checking the certificate")
     raised = claim._replace(diagonal=claim.diagonal + least_size(prices.total_weight, graph.n))
     with ThreadPoolExecutor(allowed_cores()) as threads, np.errstate(all="ignore"):

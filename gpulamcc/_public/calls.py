@@ -325,7 +325,7 @@ def cost(
 @documented(
     "float: No clustering of the graph costs less.",
     certificate="A Certificate, or its file.",
-    one_per="If given, the certificate may rely on no other groups or pairs than these and `apart`.",
+    one_per="If given, the certificate may forbid no other pairs than this and `apart` do.",
     vertices="As in the call that made it. For entities, the records.",
 )
 def verify(

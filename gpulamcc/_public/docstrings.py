@@ -27,8 +27,8 @@ _OPTIONS = {
     "thresholds": "Values of `threshold`, in place of lams or resolutions, or beside one of those.",
     "vertices": "All ids, so that vertices without edges are kept: a list, a table or a file.",
     "layer": "The column that names each edge's layer, for modularity.",
-    "one_per": "A group for some or all vertices: a cluster has at most one of each. In any form of "
-    "`fixed`.",
+    "one_per": "Groups for some or all vertices, in any form of `fixed`. A cluster has at most one "
+    "vertex of each.",
     "apart": "Pairs of ids that never share a cluster: a list, a table or a file.",
     "method": '"auto" searches locally, and for lam >= 0.5 also guarantees a factor of 6. '
     '"louvain" only searches. "exact" solves small graphs. "cfp", "lp", "lp-triangle" and '

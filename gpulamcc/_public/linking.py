@@ -72,8 +72,8 @@ def check_threshold(threshold: object) -> float:
     threshold="A score above it counts for a match, and one below it against. It should be lower "
     "than one that suits connected components.",
     one_per_source="True if no source has duplicates, so an entity has at most one record of each.",
-    apart="Pairs of records that are known to differ: a list, or a table like `pairs`. In a list, a "
-    "record with a source is (source, id).",
+    apart="Pairs of records that are known to differ: a list, or a table like `pairs`. In a list, "
+    "a record with a source is (source, id).",
     previous="Earlier entities, whose cluster_id last: a result, or its table or file.",
     weights="The column of the scores, if its name leaves doubt.",
     source="The column of one record's id, if its name leaves doubt.",

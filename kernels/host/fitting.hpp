@@ -213,10 +213,15 @@ class Fitter {
 
   static i64 arc(i32 from, i32 to) { return (i64)((u64)from << 32 | (u32)to); }
 
+  // Without a number to keep, a cluster that is too small may give all that it has.
+  i64 spare_of(i32 cluster) const {
+    return size(cluster) - (limits_.wanted || size(cluster) >= limits_.least ? limits_.least : 0);
+  }
+
   // The shortest chain of neighbours from a cluster to one that has vertices to spare, or room.
   Labels chain(i32 start, bool takes) {
     auto plenty = [&](i32 cluster) {
-      if (takes) return size(cluster) - limits_.least;
+      if (takes) return spare_of(cluster);
       return limits_.wanted || size(cluster) >= limits_.least ? most_ - size(cluster) : 0;
     };
     Labels reached{start}, found;
@@ -251,10 +256,11 @@ class Fitter {
   void fill(i32 cluster) {
     for (Labels links; size(cluster) < limits_.least && !is_spent();) {
       if ((links = chain(cluster, true)).empty()) return;
-      const i64 spare = size(links.back()) - limits_.least;
+      const i64 spare = spare_of(links.back());
       for (size_t at = 0; at + 1 < links.size() && size(links[at]) < limits_.least; ++at) {
         const i32 to = links[at], from = links[at + 1];
-        if (!pass(from, to, limits_.least - size(to), lesser(spare, size(from) - 1))) break;
+        const i64 most = from == links.back() ? spare : lesser(spare, size(from) - 1);
+        if (!pass(from, to, limits_.least - size(to), most)) break;
       }
     }
   }

@@ -44,7 +44,7 @@ struct Contracted {
     for (i32 node = 0; node < below.node_count; ++node)
       nexts[node] = std::exchange(firsts[groups[node]], node);
     if (rules.tags.lists) {
-      tag_lists.assign(count + 2 * (rules.tags.cell_count / CELLS_PER_TAG), -1);
+      tag_lists.assign(count + 2 * rules.tags.entry_count(), -1);
       for (i32 node = 0; node < below.node_count; ++node)
         rules.tags.pass_up(node, groups[node], tag_lists.data(), count);
     }

@@ -4,7 +4,8 @@
 // A hash table, which is rebuilt for each sweep, has the node that last claimed each tag in each
 // cluster. The tag is taken as long as that node is there, so nothing needs to be deleted.
 
-constexpr int CELLS_PER_TAG = 3;  // in a sweep, each entry claims up to two
+// In a sweep, each entry claims up to two cells.
+constexpr int CELLS_PER_TAG = 3;
 
 // `tag_lists` has each node's first entry, or -1, and then the entries: a tag, and the next entry.
 // It is null without tags. `tag_cells` has a key and a claim for each cell, which start as zeros.
@@ -15,6 +16,8 @@ struct Tags {
   const i32* lists;
   i64* cells;
   i64 cell_count, node_count;
+
+  DEVICE i64 entry_count() const { return cell_count / CELLS_PER_TAG; }
 
   // Calls test(tag, entry) until one returns true.
   template <class Test> DEVICE bool any(i64 node, Test test) const {

@@ -168,7 +168,6 @@ def test_a_threshold_comes_off_each_listed_weight(form, tmp_path):
     ("options", "cause"),
     [
         ({"lam": 0.5, "weights": True}, "signed"),
-        ({"objective": "modularity", "signed": True}, "no negative weights"),
         (CORRELATION | {"lam": 0.5}, "takes no lam"),
         (CORRELATION | {"resolution": 1}, "takes no resolution"),
         (CORRELATION | {"weights": False}, "do not turn them off"),

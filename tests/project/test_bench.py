@@ -190,5 +190,5 @@ def test_the_suites_of_the_search_and_its_uses(tmp_path, write, capsys, monkeypa
     }
     assert (records["gve"]["seconds"], records["gve"]["modularity"]) == (0.0125, 0.25)
     assert records["auto"]["modularity"] > 0.95 * records["plm"]["modularity"] > 0
-    assert main(["updates", *out]) == 0
+    assert main(["updates", *out]) == 0 == main(["entities", "scored-pairs:3e3", *out[1:]])
     assert "GVE-Leiden's" in (shown := capsys.readouterr().out) and "name changes" in shown

@@ -10,7 +10,7 @@ import pytest
 
 import gpulamcc as lcc
 from gpulamcc._adapters import graspologic
-from gpulamcc._public import calls, estimator, explaining, updating, wedge_calls
+from gpulamcc._public import calls, estimator, explaining, linking, updating, wedge_calls
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -38,7 +38,7 @@ def test_examples_and_links(page, command, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "module", [calls, wedge_calls, explaining, updating, estimator, graspologic]
+    "module", [calls, wedge_calls, explaining, linking, updating, estimator, graspologic]
 )
 def test_docstrings(module):
     outcome = doctest.testmod(module)

@@ -54,7 +54,7 @@ def test_values_worked_by_hand():
         ([(0, [1, 2], 1, 1)], {"centers": np.array([0, 0])}, "lengths"),
         ([(0, [1, 2], 1, 1)], {"scale": 0}, "scale"),
         ([(0, [1, 2], 1, 1)], {"lam": float("nan")}, "lam"),
-        ([(0, [1, 2], 1, 1)], {"version": 4}, "version 4"),
+        ([(0, [1, 2], 1, 1)], {"version": 5}, "version 5"),
     ],
 )
 def test_flaws_are_named(stars, changes, flaw):

@@ -186,10 +186,9 @@ ARCS = lcc.read_graph([(0, 1, 2.0), (1, 2, 1.0)], directed=True, weights=True)
         (lambda: lcc.read_graph([(0, 1, 1)], directed=True, signed=True), "negative"),
         (lambda: lcc.multiplex(ARCS), "a list of graphs"),
         (lambda: lcc.multiplex([ARCS, ARCS], [1]), "one for each layer"),
-        (lambda: lcc.multiplex([ARCS, ARCS], [1, -1]), "positive"),
+        (lambda: lcc.multiplex([ARCS, ARCS], [1, 0]), "other than 0"),
         (lambda: lcc.multiplex([ARCS, nx.empty_graph(3)]), "layer 2 has no edges"),
         (lambda: lcc.multiplex([ARCS, [("a", "b")]]), "shares no id"),
-        (lambda: lcc.multiplex([[(0, 1, -1)], [(0, 1, 1)]], signed=True), "negative"),
         (lambda: lcc.distributed.certify("graph", [0], directed=True), "directed does not go"),
     ],
 )

@@ -100,7 +100,7 @@ def test_min_size_leaves_only_small_components():
 def test_a_small_cluster_joins_the_neighbour_that_costs_least():
     cliques = nx.disjoint_union_all([nx.complete_graph(size) for size in (5, 5, 2)])
     cliques.add_edges_from([(10, 0), (10, 5), (11, 6)])
-    labels = lcc.cluster(cliques, 0.6, min_size=3).labels
+    labels = lcc.cluster(cliques, 0.6, min_size=5).labels
     assert labels.tolist() == [0] * 5 + [1] * 7
 
 

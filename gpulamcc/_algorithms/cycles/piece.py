@@ -55,7 +55,8 @@ class Piece:
         """The labels guide its choice of pairs that have no edge."""
         self._run, self._objective, self._vertices, self._record = run, objective, vertices, record
         self._unit, n = unit_for(objective, run.graph), len(vertices)
-        self._forbidden_edges, self._fans = Pairs.joined([]), None
+        self._forbidden_edges = Pairs.joined([])
+        self._fans: Fans | None = None
         positive, negative = (
             side._replace(ends=self._local(side.ends))
             for side in listed_pairs(run.graph, objective, vertices, components)

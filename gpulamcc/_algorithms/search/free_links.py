@@ -13,7 +13,7 @@ from gpulamcc._core.graph import GraphData, both_directions, from_slot_keys, slo
 from gpulamcc._core.hashing import mix
 from gpulamcc._core.masses import Masses
 
-_LINKS_PER_VERTEX = 3
+_LINKS_PER_VERTEX = 6
 _FEW_PAIRS = 1 << 13  # all of these take no time
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from gpulamcc._algorithms.clusterings import Clustering, cheapest, connected, evaluate, resident
 from gpulamcc._algorithms.labelling import by_leaders, each_alone, united
+from gpulamcc._algorithms.pieces import SLOTS_PER_PIECE, components_of, on_piece, pieces_of
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search.cycle import cycle
 from gpulamcc._algorithms.search.evolve import evolve
@@ -62,7 +63,7 @@ class Search:
             run = run.on(with_free_links(run.graph, objective.several_masses.attracting))
         if work_of(2 * run.graph.m, run.graph.n) <= run.small_level:
             run = run.on_host()
-        self.run, self.objective = run, objective
+        self.run, self.objective, self._has_room = run, objective, room is not None
         has_max_size = room is not None and room.most_vertices < run.graph.n
         self.plan = SearchPlan.of(run.graph, objective, run.effort, has_max_size=has_max_size)
         run.device.reserve(
@@ -201,10 +202,25 @@ class Search:
         cycles = clamp(round(plan.further_cycles), 1, round(4 * max(self.run.effort.work, 1)))
         return evolve(self, [start], plan.polishing, cycles)
 
+    def _by_pieces(self) -> Member | None:
+        """For a large signed graph of many components."""
+        run, objective = self.run, self.objective
+        is_simple = not (self._has_room or objective.attracts or run.has_time_limit)
+        if not (is_simple and objective.is_signed and 2 * run.graph.m > SLOTS_PER_PIECE):
+            return None
+        pieces, labels = pieces_of(run.graph, components_of(run)), np.empty(run.graph.n, np.int32)
+        if 2 * max(map(len, pieces)) > run.graph.n:
+            return None
+        for vertices in pieces:
+            search = Search(*on_piece(run, objective, vertices))
+            leaders = search.run.device.download(search.parted(search.best_member().labels))
+            labels[vertices] = vertices[leaders]
+        return self.member(labels)
+
     def default(self, start: Clustering | None = None) -> Clustering:
         """Never worse than `start`."""
         if start is None:
-            return self.finished(self.best_member())
+            return self.finished(self._by_pieces() or self.best_member())
         found = self.finished(self.best_member(self.member(start.labels)))
         return cheapest(self.objective, found, start)
 

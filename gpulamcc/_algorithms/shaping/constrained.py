@@ -63,9 +63,8 @@ class _Shaper:
             return found
         vertices, together = np.arange(run.graph.n, dtype=np.int32), np.zeros(run.graph.n, np.int8)
         positive = listed_pairs(run.graph, self.objective, vertices, together)[0]
-        matched = run.on(
-            from_pairs(*matched_edges(run, positive, separations.groups).T, run.graph.n)
-        )
+        first, second = matched_edges(run, positive, separations.groups).T
+        matched = run.on(from_pairs(first, second, run.graph.n))
         start = self._pinned.start(search, connected_parts(matched, together.astype(np.int32)))
         cold = search.plan.polishing.cooled(Cooling())
         [settled] = search.polished([search.member(start)], cold)

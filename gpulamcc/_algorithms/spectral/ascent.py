@@ -161,9 +161,9 @@ class Ascent:
                 self._lay(self._panel_size, means=means)
             self._repel(rows, means=means, pushes=pushes, moves_blocks=bool(of_blocks), **of_blocks)
         for mass, means_of in enumerate(self._means_by_mass):
-            own = pushes.reshape(len(self._means_by_mass), -1)[mass]
+            own = pushes[mass * (length := len(pushes) // len(self._means_by_mass)) :][:length]
             if self._is_whole[mass]:
-                own.reshape(-1, self._plan.rank)[...] = means_of(vectors)
+                self._problem.run.device.fill_with_row(own, means_of(vectors))
             else:
                 self._repel(rows, means=means_of(vectors), pushes=own, moves_blocks=False)
         self._step.set(vectors=vectors, previous=self._previous, part_sums=self._link_sums(vectors))

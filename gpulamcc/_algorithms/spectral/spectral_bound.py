@@ -73,6 +73,9 @@ def _in_graphs_order(claim: SpectralClaim, order: np.ndarray) -> SpectralClaim:
 
 class SpectralBound:
     def __init__(self, network: Network, objective: Objective) -> None:
+        if objective.several_masses is not None and objective.attracts:
+            repelling = (several := objective.several_masses.for_claims()).repelling
+            objective = replace(objective, several_masses=several, masses=repelling.as_one())
         self._network, self._objective = network, objective
         self._masses = np.ones(network.n) if objective.masses is None else objective.masses
         self._seconds_per_work = 0.0

@@ -115,8 +115,8 @@ class Trials:
         vectors = self._vectors
         for mass, cell_sums in enumerate(self._cell_sums):
             pushes = cell_sums(vectors) if self._is_whole[mass] else self._push(cell_sums(vectors))
-            own = self._pushes.reshape(len(self._cell_sums), -1, self._width)[mass]
-            own[...] = pushes.reshape(-1, self._width)
+            length = len(self._pushes) // len(self._cell_sums)
+            self._device.fill_with_row(self._pushes[mass * length : (mass + 1) * length], pushes)
         self._step.set(
             vectors=vectors,
             previous=self._previous,
