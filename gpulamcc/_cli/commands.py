@@ -24,17 +24,17 @@ from gpulamcc._core.errors import InputError
 from gpulamcc._core.graph import GraphData
 from gpulamcc._core.objective import Aim, Objective
 from gpulamcc._core.settings import Settings, checked_integer
-from gpulamcc._io.by_vertex import column_names, column_of_cells
+from gpulamcc._io.by_vertex import column_of_cells
 from gpulamcc._io.detection import binary_format
 from gpulamcc._io.formats.binary import BinaryFile
 from gpulamcc._io.graphs import load_graph
+from gpulamcc._io.layer_column import has_column
 from gpulamcc._io.layers import load_layers
 from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.output.atomic import STANDARD_OUTPUT
 from gpulamcc._io.output.tables import id_values, write_table
 from gpulamcc._io.separations import load_separations
 from gpulamcc._io.source import opened
-from gpulamcc._io.tables.names import plain
 from gpulamcc._proof.certificate import Certificate
 from gpulamcc._proof.checker import verified
 from gpulamcc._proof.subject import read_subject
@@ -95,7 +95,7 @@ class Command:
             return None
         may_be_column = graph == "-" or names[0].isdecimal()
         with suppress(InputError):
-            may_be_column = may_be_column or plain(names[0]) in map(plain, column_names(graph))
+            may_be_column = may_be_column or has_column(graph, names[0])
         return names[0] if may_be_column else None
 
     def _layers(self) -> list[str]:

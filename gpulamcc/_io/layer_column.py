@@ -17,7 +17,12 @@ from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.table import Table, opened_table
 from gpulamcc._io.tables.choice import Choice
 from gpulamcc._io.tables.columns import choose_columns
-from gpulamcc._io.tables.names import EDGE_ENDS, named_or_numbered
+from gpulamcc._io.tables.names import EDGE_ENDS, named_or_numbered, plain
+
+
+def has_column(path: str, name: str) -> bool:
+    with opened_table(path, EDGE_ENDS, "a graph") as table:
+        return plain(name) in map(plain, table.names)
 
 
 def _choice(table: Table, layer: int, options: ReadOptions) -> Choice:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from gpulamcc._io.objects.frames import arrow_column, comes_from
 from gpulamcc._io.table import Table, is_any_table, opened_table
 from gpulamcc._io.tables.names import DISPLAY_NAME, MEMBERSHIP, UNNAMED, matching
 from gpulamcc._io.tables.sample import is_number
+
+_TOP_LINES = 20
 
 
 def column_of_ids(table: Table) -> int:
@@ -41,6 +44,19 @@ def _plain(column: IdColumn) -> pa.Array:
     return pa.array(column) if isinstance(column, np.ndarray) else as_text(column)
 
 
+def _doubt_first_lines(first: pa.Array, graph: GraphData, *, has_header: bool) -> None:
+    """Any word can be a vertex without edges, so a title or a header would pass for one."""
+    is_lone = (find_written(graph.ids, _plain(first)) < 0).tolist()
+    lines = zip(first.to_pylist(), is_lone, strict=True)
+    words = [word for word, _ in takewhile(lambda line: line[1] and not is_number(line[0]), lines)]
+    if headers := matching(MEMBERSHIP.first, words):
+        raise InputError(
+            f"the vertices have other lines above their header {words[headers[0]]!r}: remove those"
+        )
+    if words and (not has_header or graph.id_array.dtype != object):
+        warn(f"{words[0]!r} is taken for a vertex: if it is a header, rename it to vertex")
+
+
 def _from_table(given: Any, graph: GraphData) -> IdColumn:
     advice = "save the vertices as UTF-8 CSV, with a column vertex"
     with advising(advice), opened_table(given, MEMBERSHIP, "vertices") as table:
@@ -48,10 +64,8 @@ def _from_table(given: Any, graph: GraphData) -> IdColumn:
         ids, *sources = table.id_columns((column_of_ids(table), *datasets))
         if sources and graph.n and (find_written(graph.ids, _plain(ids)) < 0).all():
             return in_datasets(as_text(sources[0]), ids)
-        is_doubtful = table.separator is not None and not table.names and isinstance(ids, pa.Array)
-        is_lone = is_doubtful and find_written(graph.ids, _plain(ids[:1]))[0] < 0
-        if is_lone and not is_number(first := ids[0].as_py()):
-            warn(f"{first!r} is taken for a vertex: if it is a header, rename it to vertex")
+        if table.separator is not None and isinstance(ids, pa.Array):
+            _doubt_first_lines(ids[:_TOP_LINES], graph, has_header=bool(table.names))
         return ids
 
 

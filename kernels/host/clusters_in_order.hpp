@@ -168,7 +168,8 @@ class Clusters {
   bool find_parcel(i32 node, i64 most) {
     typedef std::pair<i64, i32> Step;  // the slots on the way to a node, negated, and the node
     const i32 home = of(node);
-    const i64 last_slot = slots_read + SLOTS_FOR_A_PARCEL + SLOTS_PER_NEIGHBOUR * level.volume(node);
+    const i64 last_slot =
+        slots_read + SLOTS_FOR_A_PARCEL + SLOTS_PER_NEIGHBOUR * level.volume(node);
     std::vector<Step>& steps = steps_;
     i64 open = 0, size = node_size(node);
     auto reach = [&](i32 other, i32 search, i64 slots) {

@@ -97,7 +97,8 @@ class Fitter {
     if (least_size <= 1) return;
     std::priority_queue<Ranked> smallest;
     auto rank = [&](i32 cluster) {
-      if (size(cluster) < least_size) smallest.push({-(size(cluster) << 20) - drawn(1 << 20), cluster});
+      if (size(cluster) < least_size)
+        smallest.push({-(size(cluster) << 20) - drawn(1 << 20), cluster});
     };
     const Labels all = listed();
     for (i32 cluster : all) rank(cluster);
@@ -195,7 +196,8 @@ class Fitter {
       if (detached < 0) continue;
       const bool goes = clusters_.may_merge(detached, to, ANY_SIZE);
       parcel.clear(), touched.clear(), moved += goes * size(detached);
-      for (i32 member = clusters_.first(detached); goes && member >= 0; member = clusters_.next(member))
+      for (i32 member = clusters_.first(detached); goes && member >= 0;
+           member = clusters_.next(member))
         parcel.push_back(member);
       clusters_.pour(detached, goes ? to : from);
       for (i32 member : parcel)

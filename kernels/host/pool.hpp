@@ -2,11 +2,11 @@
 // before it sleeps. A launch never waits for a worker that has not joined it, so a busy machine
 // costs speed but no stall.
 //
-// Only `open_` and `joined_` order memory, so they must stay sequentially consistent. A worker reads
-// a launch after it has seen `open_`, and the caller reads the results after `joined_` is 0. Each
-// side writes its flag before it reads the other's, so one of them sees a late worker. `launches_`
-// and `sleepers_` pair up in the same way. Within a launch no kernel reads one cell on the strength
-// of another, so the kernels' own atomics can be relaxed, on ARM too.
+// Only `open_` and `joined_` order memory, so they must stay sequentially consistent. A worker
+// reads a launch after it has seen `open_`, and the caller reads the results after `joined_` is 0.
+// Each side writes its flag before it reads the other's, so one of them sees a late worker.
+// `launches_` and `sleepers_` pair up in the same way. Within a launch no kernel reads one cell on
+// the strength of another, so the kernels' own atomics can be relaxed, on ARM too.
 
 #include <algorithm>
 #include <atomic>

@@ -62,7 +62,8 @@ class LimitedMover {
     for (const auto& link : clusters_.links_of_node(node)) {
       if (link.cluster == home) staying += link.weight;
       if (link.cluster == home || !link.binds) continue;
-      const i64 own = link.weight - rules.loss(node, mass, link.cluster, false) + jolt(link.cluster);
+      const i64 own =
+          link.weight - rules.loss(node, mass, link.cluster, false) + jolt(link.cluster);
       const bool is_open =
           own > score && clusters_.size(link.cluster) + is_free * size >= limits_.least &&
           fits(rules.load(node) + rules.cluster_load(link.cluster), rules.most_vertices) &&

@@ -100,6 +100,20 @@ def test_ids_of_other_kinds(write):
         lcc.read_graph([("ann", "bob")], vertices=write("v.txt", "zzz\nann\nbob\n"))
 
 
+def test_lines_above_the_vertices_are_not_taken_for_some(write):
+    for top in ("sep=,\nid\n", "People\nid\n"):
+        with pytest.raises(lcc.InputError, match="other lines above their header 'id'"):
+            lcc.read_graph([("ann", "bob")], vertices=write("v.csv", f"{top}ann\nbob\n"))
+    with pytest.warns(lcc.GraphWarning, match="'number' is taken for a vertex"):
+        lcc.read_graph([(1, 2)], vertices=write("v.csv", "id\nnumber\n1\n2\n"))
+
+
+def test_the_command_finds_a_column_of_layers_below_a_title(command, write):
+    path = write("links.csv", "Our links\n\nsource,target,kind\na,b,x\nb,c,x\na,c,y\n")
+    status, _, said = command("cluster", path, "--objective", "modularity", "--layer", "kind")
+    assert status == 0 and "2 layers" in said
+
+
 @pytest.mark.parametrize(
     ("given", "cause"),
     [
