@@ -31,6 +31,7 @@
 #include "lp/relaxations.cuh"
 #include "spectral/row_sums.cuh"
 #include "spectral/wedges.cuh"
+#include "spectral/doubling.cuh"
 #include "spectral/rows.cuh"
 #include "spectral/ascent.cuh"
 #include "spectral/blocks.cuh"

@@ -276,7 +276,7 @@ def leiden(
             stability[slice(None) if restriction is None else restriction[1]] = result.stability
             adata.obs[f"{key}_stability"] = stability
         elif "runs" in adata.uns.get(key, {}).get("params", {}):  # it describes other clusters
-            adata.obs.drop(columns=f"{key}_stability", errors="ignore", inplace=True)
+            adata.obs = adata.obs.drop(columns=f"{key}_stability", errors="ignore")
         adata.uns[key] = {
             "params": {
                 "resolution": value if n_clusters is None else result.resolution,

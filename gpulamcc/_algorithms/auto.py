@@ -107,10 +107,9 @@ def search_and_prove(
         Prover(run, objective, bound_kind, record),
         with_cfp and objective.at_least_half,
     )
-    phases = (prover.byte_count(), search_bytes(run, objective))
-    run.reserve_with_graph(
-        max(phases) + 16 * run.graph.n, "clustering this graph", on_host=prover.recorded_bytes
-    )
+    of_bound, recorded = prover.byte_counts()
+    needed = max(of_bound, search_bytes(run, objective)) + 16 * run.graph.n
+    run.reserve_with_graph(needed, "clustering this graph", on_host=recorded)
     with run.phase("search"), run.time_share(0.5 if prover.can_improve or wants_factor else 1):
         search = Search(run, objective)
         start, runs = None if news else initial and _connected(run, objective, initial), None

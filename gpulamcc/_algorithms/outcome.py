@@ -23,6 +23,7 @@ class Bound:
     claim: SpectralClaim | None = None
     paths: Paths | None = None  # a packing of cycles
     fans: Fans | None = None  # beside those
+    excuse: str | None = None  # why nothing was proven, for the user
 
     @classmethod
     def of(cls, packing: Packing, source: str) -> "Bound":

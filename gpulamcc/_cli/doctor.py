@@ -19,6 +19,7 @@ from gpulamcc._algorithms.search.consensus import consensus
 from gpulamcc._algorithms.search.lambda_louvain import Search
 from gpulamcc._algorithms.shaping.constrained import constrained
 from gpulamcc._algorithms.spectral.ascent import STEADY, Ascent
+from gpulamcc._algorithms.spectral.links import OwnLinks
 from gpulamcc._algorithms.spectral.network import OwnNetwork
 from gpulamcc._algorithms.spectral.plan import SpectralPlan
 from gpulamcc._algorithms.spectral.spectral_bound import TRIVIAL, SpectralBound
@@ -80,6 +81,18 @@ def _searched(run: Run, aim: Aim, bound_kind: str) -> tuple[Objective, Outcome]:
     )
 
 
+def _of_long_paths(run: Run, labels: np.ndarray) -> str:
+    """Few graphs call for them, so they get made-up vectors, which all lie on a line."""
+    n, device = run.graph.n, run.device
+    vectors = device.upload(
+        np.outer(np.arange(n) * 37 % 101, np.arange(32)).astype(np.int16).ravel()
+    )
+    links, clusters = OwnLinks(run, np.arange(n, dtype=np.int32)), device.upload(labels)
+    turn = links.turn_at_cuts(vectors, clusters)
+    paths = links.lengthened(vectors, clusters, 1)[1]
+    return hashlib.sha256(f"{turn}".encode() + paths.vertices.tobytes()).hexdigest()
+
+
 def _of_the_search(run: Run, weighted: Run) -> Iterator[tuple[str, str]]:
     for name, own, lam in (("search and stars", run, 0.75), ("weighted stars", weighted, 0.4)):
         objective, found = _searched(own, Aim("lambdacc", lam), "stars")
@@ -91,8 +104,9 @@ def _of_the_search(run: Run, weighted: Run) -> Iterator[tuple[str, str]]:
     spectral = SpectralBound(OwnNetwork(weighted), objective)
     bound = spectral.following(_SMALL_PLAN, combined)
     yield "modularity", _digest(weighted, objective, bound, combined.labels)
-    # So thin a pattern proves nothing, so the ascent's own numbers are compared.
     problem = spectral.problem(combined.labels, _SPARSE_PLAN)
+    yield "long paths", _of_long_paths(weighted, combined.labels)
+    # So thin a pattern proves nothing, so the ascent's own numbers are compared.
     _, blocks, diagonal, _ = Ascent(problem, _SPARSE_PLAN, STEADY, 0).climb()
     yield "sparse blocks", _digest(weighted, objective, TRIVIAL, blocks.data, diagonal)
 

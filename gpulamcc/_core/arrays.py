@@ -1,8 +1,11 @@
 """Small array idioms that several layers use."""
 
 from collections.abc import Iterator
+from typing import TypeVar
 
 import numpy as np
+
+Number = TypeVar("Number", int, float)
 
 
 def running_sums(counts: np.ndarray) -> np.ndarray:
@@ -81,9 +84,16 @@ def find(ordered: np.ndarray, wanted: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return places, ordered[places] == wanted
 
 
-def clamp(value: int, least: int, most: int) -> int:
+def clamp(value: Number, least: Number, most: Number) -> Number:
     return max(least, min(value, most))
 
 
 def power_of_two(at_least: int) -> int:
     return 1 << max(at_least - 1, 0).bit_length()
+
+
+def places_in(order: np.ndarray) -> np.ndarray:
+    """The inverse of a permutation."""
+    places = np.empty(len(order), np.int32)
+    places[order] = np.arange(len(order), dtype=np.int32)
+    return places

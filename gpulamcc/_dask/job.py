@@ -1,14 +1,14 @@
 """A graph on the workers, and the client's side of the work: O(n) numbers and the clock."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from gpulamcc._algorithms.bounds.prover import bound_kinds
+from gpulamcc._algorithms.bounds.plan import BoundPlan
 from gpulamcc._algorithms.clusterings import Clustering, cheapest, singletons
-from gpulamcc._algorithms.outcome import NO_BOUND, Bound, Outcome, strongest, zero_bound
+from gpulamcc._algorithms.outcome import Bound, Outcome, zero_bound
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.spectral.spectral_bound import SpectralBound
 from gpulamcc._core.graph import GraphData, from_csr
@@ -86,8 +86,8 @@ class Job:
     ) -> Result:
         graph, settings = self.graph, self.settings
         with self.clock.phase("bound"):
-            kinds = bound_kinds(settings.bound, graph, objective)
-            bound = strongest(*(self._bound(objective, guide, kind) for kind in kinds), NO_BOUND)
+            plan = BoundPlan.of(settings.bound, graph, objective, settings.work.work, guide)
+            bound = plan.follow(objective, guide, partial(self._bound, objective, guide))
         devices = graph.ask(lambda shard: shard.run(settings).device.name)
         subject = Subject(graph.ids, graph.m, graph.fingerprint, "+".join(sorted(set(devices))))
         result = result_of(
@@ -106,7 +106,7 @@ class Job:
         guide = clustering = gather(
             graph.client, evaluated(graph, objective, positions, self.settings)
         )
-        if {"spectral", "cycles"} & set(bound_kinds(self.settings.bound, graph, objective)):
+        if BoundPlan.of(self.settings.bound, graph, objective, 1).needs_good_clusters:
             guide = cheapest(objective, clustering, self._search(objective))
         return self._result(objective, clustering, guide, "certify")
 

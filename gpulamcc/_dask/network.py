@@ -106,13 +106,13 @@ class ShardedNetwork:
         self.run, self.n, self.m = run, graph.n, graph.m
         self.step_bytes: list[int] = []
 
-    def order_for(self, cells: np.ndarray) -> np.ndarray:
-        return np.arange(self.n, dtype=np.int32)
+    def order_for(self, cells: np.ndarray) -> None:
+        return None
 
-    def links(self, order: np.ndarray) -> Links:
+    def links(self, order: np.ndarray | None) -> Links:
         return ShardedLinks(self._graph, self.run.host, self._settings, self.step_bytes)
 
-    def copy_bytes(self, *, is_reweighted: bool) -> int:
+    def radius(self, labels: np.ndarray, most: int) -> int:
         return 0
 
     @property

@@ -12,7 +12,7 @@ from scipy.sparse import csr_array
 
 from gpulamcc._core.arrays import blocks, running_sums
 from gpulamcc._core.errors import CertificateError, first_line
-from gpulamcc._core.graph import induced
+from gpulamcc._core.graph import induced, row_sums
 from gpulamcc._core.limits import allowed_cores, require_memory
 from gpulamcc._core.masses import Masses
 from gpulamcc._core.paths import Paths
@@ -34,7 +34,7 @@ _STAR_ENTRIES = 1 << 20
 
 _SHARES_OF_THE_MARGIN = (1, 1 / 4, 1 / 32)
 _VECTORS_AT_ONCE = 8
-_SLOTS_PER_BLOCK = 1 << 17
+_SLOTS_PER_BLOCK, _ENTRIES_PER_BAND = 1 << 19, 1 << 14
 _DENSE_SHARE = 0.4  # from which B multiplies faster as a plain array, whose zeros add no error
 
 
@@ -95,11 +95,28 @@ def _weights(prices: Prices, paths: Paths | None) -> Any:
 
 
 class _Rows(NamedTuple):
-    """Some rows of M over their sizes, as a matrix on the vectors with the pushes below."""
+    """Some rows of M over their sizes, as a matrix on the vectors with the pushes below. Each row's
+    last term is on the diagonal."""
 
     own: slice
     terms: Any
     diagonal: np.ndarray
+
+
+class _Bands:
+    """A dense matrix in bands, each too small for BLAS to start threads. Those would spin on after
+    the product, and take the cores from ours."""
+
+    def __init__(self, matrix: Any, threads: Executor) -> None:
+        self._threads, self._size = threads, matrix.shape[0]
+        height = max(_ENTRIES_PER_BAND // self._size, 1)
+        padded = np.zeros((self._size + -self._size % height, self._size))
+        matrix.toarray(out=padded[: self._size])
+        self._stacks = np.array_split(padded.reshape(-1, height, self._size), allowed_cores())
+
+    def __matmul__(self, vectors: np.ndarray) -> np.ndarray:
+        products = self._threads.map(lambda stack: stack @ vectors, self._stacks)
+        return np.concatenate(list(products)).reshape(-1, vectors.shape[1])[: self._size]
 
 
 class _Matrix:
@@ -129,34 +146,29 @@ class _Matrix:
         self._length = n + count * self.cell_count
         first_pushes = n + self.cell_count * np.arange(count)
         is_dense = claim.blocks.nnz >= _DENSE_SHARE * self.cell_count**2
-        self._blocks = claim.blocks.toarray() if is_dense else claim.blocks
+        self._blocks = _Bands(claim.blocks, threads) if is_dense else claim.blocks
         weights = _weights(prices, claim.paths)
         row_lengths = (np.diff(each.indptr) for each in (weights, self._members[0], claim.blocks))
-        self.longest_sum = sum(int(lengths.max(initial=0)) for lengths in row_lengths) + count - 1
+        self.longest_sum = sum(int(lengths.max(initial=0)) for lengths in row_lengths) + count
         self.longest_sum += self.cell_count * masses.attracts
         self._rows = []
         for first, end in blocks(
             running_sums(np.diff(weights.indptr)[order] + 8), _SLOTS_PER_BLOCK
         ):
             own, links = slice(first, end), weights[order[first:end]]
-            lengths, ends = np.diff(links.indptr), links.indptr[1:].repeat(count)
-            self.sizes[own] += np.bincount(
-                np.arange(end - first).repeat(lengths), abs(links.data), end - first
-            )
+            lengths, ends = np.diff(links.indptr), links.indptr[1:].repeat(count + 1)
+            self.sizes[own] += row_sums(links.indptr, links.data)
             self.sizes[own] = row_sizes(self.sizes[own], repelled[own], is_narrow=is_narrow)
-            inverses = 1 / self.sizes[own]
+            inverses, lengths = 1 / self.sizes[own], lengths + count + 1
+            columns = np.column_stack([cells[own, None] + first_pushes, np.arange(first, end)])
+            values = np.column_stack([repulsions[:, own].T, diagonal[own]])
             terms = (
-                np.insert(-links.data, ends, repulsions[:, own].T.ravel())
-                * inverses.repeat(lengths + count),
-                np.insert(
-                    positions[links.indices], ends, (cells[own, None] + first_pushes).ravel()
-                ),
-                running_sums(lengths + count).astype(np.int32),
+                np.insert(-links.data, ends, values.ravel()) * inverses.repeat(lengths),
+                np.insert(positions[links.indices], ends, columns.ravel()),
+                running_sums(lengths).astype(np.int32),
             )
             shape = (end - first, self._length)
-            self._rows.append(
-                _Rows(own, csr_array(terms, shape), (diagonal[own] * inverses)[:, None])
-            )
+            self._rows.append(_Rows(own, csr_array(terms, shape), diagonal[own] * inverses))
         require(np.isfinite(self.sizes).all(), "the claim's numbers overflow")
 
     def _pushes(self, blocks: Any, sums: list[np.ndarray]) -> Iterator[np.ndarray]:
@@ -164,17 +176,21 @@ class _Matrix:
         for own, is_whole in zip(sums, self._is_whole, strict=True):
             yield np.broadcast_to(own.sum(axis=0), own.shape) if is_whole else blocks @ own
 
-    def step(self, slope: float, shift: float, vectors: np.ndarray, previous: np.ndarray) -> None:
-        """Overwrite `previous` with (slope · this + shift) · vectors − previous. Both have a spare
-        row for each cell's push by each mass."""
+    def shift(self, amount: float) -> None:
+        """From now on, this matrix is M over the sizes, plus so many times the identity."""
+        for rows in self._rows:
+            rows.terms.data[rows.terms.indptr[1:] - 1] = rows.diagonal + amount
+
+    def step(self, factor: float, vectors: np.ndarray, previous: np.ndarray) -> None:
+        """Overwrite `previous` with factor · this · vectors − previous. Both have a spare row for
+        each cell's push by each mass."""
         n = len(self.sizes)
         sums = [each @ vectors[:n] for each in self._members]
         vectors[n:] = np.concatenate(list(self._pushes(self._blocks, sums)))
 
         def step_rows(rows: _Rows) -> None:
             product = rows.terms @ vectors
-            product += (rows.diagonal + shift / slope) * vectors[rows.own]
-            product *= slope
+            product *= factor
             np.subtract(product, previous[rows.own], out=previous[rows.own])
 
         list(self._threads.map(step_rows, self._rows))
@@ -194,8 +210,7 @@ def _stays_short(matrix: _Matrix, test: ChebyshevTest, count: int) -> bool:
     at_first = matrix.squared_lengths(first)
 
     def advance(degree: int) -> bool:
-        factor = min(degree, 2)
-        matrix.step(factor * test.slope, factor * test.shift, *pair)
+        matrix.step(min(degree, 2) * test.slope, *pair)
         pair.reverse()
         return True
 
@@ -207,6 +222,7 @@ def _stays_short(matrix: _Matrix, test: ChebyshevTest, count: int) -> bool:
 
 def _passes(matrix: _Matrix, margin: float) -> bool:
     test = ChebyshevTest.of(len(matrix.sizes), margin, matrix.longest_sum)
+    matrix.shift(test.shift / test.slope)
     counts = range(test.vector_count or 0, 0, -_VECTORS_AT_ONCE)
     return bool(counts) and all(
         _stays_short(matrix, test, min(left, _VECTORS_AT_ONCE)) for left in counts

@@ -125,6 +125,8 @@ def shared_fields(
 ) -> dict[str, Any]:
     """What a Result and a Labeling have in common, but for the method and its guarantee."""
     subject, certificate, lam = subject or _subject_of(run), None, float(objective.lam)
+    if bound.excuse:
+        warn(bound.excuse)
     if settings.certificate and bound.packing is None:
         warn("this bound comes from the solver, and has no certificate")
     elif settings.certificate and bound.packing is not None:

@@ -137,6 +137,7 @@ DEVICE int lowest_bit(u32 value) { return __ffs((int)value) - 1; }
 DEVICE int lowest_bit(u64 value) { return __ffsll((i64)value) - 1; }
 DEVICE u64 word_at(const u8* bytes) { return *(const u64*)bytes; }
 DEVICE f32 square_root(f32 value) { return __fsqrt_rn(value); }
+DEVICE f64 square_root(f64 value) { return __dsqrt_rn(value); }
 DEVICE f32 magnitude(f32 value) { return fabsf(value); }
 DEVICE u32 float_bits(f32 value) { return __float_as_uint(value); }
 DEVICE f32 float_of_bits(u32 bits) { return __uint_as_float(bits); }
@@ -233,6 +234,7 @@ DEVICE u64 word_at(const u8* bytes) {
   return word;
 }
 DEVICE f32 square_root(f32 value) { return __builtin_sqrtf(value); }
+DEVICE f64 square_root(f64 value) { return __builtin_sqrt(value); }
 DEVICE f32 magnitude(f32 value) { return __builtin_fabsf(value); }
 DEVICE u32 float_bits(f32 value) {
   u32 bits;

@@ -8,6 +8,7 @@
 constexpr int UNIT_LENGTH = 1 << 12;
 constexpr int BARRED_LENGTH = 65535;  // the length of an edge that no cycle may use
 constexpr int LONGEST_CYCLE = 48;
+constexpr int LONG_ROW = 32;
 
 struct Visit {
   i32 vertex, edge;  // by which it was reached
@@ -46,8 +47,29 @@ struct CycleSearch {
   i64 most_slots;
   Visits visits;
 
+  // Merges two long rows from a random place on. Where they share many neighbours, that finds one
+  // long before the trees would meet.
+  DEVICE bool has_triangle(i32 first, i32 last, int limit, u64 hash, i32* cycle) const {
+    const i64 begins[] = {offsets[first], offsets[last]},
+              ends[] = {offsets[first + 1], offsets[last + 1]};
+    if (lesser(ends[0] - begins[0], ends[1] - begins[1]) < LONG_ROW) return false;
+    i64 near = begins[0] + scaled(mix(hash), ends[0] - begins[0]);
+    i64 far = lower_bound(indices, begins[1], ends[1], indices[near]);
+    for (i64 left = lesser(ends[0] - begins[0] + ends[1] - begins[1], most_slots / 4); left; --left) {
+      if (near == ends[0] || far == ends[1]) near = begins[0], far = begins[1];
+      const i32 own = indices[near], other = indices[far];
+      if (own == other && lengths[slot_edges[near]] + lengths[slot_edges[far]] < limit) {
+        cycle[1] = slot_edges[near], cycle[2] = slot_edges[far];
+        return true;
+      }
+      near += own <= other, far += other <= own;
+    }
+    return false;
+  }
+
   // Returns the number of edges that it has written after cycle[0], or 0.
   DEVICE int path(i32 first, i32 last, int limit, u64 hash, i32* cycle) {
+    if (has_triangle(first, last, limit, hash, cycle)) return 2;
     visits.add({first, -1, 0, (u16)visits.cell_of(first), 0, 0, 0});
     visits.add({last, -1, 1, (u16)visits.cell_of(last), 0, 1, 0});
     int next[2] = {0, 1};

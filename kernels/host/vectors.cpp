@@ -8,6 +8,7 @@
 #include "../core/common.cuh"
 #include "../spectral/row_sums.cuh"
 #include "../spectral/wedges.cuh"
+#include "../spectral/doubling.cuh"
 #include "../spectral/ascent.cuh"
 #include "../spectral/blocks.cuh"
 #include "../spectral/check.cuh"

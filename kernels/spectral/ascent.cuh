@@ -2,7 +2,9 @@
 // neighbours attract and the cells repel, by the blocks B. Nothing here has to be right for the
 // bound to hold, since check.cuh decides that.
 
-#define PUSH_PARAMETERS const f64 *repulsions, i64 mass_count, i64 vertex_count, i64 cell_count
+// A vertex is repelled by `repulsion` times its mass.
+#define PUSH_PARAMETERS \
+  f64 repulsion, const f64 *masses, i64 mass_count, i64 vertex_count, i64 cell_count
 
 // Each vertex starts near its cell's direction, and that near its cluster's.
 THREAD_KERNEL(start_vectors, i64 rank, const i32* cells, const i32* clusters, u64 salt,
@@ -42,10 +44,10 @@ VECTOR_KERNEL(sum_cell_vectors, i64 rank, const i64* first_parts, const f32* par
 }
 
 // One warp moves the vectors of one tile along their gradients, with momentum. It overwrites
-// `previous` with the new ones, and writes each vertex's number for the diagonal. `repulsions` and
-// `pushes` have a row for each mass, and `stiffness` is about what all of them repel.
+// `previous` with the new ones, and writes each vertex's number for the diagonal. `masses` and
+// `pushes` have a row for each mass, and `total_masses` repel about as all of them do.
 VECTOR_KERNEL(step_vectors, i64 rank, LINK_PARAMETERS, const f32* part_sums, const i32* cells,
-              const f64* strengths, const f64* stiffness, PUSH_PARAMETERS, const f32* pushes,
+              const f64* strengths, const f64* total_masses, PUSH_PARAMETERS, const f32* pushes,
               const f32* loads, f64 link_damping, f64 cell_damping, f64 wedge_damping, f64 momentum,
               const i16* vectors, i16* previous, f64* diagonal, CORNER_PARAMETERS,
               PULL_PARAMETERS) {
@@ -71,7 +73,7 @@ VECTOR_KERNEL(step_vectors, i64 rank, LINK_PARAMETERS, const f32* part_sums, con
           f32 of_wedges = 0;
           if (pulls.offsets) attraction = attraction + pulls.of<V>(row, vectors, of_wedges);
           const f64 damping = link_damping * strengths[row] + wedge_damping * of_wedges +
-                              cell_damping * stiffness[row] * loads[cells[row]];
+                              cell_damping * (repulsion * total_masses[row]) * loads[cells[row]];
           // Most GPUs divide slowly in float64.
           steps[at] = damping > 0 ? 1 / (f32)lesser(greater(damping, 1e-37), 1e37) : 0;
           moves[at] = attraction, dampings[at] = damping;
@@ -80,8 +82,9 @@ VECTOR_KERNEL(step_vectors, i64 rank, LINK_PARAMETERS, const f32* part_sums, con
           V gradient = moves[at] * steps[at];
           for (i64 mass = 0; mass < mass_count; ++mass)
             gradient =
-                gradient - V::load(pushes, mass * cell_count + cells[row]) *
-                               (f32)lesser(repulsions[mass * vertex_count + row] * steps[at], 1e30);
+                gradient -
+                V::load(pushes, mass * cell_count + cells[row]) *
+                    (f32)lesser(repulsion * masses[mass * vertex_count + row] * steps[at], 1e30);
           alongs[at] = V::load(vectors, row).dot(moves[at] = gradient) * PER_SQUARED_ONE;
         });
         each_row([&](int at, i32 row) INLINED {

@@ -7,8 +7,11 @@ constexpr int DOT_SPAN = 1024;
 
 typedef Vector<f64, TEAM> Trials;
 
-THREAD_KERNEL(start_trials, const f64* scales, u64 salt, f64* trials) {
-  EACH_THREAD(at) trials[at] = uniform(salt, at) * scales[at / TEAM];
+THREAD_KERNEL(start_trials, const f64* sizes, u64 salt, f64* trials) {
+  EACH_THREAD(at) {
+    const f64 size = sizes[at / TEAM];
+    trials[at] = size > 0 ? uniform(salt, at) / square_root(size) : 0;
+  }
 }
 
 // One team adds up one part of a long row, or with `masses` of a cell's list of members.
@@ -50,7 +53,7 @@ TEAM_KERNEL(step_trials, LINK_PARAMETERS, const f64* part_sums, const i32* cells
       Trials product = own * diagonal[row];
       for (i64 mass = 0; mass < mass_count; ++mass)
         product = product + Trials::load(pushes, mass * cell_count + cells[row]) *
-                                repulsions[mass * vertex_count + row];
+                                (repulsion * masses[mass * vertex_count + row]);
       product = product - links.sum<Trials>(row, vectors, part_sums);
       (product * (sizes[row] > 0 ? 1 / sizes[row] : 0) * Trials::load(factors, 0) +
        own * Trials::load(factors, 1) + Trials::load(previous, row) * Trials::load(factors, 2))

@@ -170,6 +170,7 @@ static unsigned __float_as_uint(float value) { return std::bit_cast<unsigned>(va
 static float __uint_as_float(unsigned bits) { return std::bit_cast<float>(bits); }
 static long long __double_as_longlong(double value) { return std::bit_cast<long long>(value); }
 static float __fsqrt_rn(float value) { return std::sqrt(value); }
+static double __dsqrt_rn(double value) { return std::sqrt(value); }
 
 static float __shfl_xor_sync(unsigned mask, float value, int step) {
   return std::bit_cast<float>(

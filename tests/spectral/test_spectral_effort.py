@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.sparse
 from helpers import planted, run_on
 from hypothesis import given
@@ -14,6 +15,7 @@ from gpulamcc._algorithms.clusterings import evaluate
 from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.spectral import ascent
 from gpulamcc._algorithms.spectral.network import OwnNetwork
+from gpulamcc._algorithms.spectral.outline import Outline
 from gpulamcc._algorithms.spectral.plan import SpectralPlan
 from gpulamcc._algorithms.spectral.row_sums import bands_of, block_summer
 from gpulamcc._algorithms.spectral.spectral_bound import SpectralBound
@@ -29,7 +31,7 @@ def test_a_graph_that_is_hardly_cut_gets_fewer_wedges():
     run = run_on(lcc.read_graph((grid + grid.T).tocsr()))
     network, objective = OwnNetwork(run), objective_for(run, Aim("modularity", 1))
     halves, stripes = (
-        SpectralPlan.default(network, objective, evaluate(run, objective, labels))
+        SpectralBound(network, objective).plan(evaluate(run, objective, labels))
         for labels in (np.arange(160_000, dtype=np.int32) // size for size in (80_000, 800))
     )
     assert 0 < 4 * halves.wedges < stripes.wedges and halves.margin <= stripes.margin
@@ -44,7 +46,7 @@ def problem_of(run):
 def test_products_with_b_equal_scipys(sizes, has_hole, seed):
     random = np.random.default_rng(seed)
     squares = [random.uniform(0.1, 1, (size, size)).astype(np.float32) for size in sizes]
-    matrix = scipy.sparse.block_diag(squares).toarray().astype(np.float64)
+    matrix = scipy.linalg.block_diag(*squares).astype(np.float64)
     if has_hole:
         matrix[tuple(random.choice(np.argwhere(matrix)))] = 0
     blocks, vectors = scipy.sparse.csr_array(matrix), random.normal(size=(len(matrix), 8))
@@ -67,18 +69,24 @@ def test_the_dense_ascent_follows_the_sparse_one(monkeypatch, rank):
     assert diagonal == pytest.approx(other_diagonal, abs=0.02)
 
 
-@pytest.mark.parametrize("factor", [1, 3, 30, 200])
-def test_a_grown_plan_fits_its_work_and_the_memory(factor):
-    network = OwnNetwork(run_on(planted(8000)))
-    grown = PLAN.grown(network, factor, 1 << 40)
-    assert factor / 1.4 < sum(grown.work(network)) / sum(PLAN.work(network)) <= factor
-    assert PLAN.grown(network, factor, 25 << 20).byte_count(network) < 25 << 20
+def outline_of(graph):
+    run = run_on(graph)
+    objective = objective_for(run, Aim("modularity", 1))
+    labels = lcc.cluster(graph, objective="modularity", bound="none").labels
+    return Outline.of(OwnNetwork(run), objective, evaluate(run, objective, labels), 99)
+
+
+@pytest.mark.parametrize("factor", [1, 3, 30])
+def test_the_largest_plan_fits_its_work_and_the_memory(factor):
+    outline = outline_of(planted(8000))
+    work = factor * sum(SpectralPlan.with_work(outline, 1).work(outline))
+    assert work / 1.4 < sum(SpectralPlan.largest(outline, work, 1 << 40).work(outline)) <= work
+    assert SpectralPlan.largest(outline, work, 60 << 20).byte_count(outline) <= 60 << 20
 
 
 def test_with_time_enough_each_vertex_is_a_cell():
-    network = OwnNetwork(run_on(planted(1000)))
-    grown = SpectralPlan(100, 24, 32, 90, 0.002).grown(network, 1000, 1 << 40)
-    assert grown.nearest is None and 2 * grown.anchor_count >= 1000
+    largest = SpectralPlan.largest(outline_of(planted(1000)), 1e12, 1 << 40)
+    assert largest.nearest is None and 2 * largest.anchor_count >= 1000
 
 
 @pytest.mark.parametrize(("seconds_left", "is_wider"), [(1e5, False), (900, True)])

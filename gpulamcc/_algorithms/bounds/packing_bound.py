@@ -3,6 +3,7 @@
 from gpulamcc._algorithms.bounds.star_bound import StarBound, wedge_budget
 from gpulamcc._algorithms.bounds.star_packer import StarPacker
 from gpulamcc._algorithms.bounds.star_plan import StarPlan
+from gpulamcc._algorithms.clusterings import Clustering
 from gpulamcc._algorithms.cover.cover_label import Cover, cover_label, pack_wedges
 from gpulamcc._algorithms.cover.residuals import EdgeResiduals
 from gpulamcc._algorithms.outcome import Bound, strongest
@@ -32,7 +33,7 @@ class PackingBound:
         plan = StarPlan.of(run.graph.m, objective, run.effort, has_time=run.has_time_limit)
         return StarPacker.byte_count(run, objective, plan)
 
-    def default(self) -> Bound:
+    def default(self, _: Clustering | None = None) -> Bound:
         run, objective = self._run, self._objective
         run.reserve_with_graph(self.byte_count(), "the bound", on_host=self.recorded_bytes)
         if self._kind == "stars":
@@ -47,7 +48,7 @@ class PackingBound:
         residuals, budget = EdgeResiduals(run, objective), wedge_budget(run)
         return pack_wedges(run, objective, residuals, work_per_slot=budget, record=self._record)
 
-    def improve(self) -> Bound:
+    def improve(self, _: Clustering) -> Bound:
         if self._stars is None:
             cover = cover_label(self._run, self._objective, record=self._record)
             self.can_improve = not cover.is_complete

@@ -1,115 +1,94 @@
-"""The choice between packings and the spectral bound, and how they share time."""
+"""Follows the plan of the bounds in one process, and shares a time limit among them."""
 
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from gpulamcc._algorithms.bounds.packing_bound import PackingBound
+from gpulamcc._algorithms.bounds.plan import BoundPlan
 from gpulamcc._algorithms.bounds.split_bound import SplitBound, core_of
-from gpulamcc._algorithms.clusterings import Clustering, Sized, like_resolution
+from gpulamcc._algorithms.clusterings import Clustering
 from gpulamcc._algorithms.cycles.cycle_bound import CycleBound
-from gpulamcc._algorithms.outcome import NO_BOUND, Bound, strongest
+from gpulamcc._algorithms.outcome import Bound, strongest
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.spectral.network import OwnNetwork
-from gpulamcc._algorithms.spectral.plan import BYTES_PER_VERTEX, SINGLE_VERTICES, suits_a_sparse_b
+from gpulamcc._algorithms.spectral.plan import BYTES_PER_VERTEX
 from gpulamcc._algorithms.spectral.spectral_bound import SpectralBound
-from gpulamcc._core.errors import InputError
+from gpulamcc._core.effort import EFFORTS
 from gpulamcc._core.objective import Objective
 
-# Packings see only pairs at distance two. By the density, those are too few to pay for the edges,
-# then perhaps enough, then enough, and at last so much that cells cannot compete.
-_THIN, _ENOUGH, _PLENTY = 0.015, 0.1, 0.25
-# Cells must be finer than the clusters. By the resolution, they easily are, then perhaps, and at
-# last only with a sparse B.
-_COARSE, _MIDDLING, _TOO_FINE = 2, 8, 150
-_SINGLE_VERTICES_GIVEN_TIME = 6000
-
-
-def bound_kinds(
-    asked: str | None, graph: Sized, objective: Objective, *, has_time: bool = False
-) -> list[str]:
-    if asked is not None:
-        if objective.lam == 0 and asked == "spectral" and objective.repels:
-            raise InputError("bound 'spectral' needs a lam above 0: use 'cycles', the default")
-        return [] if asked == "none" else [asked]
-    if objective.lam == 0:
-        return ["cycles"]
-    if objective.attracts:  # a packing cannot count what masses attract
-        return ["spectral"] + ["cycles"] * (objective.separations is not None)
-    density, resolution = objective.density, like_resolution(graph, objective)
-    stars = density >= _ENOUGH or resolution > (_COARSE if density >= _THIN else _TOO_FINE)
-    is_small = graph.n <= (_SINGLE_VERTICES_GIVEN_TIME if has_time else SINGLE_VERTICES)
-    may_compete = density < _PLENTY or objective.resolution is not None
-    spectral = density < _THIN or (
-        may_compete and (is_small or resolution <= (_MIDDLING if density < _ENOUGH else _COARSE))
-    )
-    has_negative_pairs = objective.is_signed or objective.separations is not None
-    return ["stars"] * stars + ["spectral"] * spectral + ["cycles"] * has_negative_pairs
+Method = PackingBound | SpectralBound | SplitBound | CycleBound
+_SHARE_OF_THE_SECOND = 0.35
 
 
 class Prover:
     """`kind` is a user's choice of bound, or None for the default."""
 
     def __init__(self, run: Run, objective: Objective, kind: str | None, record: bool) -> None:
-        self._run, self._is_free, self._record = run, kind is None, record
+        self._run, self._asked, self._record = run, kind, record
         # Only the cycles know of separations. What the others prove holds for any clustering.
         self._separated, self._objective = objective, replace(objective, separations=None)
-        kinds = bound_kinds(kind, run.graph, objective, has_time=run.has_time_limit)
-        self.is_spectral = "spectral" in kinds
-        self._has_cycles = "cycles" in kinds
-        self.needs_good_clusters = self.is_spectral or self._has_cycles
-        packed = [each for each in kinds if each in ("stars", "wedges")]
-        self._packer = PackingBound(run, objective, packed[0], record) if packed else None
-        self.recorded_bytes = self._packer.recorded_bytes if self._packer else 0
+        self._tried: list[tuple[Bound, Method]] = []  # with a time limit, to go on with
+        foreseen = self.plan()
+        self.needs_good_clusters = foreseen.needs_good_clusters
+        self._first = next((kind for kind in foreseen.hopes if kind != "cycles"), None)
+        self._has_any = bool(foreseen.hopes)
 
     @cached_property
-    def _spectral(self) -> SpectralBound | SplitBound:
-        run, objective = self._run, self._objective
-        is_core = core_of(run, objective) if self._is_free and not self._packer else None
-        if is_core is None:
+    def _core(self) -> np.ndarray | None:
+        return None if self._asked else core_of(self._run, self._objective)
+
+    def plan(self, clustering: Clustering | None = None) -> BoundPlan:
+        run, can_split = self._run, self._core is not None
+        work = EFFORTS["thorough"].work if run.has_time_limit else run.effort.work
+        return BoundPlan.of(
+            self._asked, run.graph, self._separated, work, clustering, can_split=can_split
+        )
+
+    def _method(self, kind: str) -> Method:
+        run, objective, record = self._run, self._objective, self._record
+        if kind == "cycles":
+            return CycleBound(run, self._separated, record=record)
+        if kind == "spectral":
             return SpectralBound(OwnNetwork(run), objective)
-        return SplitBound(run, objective, is_core, self._record)
-
-    @cached_property
-    def _cycles(self) -> CycleBound:
-        return CycleBound(self._run, self._separated, record=self._record)
+        if kind == "split":
+            assert self._core is not None
+            return SplitBound(run, objective, self._core, record)
+        return PackingBound(run, objective, kind, record)
 
     @property
     def can_improve(self) -> bool:
-        if self._has_cycles and ("_cycles" not in vars(self) or self._cycles.can_improve):
-            return True
-        return self.is_spectral or (self._packer is not None and self._packer.can_improve)
+        return (
+            any(method.can_improve for _, method in self._tried) if self._tried else self._has_any
+        )
 
-    def byte_count(self) -> int:
-        of_packer = self._packer.byte_count() if self._packer else 0
-        of_rows = OwnNetwork(self._run).copy_bytes(is_reweighted=False)
-        return of_packer + self.is_spectral * (BYTES_PER_VERTEX * self._run.graph.n + of_rows)
+    def byte_counts(self) -> tuple[int, int]:
+        """The least that it needs on the device, and on the host for a certificate."""
+        if self._first not in ("stars", "wedges"):
+            return BYTES_PER_VERTEX * self._run.graph.n * (self._first is not None), 0
+        packer = PackingBound(self._run, self._objective, self._first, self._record)
+        return packer.byte_count(), packer.recorded_bytes
 
     def default(self, clustering: Clustering) -> Bound:
-        run, objective, found = self._run, self._objective, []
-        if self._packer and like_resolution(run.graph, objective) > _TOO_FINE:
-            self.is_spectral = self.is_spectral and suits_a_sparse_b(
-                OwnNetwork(run), objective, clustering
-            )
-        if self._has_cycles:
-            with run.time_share(0.4 if self.is_spectral or self._packer else 1):
-                found.append(self._cycles.default(clustering))
-        if self._packer:
-            with run.time_share(0.5 if self.is_spectral else 1):
-                found.append(self._packer.default())
-        cost = clustering.cost(objective)
-        is_settled = any(objective.proves_optimal(cost, bound.value) for bound in found)
-        if self.is_spectral and not is_settled:
-            found.append(self._spectral.default(clustering))
-        return strongest(*found, NO_BOUND)
+        run, plan = self._run, self.plan(clustering)
+
+        def bound_of(kind: str) -> Bound:
+            with run.time_share(1 if kind == list(plan.hopes)[-1] else 0.6):
+                bound = (method := self._method(kind)).default(clustering)
+            if run.has_time_limit:
+                self._tried.append((bound, method))
+            return bound
+
+        return plan.follow(self._objective, clustering, bound_of)
 
     def improve(self, clustering: Clustering, best: Bound, *, is_last: bool) -> Bound:
-        """Both kinds share the short rounds, and the last goes to the one that leads."""
-        packer, is_spectral = self._packer, self.is_spectral
-        if self._has_cycles and (best.source == "cycles" or not (packer or is_spectral)):
-            return strongest(best, self._cycles.improve(clustering))
-        if packer and is_spectral and is_last:
-            packer, is_spectral = (None, True) if best.source == "spectral" else (packer, False)
-        if packer:
-            with self._run.time_share(0.25 if is_spectral else 1):
-                best = strongest(best, packer.improve())
-        return strongest(best, self._spectral.improve(clustering)) if is_spectral else best
+        """The two that lead share the short rounds, and the last goes to the better."""
+        leading = sorted(
+            (each for each in self._tried if each[1].can_improve), key=lambda each: -each[0].value
+        )
+        self._tried = leading[: 1 if is_last else 2]
+        for at, (own, method) in reversed(list(enumerate(self._tried))):
+            with self._run.time_share(_SHARE_OF_THE_SECOND if at else 1):
+                self._tried[at] = strongest(own, method.improve(clustering)), method
+        return strongest(best, *(bound for bound, _ in self._tried))

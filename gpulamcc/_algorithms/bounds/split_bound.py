@@ -21,8 +21,7 @@ from gpulamcc._core.objective import Objective
 from gpulamcc._core.packing import Packing, Stars
 from gpulamcc._core.spectral import OUTSIDE
 
-_LEAST_RESOLUTION = 16
-_FEWEST_VERTICES = 25_000  # the cells of a smaller graph are fine enough
+_LEAST_RESOLUTION = 8
 _RESOLUTION_PER_SQUARED_DEGREE = 4
 _LEAST_SHARE_OF_VERTICES, _MOST_SHARE_OF_SLOTS = 0.15, 0.2  # of a periphery
 _WEDGES_PER_SLOT = 40
@@ -31,7 +30,7 @@ _WEDGES_PER_SLOT = 40
 def core_of(run: Run, objective: Objective) -> np.ndarray | None:
     """Which vertices are in the core, or None if a split would not pay."""
     graph, resolution = run.graph, like_resolution(run.graph, objective)
-    if not objective.is_plain or resolution < _LEAST_RESOLUTION or graph.n < _FEWEST_VERTICES:
+    if not objective.is_plain or resolution < _LEAST_RESOLUTION:
         return None
     degrees = np.diff(graph.offsets)
     thin = degrees[degrees <= math.sqrt(resolution / _RESOLUTION_PER_SQUARED_DEGREE)]
@@ -42,6 +41,8 @@ def core_of(run: Run, objective: Objective) -> np.ndarray | None:
 
 
 class SplitBound:
+    can_improve = True
+
     def __init__(self, run: Run, objective: Objective, is_core: np.ndarray, record: bool) -> None:
         self._run, self._objective, self._is_core, self._record = run, objective, is_core, record
         self._core = run.on(induced(run.graph, is_core))

@@ -34,7 +34,7 @@ from gpulamcc._core.separations import Fans, Separations
 _BYTES_PER_EDGE, _BYTES_PER_VERTEX = 75, 20
 _USUAL, _FAR = Reach(256, 1500), Reach(4096, 30_000)
 _TOLERANCE = 0.02  # by which a cycle must be violated
-_GREEDY_ROUNDS = 12
+_GREEDY_ROUNDS = 200  # a heavy edge needs many cycles, but few edges take part in the late rounds
 _ROUNDS = 4  # of revising; a small graph can afford more
 _NEAR_ENOUGH = 0.01  # a gap in the open components that is not worth thrice the time
 _STEPS = 16  # between two searches for cycles
@@ -163,7 +163,7 @@ class Piece:
         mistakes = self._edges.mistakes(labels[self._vertices])
         packer.reach(_USUAL)
         with run.time_share(0.6):
-            packer.fill(run.device.upload(mistakes.view(np.uint8)), _GREEDY_ROUNDS + 4)
+            packer.fill(run.device.upload(mistakes.view(np.uint8)), _GREEDY_ROUNDS)
         self._close_components(mistakes)
         greedy = self._bound()
         if not self.can_improve or run.out_of_time():

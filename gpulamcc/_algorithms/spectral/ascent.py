@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulamcc._algorithms.spectral.links import Links, launch_on_tiles
+from gpulamcc._algorithms.spectral.links import Links, OwnLinks, launch_on_tiles
 from gpulamcc._algorithms.spectral.plan import SpectralPlan
 from gpulamcc._algorithms.spectral.problem import Problem
 from gpulamcc._algorithms.spectral.row_sums import Shape, Summer, bands_of
@@ -24,9 +24,11 @@ from gpulamcc._devices.source import constant
 
 # Of the moving steps: until when wedges are chosen, and from when B and the shares are averaged.
 _CHOOSING, _AVERAGING_BLOCKS, _AVERAGING_SHARES = 0.7, 0.5, 0.75
-_FIRST_REFILL, _STEPS_PER_REFILL, _MOST_REFILLS = 3, 9, 30
+_FIRST_REFILL, _STEPS_PER_REFILL, _MOST_REFILLS = 2, 7, 30
+_MOVING = 0.75  # of the steps; then the multipliers freeze, and the vectors settle
+_STEPS_BEFORE_PATHS, _GENTLE_TURN = 20, 1 / 3
 _RATE = 0.14
-_LEAD = 0.6  # the vectors see B this far ahead, which damps its swings
+_LEAD = 0.75  # the vectors see B this far ahead, which damps its swings
 
 
 class Damping(NamedTuple):
@@ -38,7 +40,7 @@ class Damping(NamedTuple):
     momentum: float
 
 
-BOLD = Damping(0.04, 0.15, 0.4, 0.85)
+BOLD = Damping(0.02, 0.08, 0.3, 0.86)
 STEADY = Damping(0.1, 0.3, 0.5, 0.8)
 CAREFUL = Damping(0.5, 0.8, 1.0, 0.8)
 
@@ -134,9 +136,6 @@ class Ascent:
             lead=_LEAD,
         )
         repulsions = problem.repulsions(problem.lam * total)
-        stiffness = repulsions["repulsions"]
-        if problem.several_masses is not None:
-            stiffness = device.upload(problem.lam * total * problem.masses)
         self._step = device.kernel(
             "step_vectors",
             **shared,
@@ -144,7 +143,7 @@ class Ascent:
             **damping._asdict(),
             cells=resident["cells"],
             **repulsions,
-            stiffness=stiffness,
+            total_masses=device.upload(problem.masses) if several else repulsions["masses"],
             diagonal=self._diagonal,
         )
         self._use(problem.new_links())
@@ -178,13 +177,32 @@ class Ascent:
             yield (progress := max(step / self._plan.steps, (run.now() - started) / allowed))
             run.progress(0.7 * progress)
 
-    def _raise_multipliers(self, clock: Iterator[float]) -> Paths | None:
-        problem, plan = self._problem, self._plan
+    def _lengthen_if_needed(self) -> Paths | None:
+        """Vectors that hardly turn across a cut edge have spread that turn over many hops."""
+        cells, links = self._problem.cells, self._links
+        assert isinstance(links, OwnLinks)  # shards have no radius, so no plan gives them paths
+        clusters = self._problem.run.device.upload(cells.clusters[cells.of_vertex])
+        if links.turn_at_cuts(self._vectors, clusters) > _GENTLE_TURN:
+            return None
+        self._step.set(**NO_PULLS, indices=None, weights=None)
+        del self._link_sums
+        longer, paths = links.lengthened(self._vectors, clusters, self._plan.doublings)
+        self._use(longer)
+        return paths
+
+    def _raise_multipliers(self, may_lengthen: bool) -> tuple[Iterator[float], Paths | None]:
+        """Returns the clock too, which starts anew if long paths change the graph."""
+        problem, plan, clock = self._problem, self._plan, self._progress()
         pool = WedgePool(problem.run.device, problem.n, problem.slot_count, plan)
         of_blocks, of_shares, next_refill = 1, 1, _FIRST_REFILL
         for step, progress in enumerate(clock):
-            if (progress := progress / plan.moving_share) >= 1:
+            if (progress := progress / _MOVING) >= 1:
                 break
+            is_due = may_lengthen and step == min(_STEPS_BEFORE_PATHS, plan.steps // 2)
+            if is_due and (long_paths := self._lengthen_if_needed()):
+                del pool
+                clock, paths = self._raise_multipliers(may_lengthen=False)
+                return clock, Paths.joined([long_paths, *filter(None, [paths])])
             if plan.wedges and step >= next_refill and progress < _CHOOSING:
                 self._step.set(**NO_PULLS)  # which frees the old corners
                 pool.refill(self._links, self._vectors, salt_of(self._salt, step))
@@ -197,15 +215,15 @@ class Ascent:
         self._step.set(**NO_PULLS, indices=None, weights=None)
         del pool, self._link_sums
         self._use(self._links if paths is None else self._links.reweighted(wedges))
-        return paths
+        return clock, paths
 
     def climb(self) -> Proposal:
         """After the plan's steps, or when time is up."""
-        clock, download = self._progress(), self._problem.run.device.download
-        paths = self._raise_multipliers(clock)
+        download = self._problem.run.device.download
+        clock, paths = self._raise_multipliers(may_lengthen=self._plan.doublings > 0)
         self._move(blocks=self._averages, rate=0, lead=0, averaging=0)
         while next(clock) <= 1:
             self._move()
         blocks = self._problem.cells.pattern.astype(np.float64)
         blocks.data = np.minimum(download(self._averages), 1, dtype=np.float64)
-        return Proposal(self._links, blocks, np.array(download(self._diagonal)), paths)
+        return Proposal(self._links, blocks, download(self._diagonal), paths)

@@ -16,7 +16,7 @@ from gpulamcc._core.objective import Objective
 
 # Groups are at least this much finer than the clusters, and else a few times the anchors in number.
 _LEAST_STEEPNESS = 1.5
-_RESOLUTION_PER_ANCHOR = 0.04
+_RESOLUTION_PER_ANCHOR = 0.02
 _COARSER, _FEWEST_TO_TRY_AGAIN = 0.7, 1600  # the second is in anchors
 _OFFER_ROUNDS = 6
 _SMALL_COMPONENT = 24  # its vertices are cells of their own, and do not use up the others'

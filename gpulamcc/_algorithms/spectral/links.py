@@ -6,13 +6,25 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from gpulamcc._algorithms.run import SLOTS_PER_LAUNCH, Run
-from gpulamcc._algorithms.spectral.row_sums import TILE_WORK, Parts, Shape, Summer, tiles_of
-from gpulamcc._core.arrays import running_sums, slices
+from gpulamcc._algorithms.spectral.doubling import doubled
+from gpulamcc._algorithms.spectral.row_sums import (
+    TILE_WORK,
+    Parts,
+    Shape,
+    Summer,
+    key_offsets,
+    tiles_of,
+)
+from gpulamcc._core.arrays import places_in, running_sums, slices
+from gpulamcc._core.paths import Paths
 from gpulamcc._devices.base import Device, DeviceArray, Kernel
 from gpulamcc._devices.source import constant
 
 WEDGE_WORDS = 6  # of the kernels' SharedWedge
 LEAST_SHARE = 0.002  # of its lighter edge: a wedge with less is not worth its chord
+
+
+_SAMPLED_SLOTS = 1 << 15
 
 
 class Asking(NamedTuple):
@@ -71,29 +83,32 @@ def offered_wedges(
     return offers
 
 
-def key_offsets(device: Device, keys: DeviceArray, n: int) -> DeviceArray:
-    """It sorts the keys, whose high halves are vertices."""
-    device.sort(keys)
-    offsets = device.empty(n + 1, np.int64)
-    device.launch("find_key_offsets", n + 1, keys=keys, key_count=len(keys), offsets=offsets)
-    return offsets
+def in_order(values: np.ndarray, order: np.ndarray | None) -> np.ndarray:
+    return values if order is None else values[order]
 
 
 class OwnLinks:
-    """A copy of the rows, in which row r is that of the vertex order[r]."""
+    """A copy of the rows, in which row r is that of the vertex order[r]. Without an order or
+    wedges, they are the graph's own."""
 
-    def __init__(self, run: Run, order: np.ndarray, wedges: DeviceArray | None = None) -> None:
+    def __init__(
+        self, run: Run, order: np.ndarray | None, wedges: DeviceArray | None = None
+    ) -> None:
+        if order is None and wedges is not None:
+            order = np.arange(run.graph.n, dtype=np.int32)
         self._run, self._order = run, order
-        device, degrees = run.device, np.diff(run.graph.offsets)[order]
+        device, degrees = run.device, in_order(np.diff(run.graph.offsets), order)
         chords = dict.fromkeys(("keys", "key_offsets", "wedge_words"))
         if wedges is not None:
             keys = device.empty(2 * len(wedges) // WEDGE_WORDS, np.uint64)
             found = {"wedge_words": wedges, "keys": keys}
             device.launch("key_chords", len(keys) // 2, **found, least_share=LEAST_SHARE)
-            chords = found | {"key_offsets": key_offsets(device, keys, len(order))}
+            chords = found | {"key_offsets": key_offsets(device, keys, len(degrees))}
             degrees += np.diff(device.download(chords["key_offsets"]))
-        self._offsets = offsets = running_sums(degrees)
-        self._rows, self._weights = self._renumbered(chords)
+        self._offsets = offsets = run.graph.offsets if order is None else running_sums(degrees)
+        self._rows, self._weights = (
+            (run.rows, run.weights) if order is None else self._renumbered(order, chords)
+        )
         self._is_reweighted, longest = wedges is not None, constant("LONGEST_SUM")
         long_rows = np.flatnonzero(degrees > longest)
         self._parts = Parts(device, offsets[long_rows], offsets[long_rows + 1], longest)
@@ -108,13 +123,13 @@ class OwnLinks:
             "tile_rows": device.upload(tiles_of(degrees)),
         }
 
-    def _renumbered(self, chords: dict[str, Any]) -> tuple[dict[str, Any], DeviceArray | None]:
-        run, device, n = self._run, self._run.device, len(self._order)
+    def _renumbered(
+        self, order: np.ndarray, chords: dict[str, Any]
+    ) -> tuple[dict[str, Any], DeviceArray | None]:
+        run, device, n = self._run, self._run.device, len(order)
         slot_count, weights = int(self._offsets[-1]), None
-        positions = np.empty(n, np.int32)
-        positions[self._order] = np.arange(n, dtype=np.int32)
         old = {f"old_{name}": array for name, array in run.rows.items()}
-        old |= {"old_weights": run.weights, "order": device.upload(self._order)}
+        old |= {"old_weights": run.weights, "order": device.upload(order)}
         offsets = device.upload(self._offsets)
         if chords["keys"] is not None:
             taken = device.full(slot_count, 0, np.int32)
@@ -131,7 +146,7 @@ class OwnLinks:
             **old,
             **chords,
             vertex_count=n,
-            positions=device.upload(positions),
+            positions=device.upload(places_in(order)),
             weights=weights,
         )
         span = constant("SPAN")
@@ -142,7 +157,7 @@ class OwnLinks:
     @cached_property
     def sizes(self) -> np.ndarray:
         if not self._is_reweighted:
-            return self._run.graph.strengths[self._order]
+            return in_order(self._run.graph.strengths, self._order)
         starts, ends = self._offsets[:-1], self._offsets[1:]
         return Parts(self._run.device, starts, ends, constant("LONGEST_SUM")).sizes(self._weights)
 
@@ -155,3 +170,33 @@ class OwnLinks:
     def reweighted(self, wedges: DeviceArray) -> Links:
         del self._rows, self._weights, self.arguments  # two copies would not fit
         return OwnLinks(self._run, self._order, wedges)
+
+    def turn_at_cuts(self, vectors: DeviceArray, clusters: DeviceArray) -> float:
+        """1 less the mean cosine across edges between clusters. For a clustering that is 1."""
+        run, device, slot_count = self._run, self._run.device, int(self._offsets[-1])
+        length = max(slot_count // _SAMPLED_SLOTS, 1)
+        turns = device.empty(2 * (slot_count // length), np.float64)
+        device.launch(
+            "sample_turns",
+            len(turns) // 2,
+            **self._rows,
+            weights=self._weights,
+            vertex_count=run.graph.n,
+            rank=len(vectors) // run.graph.n,
+            group_length=length,
+            salt=run.salt("turns"),
+            vectors=vectors,
+            clusters=clusters,
+            turns=turns,
+        )
+        weight, turned = device.download(turns).reshape(-1, 2).sum(axis=0)
+        return float(turned / weight) if weight > 0 else 1.0
+
+    def lengthened(
+        self, vectors: DeviceArray, clusters: DeviceArray, doublings: int
+    ) -> tuple[Links, Paths]:
+        """As `reweighted`, with long paths that it finds itself."""
+        assert self._order is not None
+        del self._rows, self._weights, self.arguments
+        graph, paths = doubled(self._run, self._order, vectors, clusters, doublings)
+        return OwnLinks(self._run.on(graph), None), paths

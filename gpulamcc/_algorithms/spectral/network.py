@@ -6,6 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from gpulamcc._algorithms.clusterings import connected_parts, fixed_point_scale
+from gpulamcc._algorithms.labelling import by_leaders
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search.lambda_louvain import Search
 from gpulamcc._algorithms.search.nodes import Nodes
@@ -27,13 +28,15 @@ class Network(Protocol):
     @property
     def m(self) -> int: ...
 
-    def order_for(self, cells: np.ndarray) -> np.ndarray:
-        """The vertices in the order that suits its products."""
+    def order_for(self, cells: np.ndarray) -> np.ndarray | None:
+        """The vertices in the order that suits its products, or None for their own."""
 
-    def links(self, order: np.ndarray) -> Links: ...
+    def links(self, order: np.ndarray | None) -> Links: ...
 
-    def copy_bytes(self, *, is_reweighted: bool) -> int:
-        """Of those, beside the graph."""
+    def radius(self, labels: np.ndarray, most: int) -> int:
+        """The hops from its first member within which half of a cluster lies, by strength and
+        over all clusters, or `most` if that is less. 0 means that it is not known, and
+        rules out long paths."""
 
     @property
     def strengths(self) -> np.ndarray: ...
@@ -61,11 +64,24 @@ class OwnNetwork:
         keys.sort()
         return (keys % (1 << 30)).astype(np.int32)
 
-    def links(self, order: np.ndarray) -> Links:
+    def links(self, order: np.ndarray | None) -> Links:
         return OwnLinks(self.run, order)
 
-    def copy_bytes(self, *, is_reweighted: bool) -> int:
-        return (16 if is_reweighted or self.run.graph.weights is not None else 8) * self.m
+    def radius(self, labels: np.ndarray, most: int) -> int:
+        run, device = self.run, self.run.device
+        if run.graph.is_signed:  # a path needs positive edges
+            return 0
+        clusters = by_leaders(device, device.upload(labels))
+        hops, reached = device.empty(self.n, np.int32), device.full(1, 0, np.int64)
+        device.launch("start_hops", self.n, leaders=clusters, hops=hops)
+        scale, left = fixed_point_scale(run.graph), float(self.strengths.sum()) / 2
+        given = {"strengths": device.upload(self.strengths), "scale": scale, "reached": reached}
+        for hop in range(most + 1):
+            run.launch_on_spans("spread_hops", clusters=clusters, hop=hop, hops=hops, **given)
+            [units] = device.take_counts(reached)
+            if (left := left - units / scale) <= 0 or not units or run.out_of_time():
+                break
+        return hop
 
     @property
     def strengths(self) -> np.ndarray:

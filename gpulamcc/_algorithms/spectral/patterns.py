@@ -20,7 +20,7 @@ def within_components(components: np.ndarray) -> Any:
     starts, sizes = runs(components)
     lengths = sizes.repeat(sizes)
     indices = spans(starts.repeat(sizes), lengths).astype(np.int32)
-    rows = (np.ones(len(indices), bool), indices, running_sums(lengths))
+    rows = (np.ones(len(indices), bool), indices, running_sums(lengths).astype(np.int32))
     return csr_array(rows, (len(components), len(components)))
 
 

@@ -1,64 +1,79 @@
-"""How much work the spectral bound does, and whether B is dense or sparse."""
+"""How much work the spectral bound does. All its sizes are powers of one number, the work."""
 
 import math
 from dataclasses import dataclass, replace
 
-import numpy as np
+from gpulamcc._algorithms.spectral.outline import MOST_CELLS, Outline
+from gpulamcc._core.effort import Effort
 
-from gpulamcc._algorithms.clusterings import Clustering, total_size
-from gpulamcc._algorithms.spectral.network import Network
-from gpulamcc._core.arrays import clamp
-from gpulamcc._core.objective import Objective
-
-BYTES_PER_VERTEX = 240
-_BYTES_PER_ENTRY, _BYTES_PER_WEDGE = 80, 150
-SINGLE_VERTICES = 1600  # up to this many, each may be a cell even at default effort
+BYTES_PER_VERTEX = 180
+_BYTES_PER_ENTRY, _BYTES_PER_WEDGE, _BYTES_PER_DOUBLED_EDGE, _BYTES_PER_COPIED_EDGE = (
+    80,
+    150,
+    120,
+    16,
+)
+_ALWAYS_ALLOWED = 1 << 29  # bytes
+# A small graph takes no time that a user would notice, so it gets spare work: 1 at this many edges.
+_SMALL, _MOST_SPARE = 100_000, 6
+_LARGE, _LEAST_WORK = 6_000_000, 0.4  # a graph that outgrows a CPU's cache gets less
+# At the work 1, a step's work on the edges, on a dense B and on the wedges is about the same.
+_STEPS, _ANCHORS_PER_ROOT_OF_SLOTS, _WEDGES_PER_SLOT = 66, 0.36, 0.09
+_MOST_STEPS, _WORK_FOR_RANK_64 = 900, 12
 _CROWDED = 0.03  # from this density on, clusters are hardly larger than cells would be
-
-# A step's work on the edges, on a dense B and on the wedges is each about as much as the others.
-_ANCHORS_PER_ROOT_OF_EDGES, _FEWEST_ANCHORS, _MOST_ANCHORS = 0.6, 390, 1500
-_SLOTS_PER_VERTEX, _SLOTS_PER_WEDGE, _WEDGES_PER_SLOT = 8, 6, 0.075
-_MOST_WEDGES = 1 << 21  # or one for each vertex, so that memory follows n on large graphs
-# Vectors turn only where clusters meet. Wedges beyond what those edges need unsettle the ascent.
-_WEDGES_PER_CUT_EDGE, _FEW_WEDGES = 4, 30_000
-_STEPS, _RANK = 66, 32
-# Vectors settle slowly under CPM's stronger damping, and on the graphs that suit a sparse B.
-_STEPS_FOR_CPM, _MOVING_IF_SLOW = 78, 0.65
-# A small graph can afford more for each edge. One that outgrows a CPU's cache gets less.
-_SMALL, _MOST_EXTRA, _LARGE, _LEAST_EXTRA = 200_000, 2, 2_000_000, 0.6
-
-# A sparse B wins where few edges leave a cluster, or a few more if clusters are very many. These
-# are the share of the weight that is cut, and the number of clusters.
-_SPARSE_CASES = ((0.05, 5), (0.105, 12), (0.3, 100))
-_SPARSE_ANCHORS, _ANCHORS_PER_CLUSTER, _EDGES_PER_ANCHOR = 1200, 4, 40
-_FEWEST_NEAREST, _MOST_NEAREST = 24, 112
-
-# The margin costs the bound a few times itself in shares of the weight, and the test takes
-# 6/√margin products. A ratio needs a margin that is small beside the cost.
-_LEAST_MARGIN, _MOST_MARGIN, _SHARE_PER_MARGIN = 2e-5, 2.4e-3, 100
-
-# Given time, a plan climbs by rungs. B stops at this many entries, and the others at theirs.
-_MOST_ENTRIES, _MOST_STEPS, _MOST_WEDGES_PER_SLOT = 25_000_000, 900, 1
-_MOST_RUNGS, _RUNG_OF_HIGHER_RANK = 60, 6
-_MORE_CELLS, _MORE_WEDGES, _MORE_STEPS, _LESS_MARGIN = 1.09, 1.1, 1.06, 1.1
-_MOST_GROWTH, _ALWAYS_ALLOWED = 2, 1 << 29  # of a thorough plan's memory, in times and in bytes
-_FEW_STEPS = 220  # fewer do not settle a dense B of single vertices
+_CLUSTERS_IN_REACH = 2.5  # of a cell, in a sparse B
+_WIDE = 3  # from this radius on, wedges may be too short
+# The margin costs the bound a few times itself, in shares of the weight, and the test takes
+# 6/√margin products.
+_MARGIN, _LEAST_MARGIN = 2.4e-3, 2e-5
 
 
-def _cluster_count(network: Network, clustering: Clustering) -> float:
-    """As many equal clusters would repel alike."""
-    shares = np.bincount(clustering.labels, network.strengths) / network.strengths.sum()
-    return float(1 / np.square(shares).sum())
+def work_for(edge_count: int, effort: Effort) -> float:
+    spare = effort.spare * min(_SMALL / edge_count, _MOST_SPARE)
+    usual = max(0.85 / (1 + math.sqrt(edge_count / _LARGE)), _LEAST_WORK)
+    # The test's time falls only with the root of the work, so a quick plan must save more.
+    return (usual + spare) * effort.work * min(effort.work, 1) ** 0.5
 
 
-def suits_a_sparse_b(network: Network, objective: Objective, clustering: Clustering) -> bool:
-    weight = total_size(network, objective)
-    cases = (fewest for most, fewest in _SPARSE_CASES if clustering.cut < most * weight)
-    return any(_cluster_count(network, clustering) >= fewest for fewest in cases)
+def _steps(work: float, *, is_slow: bool) -> int:
+    return min(round(_STEPS * work**0.45 * (1.2 if is_slow else 1)), _MOST_STEPS)
 
 
-def _step_slots(network: Network) -> int:
-    return 2 * network.m + _SLOTS_PER_VERTEX * network.n
+def futile_radius(work: float) -> int:
+    """What a vector knows spreads by about a hop in a step. Until it has crossed the clusters, the
+    vectors turn across them for nothing, and prove nothing."""
+    return _steps(work, is_slow=True) // 3
+
+
+def _cells(outline: Outline, work: float) -> tuple[int, int | None]:
+    """The anchors, and how many cells each repels. A small graph's B need not shrink with it."""
+    anchors = _ANCHORS_PER_ROOT_OF_SLOTS * math.sqrt(outline.step_slots + 400_000) * work**0.25
+    anchors = min(anchors, MOST_CELLS / 2 * min(work, 1) ** 0.5)
+    is_crowded = not outline.is_modularity and outline.density >= _CROWDED
+    if outline.n <= 2 * anchors * (1 + is_crowded):
+        return outline.n, None
+    if not outline.suits_a_sparse_b:
+        return math.ceil(anchors), None
+    # An entry of a sparse B takes several times as long, so there are fewer.
+    reach = min(_CLUSTERS_IN_REACH / outline.cluster_count, 1)
+    anchors = min(anchors / math.sqrt(5 * reach), max(outline.m / 40, anchors))
+    return math.ceil(anchors), max(round(2 * anchors * reach), 24)
+
+
+def _wedges(outline: Outline, work: float) -> int:
+    """Vectors turn only where clusters meet, and wedges beyond what those edges need unsettle them.
+    On a large graph, their memory follows n."""
+    needed = (30_000 + 4 * outline.m * outline.cut) * math.sqrt(max(work, 1))
+    afforded = min(_WEDGES_PER_SLOT * max(work**0.9, work**0.5), 1) * outline.step_slots
+    return round(min(needed, afforded, max(1 << 21, outline.n)))
+
+
+def _margin(outline: Outline, work: float) -> float:
+    """Wide clusters that few edges leave have little to prove, and need one that is small beside
+    that. A ratio needs one that is small beside the cost."""
+    margin = _MARGIN * min(max(1.5 / max(outline.radius, 2.5), math.sqrt(outline.cut / 0.3)), 1)
+    margin = margin if outline.is_modularity else min(margin, outline.cost / 100)
+    return max(margin / min(work**0.5, work**0.7), _LEAST_MARGIN)
 
 
 @dataclass(frozen=True)
@@ -69,122 +84,76 @@ class SpectralPlan:
     steps: int
     margin: float
     wedges: int = 0  # at most
-    moving_share: float = 0.75  # of the steps; then the multipliers freeze, and the vectors settle
+    doublings: int = 0  # of the paths' length, if the ascent finds that it needs long ones
+    is_lean: bool = False  # then it reads the graph's own rows, and has no wedges
+
+    def __str__(self) -> str:
+        reach = "all" if self.nearest is None else f"the nearest {self.nearest}"
+        paths = f", paths of ≤ {2**self.doublings} hops" * (self.doublings > 0)
+        return (
+            f"≤ {2 * self.anchor_count:,} cells that repel {reach}, {self.steps} steps at rank "
+            f"{self.rank}, ≤ {self.wedges:,} wedges{paths}, margin {self.margin:.2g}"
+        ) + ", lean" * self.is_lean
 
     @classmethod
-    def default(
-        cls, network: Network, objective: Objective, clustering: Clustering
-    ) -> "SpectralPlan":
-        n, m, is_brisk = network.n, network.m, network.run.effort.is_brisk
-        extra = 1 if is_brisk else min(max(math.sqrt(_SMALL / m), 1), _MOST_EXTRA)
-        extra = max(min(extra, math.sqrt(_LARGE / m)), _LEAST_EXTRA)
-        extra *= math.sqrt(min(work := network.run.effort.work, 1))
-        weight = total_size(network, objective)
-        wedges = round(_WEDGES_PER_SLOT * extra * max(extra, 1) * _step_slots(network))
-        needed = max(round(_WEDGES_PER_CUT_EDGE * m * clustering.cut / weight), _FEW_WEDGES)
-        margin = _MOST_MARGIN / min(extra, 1)
-        if needed < wedges:  # the time that this saves goes to a narrower margin
-            wedges, margin = needed, _MOST_MARGIN * min(extra, 1)
-        if objective.resolution is None:
-            margin = min(margin, float(clustering.cost(objective) / weight) / _SHARE_PER_MARGIN)
-        anchors = round(_ANCHORS_PER_ROOT_OF_EDGES * math.sqrt(m))
-        anchors = round(clamp(anchors, 16 if is_brisk else _FEWEST_ANCHORS, _MOST_ANCHORS))
-        is_crowded = objective.resolution is None and objective.density >= _CROWDED
-        if is_crowded and n <= SINGLE_VERTICES and not is_brisk:
-            anchors = SINGLE_VERTICES // 2
-        plan = cls(
-            anchors,
-            None,
-            _RANK,
-            round(extra * _STEPS),
-            max(margin / extra, _LEAST_MARGIN),
-            min(wedges, max(_MOST_WEDGES, n)),
+    def with_work(cls, outline: Outline, work: float) -> "SpectralPlan":
+        # Vectors settle slowly under the stronger damping that CPM needs, and in wide clusters.
+        is_wide = outline.radius >= _WIDE
+        is_slow = not outline.is_modularity or (is_wide and outline.suits_a_sparse_b)
+        return cls(
+            *_cells(outline, work),
+            rank=64 if work >= _WORK_FOR_RANK_64 else 32,
+            steps=_steps(work, is_slow=is_slow),
+            margin=_margin(outline, work),
+            wedges=_wedges(outline, work),
+            doublings=round(math.log2(3 * outline.radius)) if is_wide else 0,
         )
-        if objective.resolution is None:
-            plan = replace(plan, steps=round(extra * _STEPS_FOR_CPM), moving_share=_MOVING_IF_SLOW)
-        if n > 2 * anchors and suits_a_sparse_b(network, objective, clustering):
-            fewest = 2 * anchors if is_brisk else max(_SPARSE_ANCHORS, anchors)
-            wanted = round(_ANCHORS_PER_CLUSTER * _cluster_count(network, clustering))
-            anchors = clamp(wanted, fewest, m // _EDGES_PER_ANCHOR)
-            nearest = max(m, plan.entries(network)) // (3 * anchors)
-            plan = replace(
-                plan,
-                anchor_count=anchors,
-                nearest=clamp(nearest, _FEWEST_NEAREST, _MOST_NEAREST),
-                moving_share=_MOVING_IF_SLOW,
-            )
-        # The limit on memory follows from the graph, so that every machine makes the same plan.
-        most_bytes = max(_MOST_GROWTH * plan.byte_count(network), _ALWAYS_ALLOWED)
-        return plan.grown(network, work, most_bytes) if work > 1 else plan
+
+    @classmethod
+    def of(cls, outline: Outline, effort: Effort) -> "SpectralPlan":
+        plan = cls.with_work(outline, work_for(outline.m, effort))
+        if effort.work >= 1:
+            return plan
+        plan = replace(plan, doublings=0)
+        is_large = plan.byte_count(outline) - BYTES_PER_VERTEX * outline.n > _ALWAYS_ALLOWED
+        return plan.lean if is_large else plan
+
+    @classmethod
+    def largest(cls, outline: Outline, most_work: float, most_bytes: int) -> "SpectralPlan":
+        """Of those whose `work` and memory fit, or else the smallest."""
+        low, high = _LEAST_WORK, 10_000.0
+        while high / low > 1.05:
+            plan = cls.with_work(outline, middle := math.sqrt(low * high))
+            fits = sum(plan.work(outline)) <= most_work and plan.byte_count(outline) <= most_bytes
+            low, high = (middle, high) if fits else (low, middle)
+        return cls.with_work(outline, low)
+
+    @property
+    def lean(self) -> "SpectralPlan":
+        return replace(self, wedges=0, doublings=0, is_lean=True)
 
     @property
     def gentleness(self) -> float:
         """Multipliers that move fast get far in a short climb, but keep swinging in a long one."""
         return min(math.sqrt(_STEPS / self.steps), 1)
 
-    def entries(self, network: Network) -> int:
+    def entries(self, outline: Outline) -> int:
         """Of B, about."""
-        cells = min(network.n, 2 * self.anchor_count)
+        cells = min(outline.n, 2 * self.anchor_count)
         if self.nearest is not None:
             return cells * min(cells, 3 * self.nearest // 2)
-        if cells < network.n:
-            return cells**2
-        return int(np.square(np.bincount(network.components)).sum())
+        return cells**2 if cells < outline.n else outline.linked_pairs
 
-    def byte_count(self, network: Network) -> int:
-        per_vertex = BYTES_PER_VERTEX + 4 * max(self.rank - 32, 0)
-        of_wedges = _BYTES_PER_WEDGE * self.wedges + network.copy_bytes(
-            is_reweighted=self.wedges > 0
-        )
-        return per_vertex * network.n + _BYTES_PER_ENTRY * self.entries(network) + of_wedges
+    def byte_count(self, outline: Outline) -> int:
+        per_vertex = BYTES_PER_VERTEX + 4 * (self.rank - 32) + 40 * (not self.is_lean)
+        per_edge = _BYTES_PER_DOUBLED_EDGE if self.doublings else _BYTES_PER_COPIED_EDGE
+        total = _BYTES_PER_ENTRY * self.entries(outline) + _BYTES_PER_WEDGE * self.wedges
+        return total + per_vertex * outline.n + per_edge * outline.m * (not self.is_lean)
 
-    def work(self, network: Network, entries: int | None = None) -> tuple[float, float]:
+    def work(self, outline: Outline, entries: int | None = None) -> tuple[float, float]:
         """Of the ascent and of the test, in about one unit. `entries` are B's, once known."""
-        entries, slots = entries or self.entries(network), _step_slots(network) + 20_000
+        entries, slots = entries or self.entries(outline), outline.step_slots + 20_000
         to_set_up, to_step, to_test = (60, 0.65, 0.16) if self.nearest is None else (225, 1, 0.5)
-        per_step = slots + to_step * entries + _SLOTS_PER_WEDGE * self.wedges
+        per_step = slots + to_step * entries + 6 * self.wedges
         ascent = self.steps * (self.rank + 16) / 48 * per_step + 25 * slots + to_set_up * entries
         return ascent, 6 / math.sqrt(self.margin) * (slots + to_test * entries + 2 * self.wedges)
-
-    def _with_more_cells(self) -> "SpectralPlan":
-        return replace(
-            self,
-            anchor_count=math.ceil(_MORE_CELLS * self.anchor_count),
-            # The pattern must reach as far, so it takes more of the smaller cells.
-            nearest=self.nearest and math.ceil(_MORE_CELLS * self.nearest),
-        )
-
-    def grown(self, network: Network, factor: float, most_bytes: int) -> "SpectralPlan":
-        """With up to this many times the work, for cells, wedges, steps, rank and margin."""
-        most_work = factor * sum(self.work(network))
-        most_entries = max(_MOST_ENTRIES, 2 * network.m, self.entries(network))
-        most_wedges = _MOST_WEDGES_PER_SLOT * _step_slots(network)
-
-        def fits(plan: SpectralPlan) -> bool:
-            is_small = (
-                plan.entries(network) <= most_entries and plan.byte_count(network) <= most_bytes
-            )
-            return is_small and sum(plan.work(network)) <= most_work
-
-        plan, rank = self, 2 * self.rank
-        # No pattern can beat single vertices that all repel each other.
-        whole = replace(self, anchor_count=network.n, nearest=None, rank=rank, steps=_FEW_STEPS)
-        if fits(replace(whole, steps=2 * _FEW_STEPS)):
-            plan = whole
-        for rung in range(_MOST_RUNGS):
-            base = replace(
-                plan,
-                rank=rank if rung == _RUNG_OF_HIGHER_RANK else plan.rank,
-                steps=min(round(_MORE_STEPS * plan.steps), _MOST_STEPS),
-                margin=max(plan.margin / _LESS_MARGIN, _LEAST_MARGIN),
-            )
-            choices = [
-                replace(base, wedges=min(round(_MORE_WEDGES * plan.wedges), most_wedges)),
-                base,
-            ]
-            if plan.nearest is not None or 2 * plan.anchor_count < network.n:
-                choices.insert(0, choices[0]._with_more_cells())
-            if (larger := next(filter(fits, choices), None)) is None:
-                break
-            plan = larger
-        return plan

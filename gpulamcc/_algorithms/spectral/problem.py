@@ -26,10 +26,10 @@ class Cells(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """Its vertex v is the graph's vertex order[v]."""
+    """With an order, its vertex v is the graph's vertex order[v]."""
 
     run: Run
-    order: np.ndarray
+    order: np.ndarray | None
     new_links: Callable[[], Links]
     slot_count: int
     lam: float
@@ -50,7 +50,8 @@ class Problem:
         """PUSH_PARAMETERS, with the masses that are opposite to those of the pushes."""
         rows = self.exact_masses.opposite_rows
         return {
-            "repulsions": self.run.device.upload(factor * np.concatenate(rows)),
+            "repulsion": factor,
+            "masses": self.run.device.upload(rows[0] if len(rows) == 1 else np.concatenate(rows)),
             "mass_count": len(rows),
             "vertex_count": self.n,
             "cell_count": len(self.cells.clusters),

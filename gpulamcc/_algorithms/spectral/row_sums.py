@@ -133,3 +133,11 @@ def tiles_of(degrees: np.ndarray) -> np.ndarray:
     return np.searchsorted(work, np.append(np.arange(0, work[-1], TILE_WORK), work[-1])).astype(
         np.int32
     )
+
+
+def key_offsets(device: Device, keys: DeviceArray, n: int) -> DeviceArray:
+    """It sorts the keys, whose high halves are vertices."""
+    device.sort(keys)
+    offsets = device.empty(n + 1, np.int64)
+    device.launch("find_key_offsets", n + 1, keys=keys, key_count=len(keys), offsets=offsets)
+    return offsets

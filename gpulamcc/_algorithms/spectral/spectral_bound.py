@@ -7,6 +7,7 @@
 Only the test is trusted. docs/certificates.md has the proof.
 """
 
+import math
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -17,10 +18,13 @@ from gpulamcc._algorithms.clusterings import Clustering, numbered, singletons, t
 from gpulamcc._algorithms.outcome import Bound
 from gpulamcc._algorithms.spectral.ascent import BOLD, CAREFUL, STEADY, Ascent, Proposal
 from gpulamcc._algorithms.spectral.cells import choose_cells, of_groups
+from gpulamcc._algorithms.spectral.links import in_order
 from gpulamcc._algorithms.spectral.network import Network
-from gpulamcc._algorithms.spectral.plan import SpectralPlan
+from gpulamcc._algorithms.spectral.outline import Outline
+from gpulamcc._algorithms.spectral.plan import SpectralPlan, futile_radius, work_for
 from gpulamcc._algorithms.spectral.problem import Cells, Problem
 from gpulamcc._algorithms.spectral.trials import Trials
+from gpulamcc._core.effort import EFFORTS
 from gpulamcc._core.errors import TooLargeError, warn
 from gpulamcc._core.limits import available_memory
 from gpulamcc._core.masses import Masses
@@ -30,30 +34,36 @@ from gpulamcc._core.spectral import SpectralClaim, least_size
 
 TRIVIAL = Bound(Fraction(0), "spectral", Packing(0, 1))
 
-_FIRST_LIFT = 1.7  # margins: an ascent that has settled lacks less than the excess
+# A settled ascent lacks about one margin, or less of one that is wider than this. The first lift
+# adds that to the margin, since a test with a part of its margin takes longer.
+_USUAL_SHORTFALL = 2.4e-3
 _LANCZOS_STEPS = 24
 _ATTEMPTS = 6
 _MOST_SHARE_OF_ASCENT = 0.75  # of the time: a hurried test costs more than a few steps gain
 _SPARE_STEPS = 1.5  # for when steps are quicker than foreseen; else the clock sets the pace
 _SEARCHES_FOR_WEDGES = 3  # with less time than these take, their shares would not settle
 _DIVERGED = 0.04  # a larger lift than this shows that the ascent did not settle
+_TOO_WIDE = (
+    "the clusters are {} or more hops wide, too wide for a proof at this effort, so none was "
+    "tried: a time_limit, a higher effort or smaller clusters may give one"
+)
 
 
 def _certified(
     problem: Problem, proposal: Proposal, margin: float, most_lift: float, *, is_narrow: bool
 ) -> SpectralClaim | None:
-    """In the problem's numbering of the vertices."""
+    """In the problem's numbering of the vertices. It raises the proposal's diagonal in place."""
     links, blocks, diagonal, paths = proposal
     if (claim := SpectralClaim(problem.cells.of_vertex, blocks, diagonal, margin, paths)).flaw():
         return None
-    diagonal = diagonal + least_size(float(problem.strengths.sum()) / 2, problem.n)
+    diagonal += least_size(float(problem.strengths.sum()) / 2, problem.n)
     run, trials = problem.run, Trials(problem, links, blocks, diagonal, is_narrow=is_narrow)
     margin = trials.affordable_margin(margin)
-    lift = _FIRST_LIFT * margin
+    lift = margin + min(margin, math.sqrt(margin * _USUAL_SHORTFALL))
     for attempt in range(1, _ATTEMPTS + 1):
-        trials.set_diagonal(trials.diagonal + lift * trials.sizes)
+        trials.raise_diagonal(lift)
         if passed := trials.passed_margin(margin, run.salt("spectral test", attempt, margin)):
-            return claim._replace(diagonal=trials.diagonal, margin=passed)
+            return claim._replace(margin=passed)
         # The vectors are now near the eigenvectors that failed.
         least, greatest = trials.estimate_extremes(_LANCZOS_STEPS)
         lift = max(margin - least, margin / 4) * 1.2**attempt
@@ -64,7 +74,9 @@ def _certified(
     return None
 
 
-def _in_graphs_order(claim: SpectralClaim, order: np.ndarray) -> SpectralClaim:
+def _in_graphs_order(claim: SpectralClaim, order: np.ndarray | None) -> SpectralClaim:
+    if order is None:
+        return claim
     cells, diagonal = np.empty_like(claim.cells), np.empty_like(claim.diagonal)
     cells[order], diagonal[order] = claim.cells, claim.diagonal
     paths = claim.paths and claim.paths._replace(vertices=order[claim.paths.vertices])
@@ -72,13 +84,18 @@ def _in_graphs_order(claim: SpectralClaim, order: np.ndarray) -> SpectralClaim:
 
 
 class SpectralBound:
+    can_improve = True
+
     def __init__(self, network: Network, objective: Objective) -> None:
         if objective.several_masses is not None and objective.attracts:
             repelling = (several := objective.several_masses.for_claims()).repelling
             objective = replace(objective, several_masses=several, masses=repelling.as_one())
         self._network, self._objective = network, objective
         self._masses = np.ones(network.n) if objective.masses is None else objective.masses
-        self._seconds_per_work = 0.0
+        self._seconds_per_work, run = 0.0, network.run
+        effort = EFFORTS["thorough"] if run.has_time_limit else run.effort
+        self._futile_radius = futile_radius(work_for(max(network.m, 1), effort))
+        self._outlined: tuple[Clustering, Outline] | None = None
         # Where a vertex's repulsion follows its strength, none is pushed far harder than pulled.
         self._is_balanced = objective.resolution is not None
         self._dampings = [BOLD] * self._is_balanced + [STEADY, CAREFUL]
@@ -90,28 +107,36 @@ class SpectralBound:
             or self._network.run.out_of_time()
         )
 
+    def _outline(self, clustering: Clustering) -> Outline:
+        if self._outlined is None or self._outlined[0] is not clustering:
+            self._outlined = (
+                clustering,
+                Outline.of(self._network, self._objective, clustering, self._futile_radius),
+            )
+        return self._outlined[1]
+
+    def plan(self, clustering: Clustering) -> SpectralPlan:
+        return SpectralPlan.of(self._outline(clustering), self._network.run.effort)
+
     def default(self, clustering: Clustering) -> Bound:
         if self._is_pointless(clustering):
             return TRIVIAL
-        run, plan = (
-            self._network.run,
-            SpectralPlan.default(self._network, self._objective, clustering),
-        )
+        run, plan, outline = self._network.run, self.plan(clustering), self._outline(clustering)
+        if outline.radius >= self._futile_radius and not run.has_time_limit:
+            return replace(TRIVIAL, excuse=_TOO_WIDE.format(2 * outline.radius))
         if run.time_left() < _SEARCHES_FOR_WEDGES * run.seconds.get("search", 0):
-            plan = replace(plan, wedges=0)
+            plan = replace(plan, wedges=0, doublings=0)
         return self.following(plan, clustering)
 
     def improve(self, clustering: Clustering) -> Bound:
         """With as many cells and steps as the time left allows."""
         if self._is_pointless(clustering):
             return TRIVIAL
-        network = self._network
-        plan = SpectralPlan.default(network, self._objective, clustering)
-        if self._seconds_per_work:
-            seconds = self._seconds_per_work * sum(plan.work(network))
-            plan = plan.grown(network, network.run.time_left() / seconds, available_memory() // 2)
-            plan = replace(plan, steps=round(_SPARE_STEPS * plan.steps))
-        return self.following(plan, clustering)
+        if not self._seconds_per_work:
+            return self.following(self.plan(clustering), clustering)
+        work = self._network.run.time_left() / self._seconds_per_work
+        plan = SpectralPlan.largest(self._outline(clustering), work, available_memory() // 2)
+        return self.following(replace(plan, steps=round(_SPARE_STEPS * plan.steps)), clustering)
 
     def problem(self, labels: np.ndarray, plan: SpectralPlan) -> Problem:
         from gpulamcc._algorithms.spectral import patterns  # SciPy is slow to import
@@ -126,21 +151,24 @@ class SpectralBound:
             pattern = patterns.nearest(
                 weights, np.bincount(of_vertex, network.strengths), plan.nearest
             )
-        order, several = network.order_for(of_vertex), self._objective.several_masses
+        order = None if plan.is_lean else network.order_for(of_vertex)
+        several = self._objective.several_masses
         return Problem(
             network.run,
             order,
             partial(network.links, order),
             2 * network.m,
             float(self._objective.lam),
-            self._masses[order],
-            network.strengths[order],
-            Cells(of_vertex[order], of_groups(of_vertex, clusters), pattern, weights),
-            several and several.of_some(order),
+            in_order(self._masses, order),
+            in_order(network.strengths, order),
+            Cells(in_order(of_vertex, order), of_groups(of_vertex, clusters), pattern, weights),
+            several if several is None or order is None else several.of_some(order),
         )
 
-    def _claim(self, problem: Problem, plan: SpectralPlan) -> SpectralClaim | None:
-        run, (of_ascent, of_test) = problem.run, plan.work(self._network, problem.cells.pattern.nnz)
+    def _claim(
+        self, problem: Problem, plan: SpectralPlan, work: tuple[float, float]
+    ) -> SpectralClaim | None:
+        run, (of_ascent, of_test) = problem.run, work
         share = min(of_ascent / (of_ascent + 3 * of_test), _MOST_SHARE_OF_ASCENT)
         while not run.out_of_time():
             with run.time_share(share):
@@ -158,25 +186,26 @@ class SpectralBound:
             self._dampings.pop(0)
         return None
 
-    def _reserved(self, plan: SpectralPlan) -> SpectralPlan:
+    def _reserved(self, plan: SpectralPlan, outline: Outline) -> SpectralPlan:
         several = self._objective.several_masses
-        needed = plan.byte_count(self._network) + (4 * several.values.nbytes if several else 0)
+        needed = plan.byte_count(outline) + (4 * several.values.nbytes if several else 0)
         try:
             self._network.run.device.reserve(needed, "the spectral bound")
         except TooLargeError as shortage:
-            if not plan.wedges:
+            if plan.is_lean:
                 raise
-            plan = self._reserved(replace(plan, wedges=0))
+            plan = self._reserved(plan.lean, outline)
             warn(f"{shortage}: going on without wedges, which gives a looser bound")
         return plan
 
     def following(self, plan: SpectralPlan, clustering: Clustering) -> Bound:
         network, objective, run = self._network, self._objective, self._network.run
-        plan = self._reserved(plan)
+        plan = self._reserved(plan, outline := self._outline(clustering))
         started = run.now()
         with run.time_share(0.5):
             problem = self.problem(clustering.labels, plan)
-        claim, work = self._claim(problem, plan), plan.work(network, problem.cells.pattern.nnz)
+        work = plan.work(outline, problem.cells.pattern.nnz)
+        claim = self._claim(problem, plan, work)
         self._seconds_per_work = (run.now() - started) / sum(work) * (1 if claim else 1.5)
         if claim is None:
             return TRIVIAL

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpulamcc._algorithms.spectral.links import Links, launch_on_tiles
 from gpulamcc._algorithms.spectral.problem import Problem
-from gpulamcc._algorithms.spectral.row_sums import Shape, block_summer
+from gpulamcc._algorithms.spectral.row_sums import Shape, Summer, block_summer
 from gpulamcc._core.graph import row_sums
 from gpulamcc._core.spectral import ChebyshevTest, row_sizes
 from gpulamcc._devices.base import DeviceArray
@@ -45,32 +45,21 @@ class Trials:
         self._problem, self._links, self._device = problem, links, problem.run.device
         device, resident, shape, n = self._device, problem.resident, Shape(None), problem.n
         self._width = shape.width
-        self._vectors, self._previous = shape.new_sums(device, n), shape.new_sums(device, n)
         masses, cell_count = problem.exact_masses, len(problem.cells.clusters)
         self._is_whole = masses.are_attracting
-        self._cell_sums = [
-            (problem.all_members if is_whole else problem.member_parts).row_summer(
-                shape, resident["members"], device.upload(row[problem.members])
-            )
-            for row, is_whole in zip(masses.values, self._is_whole, strict=True)
-        ]
         self._push, longest_of_blocks = block_summer(device, blocks)
         self._pushes = shape.new_sums(device, len(masses.values) * cell_count)
-        self._link_sums = links.summer(shape)
         self._longest_sum = links.longest_sum + problem.member_parts.longest_sum + longest_of_blocks
         self._longest_sum += len(masses.values) - 1
         self._longest_sum += problem.all_members.longest_sum if masses.attracts else 0
-        self._repelled, of_cells = (
-            np.zeros(n),
-            masses.of_groups(problem.cells.of_vertex, cell_count),
-        )
-        for own, sums, is_whole in zip(
-            masses.opposite_rows, of_cells.values, self._is_whole, strict=True
-        ):
-            loads = row_sums(blocks.indptr, abs(blocks.data) * sums[blocks.indices])
-            load = abs(sums.sum()) if is_whole else loads[problem.cells.of_vertex]
-            self._repelled += problem.lam * abs(own) * load
-        self.is_narrow = is_narrow  # see row_sizes; a change counts from the next set_diagonal
+        of_cells = masses.of_groups(problem.cells.of_vertex, cell_count).values
+        self._loads = [
+            np.full(cell_count, abs(sums.sum()))
+            if is_whole
+            else row_sums(blocks.indptr, abs(blocks.data) * sums[blocks.indices])
+            for sums, is_whole in zip(of_cells, self._is_whole, strict=True)
+        ]
+        self.is_narrow = is_narrow  # see row_sizes; a change counts from the next raise_diagonal
         self._step = device.kernel(
             "step_trials",
             **links.arguments,
@@ -80,28 +69,47 @@ class Trials:
         )
         self._dots = shape.new_sums(device, 2 * -(-n // constant("DOT_SPAN")))
         self._dot = device.kernel("dot_trials", vertex_count=n, dots=self._dots)
-        self.set_diagonal(diagonal)
+        self._diagonal, self.sizes = diagonal, np.zeros(n)
+        self.raise_diagonal(0)
 
-    def set_diagonal(self, diagonal: np.ndarray) -> None:
-        own = self._links.sizes + abs(diagonal)
-        self.diagonal, self.sizes = (
-            diagonal,
-            row_sizes(own, self._repelled, is_narrow=self.is_narrow),
+    def _summers(self) -> tuple[list[Summer], Summer]:
+        problem, shape = self._problem, Shape(None)
+        of_cells = [
+            (problem.all_members if is_whole else problem.member_parts).row_summer(
+                shape, problem.resident["members"], self._device.upload(row[problem.members])
+            )
+            for row, is_whole in zip(problem.exact_masses.values, self._is_whole, strict=True)
+        ]
+        return of_cells, self._links.summer(shape)
+
+    def raise_diagonal(self, lift: float) -> None:
+        """In place, by this share of each row's size. That takes the vectors' memory, so a restart
+        must follow."""
+        problem, diagonal = self._problem, self._diagonal
+        self._vectors: DeviceArray = None
+        self._previous: DeviceArray = None
+        self._step.set(vectors=None, previous=None)
+        self._dot.set(vectors=None, others=None)
+        self._cell_sums, self._link_sums = self._summers()
+        repelled = np.zeros(problem.n)
+        for own, loads in zip(problem.exact_masses.opposite_rows, self._loads, strict=True):
+            repelled += problem.lam * abs(own) * loads[problem.cells.of_vertex]
+        diagonal += lift * self.sizes
+        self.sizes = row_sizes(
+            self._links.sizes + abs(diagonal), repelled, is_narrow=self.is_narrow
         )
-        sizes = self._device.upload(self.sizes)
-        self._step.set(diagonal=self._device.upload(diagonal), sizes=sizes)
-        self._dot.set(sizes=sizes)
+        self._sizes = self._device.upload(self.sizes)
+        self._step.set(diagonal=self._device.upload(diagonal), sizes=self._sizes)
+        self._dot.set(sizes=self._sizes)
 
     def restart(self, salt: int) -> None:
-        scales = np.divide(
-            1, np.sqrt(self.sizes), out=np.zeros_like(self.sizes), where=self.sizes > 0
-        )
-        self._device.launch(
-            "start_trials",
-            len(self._vectors),
-            scales=self._device.upload(scales),
-            salt=salt,
-            trials=self._vectors,
+        device = self._device
+        if self._vectors is None:
+            self._vectors, self._previous = (
+                Shape(None).new_sums(device, self._problem.n) for _ in range(2)
+            )
+        device.launch(
+            "start_trials", len(self._vectors), sizes=self._sizes, salt=salt, trials=self._vectors
         )
         self._device.fill(self._previous, 0)
 
@@ -185,7 +193,7 @@ class Trials:
         """The test itself. If it had to go on past its degree, the matrix has only a part of the
         margin."""
         test, passed = ChebyshevTest.of(self._problem.n, margin, self._longest_sum), margin
-        if test.vector_count is None or not np.isfinite(self.sizes).all():
+        if test.vector_count is None or not np.isfinite(self.sizes.sum()):
             return None
         for batch in range(-(-test.vector_count // self._width)):
             self.restart(salt ^ batch << 56)

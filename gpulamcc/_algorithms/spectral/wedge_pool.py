@@ -13,16 +13,15 @@ from gpulamcc._algorithms.spectral.links import (
     WEDGE_WORDS,
     Asking,
     Links,
-    key_offsets,
 )
 from gpulamcc._algorithms.spectral.plan import SpectralPlan
-from gpulamcc._algorithms.spectral.row_sums import Parts
+from gpulamcc._algorithms.spectral.row_sums import Parts, key_offsets
 from gpulamcc._core.paths import Paths
 from gpulamcc._devices.base import Device, DeviceArray, Kernel
 from gpulamcc._devices.source import constant
 
 _OFFERS_PER_PLACE, _TRIES = 3, 8
-_STIFFNESS = 0.7  # of a wedge, in its lighter edges
+_STIFFNESS = 0.85  # of a wedge, in its lighter edges
 NO_PULLS: dict[str, Any] = {
     **dict.fromkeys(("corner_words", "forces", "corner_offsets", "busy_rows")),
     **dict.fromkeys(("first_corner_parts", "part_pulls", "part_dampings")),
