@@ -49,6 +49,9 @@ def _parser() -> argparse.ArgumentParser:
         if name in (
             "run",
             "modularity",
+            "proofs",
+            "choices",
+            "memory",
             "speed",
             "search",
             "updates",
@@ -68,7 +71,7 @@ def _parser() -> argparse.ArgumentParser:
             add("--lams", type=_lam, nargs="+", help="numbers, modularity or correlation")
         if name in ("run", "speed", "search", "signed", "cells", "lp", "reading", "scale"):
             add("--repeats", type=int, default=1 if name == "run" else 3, help="the median counts")
-        if name in ("run", "speed", "search"):
+        if name in ("run", "speed", "search", "proofs"):
             add(
                 "--release",
                 type=Path,

@@ -29,10 +29,11 @@ def measure(job: dict[str, Any]) -> dict[str, Any]:
     )
     cells = anndata.AnnData(shape=(matrix.shape[0], 0), obsp={"connectivities": matrix})
     times: dict[str, list[float]] = {name: [] for name in CALLS}
+    own = {name: value for name, value in job["options"].items() if name == "effort"}
     for _ in range(job["repeats"]):
         for name, call in CALLS.items():
             started = time.perf_counter()
-            call(cells, obsp="connectivities", key_added=name)
+            call(cells, obsp="connectivities", key_added=name, **({} if name == "scanpy" else own))
             times[name].append(time.perf_counter() - started)
     options: dict[str, Any] = {"objective": "modularity", "weights": True, "bound": "none"}
     return {

@@ -119,6 +119,33 @@ def bounds(harness: Harness, given: Namespace) -> None:
             harness.run(graph, "auto", lam, certificate=True, **_ours(given))
 
 
+def proofs(harness: Harness, given: Namespace) -> None:
+    """The gap of modularity, and the times of the bound and of `verify`, on large graphs."""
+    for graph in given.graphs or ["data:fashion-knn15", *LARGE_FIVE]:
+        _with_release(harness, graph, "auto", None, certificate=True, **_ours(given))
+
+
+def choices(harness: Harness, given: Namespace) -> None:
+    """The default bound beside each other, at twelve λ on the nine."""
+    for graph in given.graphs or _by_modularity("graphs"):
+        harness.run(graph, "choices", None, worker="bench.proofs", **_ours(given))
+
+
+def memory(harness: Harness, given: Namespace) -> None:
+    """The memory of the proof for modularity, apart from the search's. It needs Linux."""
+    for graph in given.graphs or ["power-law:1e8"]:
+        harness.run(graph, "memory", None, worker="bench.proofs", **_ours(given))
+
+
+def dense(harness: Harness, given: Namespace) -> None:
+    """Generated dense signed graphs, with 5% negative edges, beside a greedy packing."""
+    shapes = [(1000, 0.9, "unit"), (1000, 0.9, "real"), (3000, 0.1, "real"), (3000, 0.05, "hubs")]
+    for n, density, kind in [*shapes, (1500, 0.4, "camps")]:
+        harness.run(
+            "generated", "dense", 0, worker="bench.dense_signed", n=n, density=density, kind=kind
+        )
+
+
 def speed(harness: Harness, given: Namespace) -> None:
     """Time from a SciPy CSR matrix, on the ten large real graphs, beside the Leidens."""
     shared = {"repeats": given.repeats, "from_matrix": True}
@@ -227,7 +254,7 @@ def launches(harness: Harness, given: Namespace) -> None:
 
 def cells(harness: Harness, given: Namespace) -> None:
     """tl.leiden beside scanpy's, on real cells and on 100,000 generated ones."""
-    shared = {"worker": "bench.cells", "repeats": given.repeats}
+    shared = {"worker": "bench.cells", "repeats": given.repeats, **_ours(given)}
     harness.run("data:pbmc3500", "tl.leiden", None, **shared)
     harness.run("generated", "tl.leiden", None, **shared, cells=100_000)
 
@@ -311,6 +338,10 @@ SUITES: dict[str, Callable[[Harness, Namespace], None]] = {
             modularity,
             classics,
             bounds,
+            proofs,
+            choices,
+            memory,
+            dense,
             pace,
             speed,
             search,

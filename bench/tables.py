@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from bench import quality_tables, shaping_tables, speed_tables, trust_tables
+from bench import proof_tables, quality_tables, shaping_tables, speed_tables, trust_tables
 from bench.markdown import markdown
 from bench.records import Record, label
 
@@ -11,6 +11,10 @@ _TABLES: dict[str, list[Callable[[list[Record]], list[Record]]]] = {
     "modularity": [quality_tables.modularity],
     "classics": [quality_tables.classics],
     "bounds": [quality_tables.bounds],
+    "proofs": [proof_tables.gaps],
+    "choices": [proof_tables.choices],
+    "memory": [proof_tables.memory],
+    "dense": [proof_tables.dense_signed],
     "pace": [quality_tables.pace],
     "signed": [quality_tables.signed],
     "paper": [quality_tables.paper],

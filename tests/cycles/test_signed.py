@@ -219,3 +219,17 @@ def test_real_graphs(name):
     assert lcc.verify(graph, result.certificate) == result.lower_bound
     assert float(row["trial_bound"]) <= result.lower_bound <= float(row["best_known"])
     assert result.cost <= float(row["gaec"])
+
+
+@pytest.mark.parametrize("density", [0.2, 0.9])
+def test_few_negative_edges_in_a_dense_graph_are_all_proven(density):
+    random = np.random.default_rng(0)
+    weights = random.exponential(size=(400, 400)) * np.where(
+        random.random((400, 400)) < 0.05, -1, 1
+    )
+    upper = np.triu(weights * (random.random((400, 400)) < density), 1)
+    graph = lcc.read_graph(upper + upper.T, weights=True, signed=True)
+    with pytest.warns(lcc.GraphWarning, match="one cluster"):
+        result = lcc.cluster(graph, objective="correlation", certificate=True)
+    assert result.lower_bound == pytest.approx(-upper[upper < 0].sum(), rel=1e-5)
+    assert lcc.verify(graph, result.certificate) == pytest.approx(result.lower_bound)

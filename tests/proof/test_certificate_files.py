@@ -9,6 +9,8 @@ import pytest
 from helpers import graph_of, planted
 
 import gpulamcc as lcc
+from gpulamcc._algorithms.bounds.plan import BoundPlan
+from gpulamcc._algorithms.bounds.prover import Prover
 from gpulamcc._core.stored import Shelf
 
 GRAPH = planted(300)
@@ -41,6 +43,7 @@ def test_a_split_bound_goes_to_its_file(tmp_path, monkeypatch):
     monkeypatch.setattr(
         "gpulamcc._algorithms.bounds.prover.core_of", lambda *_: np.arange(300) % 3 > 0
     )
+    monkeypatch.setattr(Prover, "plan", lambda *_: BoundPlan({"split": 0}))
     result = lcc.certify(GRAPH, np.arange(300) // 10, 0.01, certificate_file=tmp_path / "p")
     proof = lcc.Certificate.load(tmp_path / "p")
     assert len(proof.centers) and proof.cells is not None

@@ -189,8 +189,7 @@ def test_a_row_longer_than_one_sum():
     assert lcc.verify(graph, found.certificate) == found.lower_bound > found.cost / 1.6
 
 
-def test_a_split_adds_wedges_to_the_core(monkeypatch):
-    monkeypatch.setattr("gpulamcc._algorithms.bounds.split_bound._FEWEST_VERTICES", 0)
+def test_a_split_adds_wedges_to_the_core():
     random = np.random.default_rng(0)
     fringe = [
         (v, other)

@@ -77,7 +77,7 @@ def test_a_hubs_corners_pull_as_their_shares_say():
     wedges, shares = pool.words.reshape(-1, 6)[:, :3], pulls["forces"][::2]
     assert len(np.unique(np.sort(wedges), axis=0)) == len(wedges) > 2000 - 1
     a, b = ((vectors[wedges[:, end]] - vectors[0]) / 2**14 for end in (0, 2))
-    expected = -0.7 * (a * b).sum(1) / ((a * a + b * b).sum(1) + 0.02)
+    expected = -wedge_pool._STIFFNESS * (a * b).sum(1) / ((a * a + b * b).sum(1) + 0.02)
     assert shares == pytest.approx(expected, abs=2e-3) and pulls["busy_rows"].tolist() == [0]
     pull = -shares @ (vectors[wedges[:, 0]].astype(float) + vectors[wedges[:, 2]])
     assert pulls["part_pulls"].reshape(-1, rank).sum(0) == pytest.approx(

@@ -48,7 +48,7 @@ class PackingBound:
         residuals, budget = EdgeResiduals(run, objective), wedge_budget(run)
         return pack_wedges(run, objective, residuals, work_per_slot=budget, record=self._record)
 
-    def improve(self, _: Clustering) -> Bound:
+    def improve(self, _: Clustering | None = None) -> Bound:
         if self._stars is None:
             cover = cover_label(self._run, self._objective, record=self._record)
             self.can_improve = not cover.is_complete
