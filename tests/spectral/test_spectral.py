@@ -20,6 +20,8 @@ from helpers import (
 )
 
 import gpulamcc as lcc
+from gpulamcc._algorithms.bounds.plan import BoundPlan
+from gpulamcc._algorithms.bounds.prover import Prover
 from gpulamcc._algorithms.spectral import ascent, spectral_bound
 from gpulamcc._algorithms.spectral.links import OwnLinks
 from gpulamcc._algorithms.spectral.problem import Cells, Problem
@@ -189,7 +191,8 @@ def test_a_row_longer_than_one_sum():
     assert lcc.verify(graph, found.certificate) == found.lower_bound > found.cost / 1.6
 
 
-def test_a_split_adds_wedges_to_the_core():
+def test_a_split_adds_wedges_to_the_core(monkeypatch):
+    monkeypatch.setattr(Prover, "plan", lambda *_: BoundPlan({"split": 0}))
     random = np.random.default_rng(0)
     fringe = [
         (v, other)

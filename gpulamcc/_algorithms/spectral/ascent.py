@@ -25,7 +25,6 @@ from gpulamcc._devices.source import constant
 # Of the moving steps: until when wedges are chosen, and from when B and the shares are averaged.
 _CHOOSING, _AVERAGING_BLOCKS, _AVERAGING_SHARES = 0.7, 0.5, 0.75
 _FIRST_REFILL, _STEPS_PER_REFILL, _MOST_REFILLS = 2, 7, 30
-_MOVING = 0.75  # of the steps; then the multipliers freeze, and the vectors settle
 _STEPS_BEFORE_PATHS, _GENTLE_TURN = 20, 1 / 3
 _RATE = 0.14
 _LEAD = 0.75  # the vectors see B this far ahead, which damps its swings
@@ -196,7 +195,7 @@ class Ascent:
         pool = WedgePool(problem.run.device, problem.n, problem.slot_count, plan)
         of_blocks, of_shares, next_refill = 1, 1, _FIRST_REFILL
         for step, progress in enumerate(clock):
-            if (progress := progress / _MOVING) >= 1:
+            if (progress := progress / plan.moving_share) >= 1:
                 break
             is_due = may_lengthen and step == min(_STEPS_BEFORE_PATHS, plan.steps // 2)
             if is_due and (long_paths := self._lengthen_if_needed()):

@@ -7,19 +7,15 @@ from gpulamcc._algorithms.spectral.outline import MOST_CELLS, Outline
 from gpulamcc._core.effort import Effort
 
 BYTES_PER_VERTEX = 180
-_BYTES_PER_ENTRY, _BYTES_PER_WEDGE, _BYTES_PER_DOUBLED_EDGE, _BYTES_PER_COPIED_EDGE = (
-    80,
-    150,
-    120,
-    16,
-)
+_BYTES_PER_ENTRY, _BYTES_PER_WEDGE = 80, 150
+_BYTES_PER_COPIED_EDGE, _BYTES_PER_DOUBLED_EDGE = 16, 120
 _ALWAYS_ALLOWED = 1 << 29  # bytes
 # A small graph takes no time that a user would notice, so it gets spare work: 1 at this many edges.
 _SMALL, _MOST_SPARE = 100_000, 6
 _LARGE, _LEAST_WORK = 6_000_000, 0.4  # a graph that outgrows a CPU's cache gets less
 # At the work 1, a step's work on the edges, on a dense B and on the wedges is about the same.
 _STEPS, _ANCHORS_PER_ROOT_OF_SLOTS, _WEDGES_PER_SLOT = 66, 0.36, 0.09
-_MOST_STEPS, _WORK_FOR_RANK_64 = 900, 12
+_MOST_STEPS, _WORK_FOR_RANK_64 = 900, 5
 _CROWDED = 0.03  # from this density on, clusters are hardly larger than cells would be
 _CLUSTERS_IN_REACH = 2.5  # of a cell, in a sparse B
 _WIDE = 3  # from this radius on, wedges may be too short
@@ -32,7 +28,7 @@ def work_for(edge_count: int, effort: Effort) -> float:
     spare = effort.spare * min(_SMALL / edge_count, _MOST_SPARE)
     usual = max(0.85 / (1 + math.sqrt(edge_count / _LARGE)), _LEAST_WORK)
     # The test's time falls only with the root of the work, so a quick plan must save more.
-    return (usual + spare) * effort.work * min(effort.work, 1) ** 0.5
+    return (usual + spare) * effort.work * min(effort.work, 1) ** 0.4
 
 
 def _steps(work: float, *, is_slow: bool) -> int:
@@ -50,7 +46,7 @@ def _cells(outline: Outline, work: float) -> tuple[int, int | None]:
     anchors = _ANCHORS_PER_ROOT_OF_SLOTS * math.sqrt(outline.step_slots + 400_000) * work**0.25
     anchors = min(anchors, MOST_CELLS / 2 * min(work, 1) ** 0.5)
     is_crowded = not outline.is_modularity and outline.density >= _CROWDED
-    if outline.n <= 2 * anchors * (1 + is_crowded):
+    if outline.n <= 2 * anchors * (3 if is_crowded else 1):
         return outline.n, None
     if not outline.suits_a_sparse_b:
         return math.ceil(anchors), None
@@ -86,6 +82,7 @@ class SpectralPlan:
     wedges: int = 0  # at most
     doublings: int = 0  # of the paths' length, if the ascent finds that it needs long ones
     is_lean: bool = False  # then it reads the graph's own rows, and has no wedges
+    moving_share: float = 0.75  # of the steps; then the multipliers freeze, and the vectors settle
 
     def __str__(self) -> str:
         reach = "all" if self.nearest is None else f"the nearest {self.nearest}"
@@ -97,16 +94,20 @@ class SpectralPlan:
 
     @classmethod
     def with_work(cls, outline: Outline, work: float) -> "SpectralPlan":
-        # Vectors settle slowly under the stronger damping that CPM needs, and in wide clusters.
-        is_wide = outline.radius >= _WIDE
-        is_slow = not outline.is_modularity or (is_wide and outline.suits_a_sparse_b)
+        # Vectors settle slowly under the stronger damping that CPM needs, and with a sparse B.
+        is_slow, is_wide = (
+            not outline.is_modularity or outline.suits_a_sparse_b,
+            outline.radius >= _WIDE,
+        )
         return cls(
             *_cells(outline, work),
-            rank=64 if work >= _WORK_FOR_RANK_64 else 32,
+            # An optimum never needs a rank above √(2n).
+            rank=64 if work >= _WORK_FOR_RANK_64 and 2 * outline.n > 48**2 else 32,
             steps=_steps(work, is_slow=is_slow),
             margin=_margin(outline, work),
             wedges=_wedges(outline, work),
             doublings=round(math.log2(3 * outline.radius)) if is_wide else 0,
+            moving_share=0.68 if is_slow else cls.moving_share,
         )
 
     @classmethod

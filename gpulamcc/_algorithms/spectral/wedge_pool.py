@@ -21,7 +21,7 @@ from gpulamcc._devices.base import Device, DeviceArray, Kernel
 from gpulamcc._devices.source import constant
 
 _OFFERS_PER_PLACE, _TRIES = 3, 8
-_STIFFNESS = 0.85  # of a wedge, in its lighter edges
+_STIFFNESS = 0.7  # of a wedge, in its lighter edges
 NO_PULLS: dict[str, Any] = {
     **dict.fromkeys(("corner_words", "forces", "corner_offsets", "busy_rows")),
     **dict.fromkeys(("first_corner_parts", "part_pulls", "part_dampings")),
