@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any
 
 from gpulamcc._core.arrays import slices
-from gpulamcc._core.effort import NORMAL, Effort
+from gpulamcc._core.effort import EFFORTS, NORMAL, Effort
 from gpulamcc._core.graph import GraphData
 from gpulamcc._core.hashing import salt
 from gpulamcc._core.limits import require_memory
@@ -128,6 +128,11 @@ class Run:
     @property
     def has_time_limit(self) -> bool:
         return self.deadline < math.inf
+
+    @property
+    def planned_effort(self) -> Effort:
+        """For a choice that must be made before it is known how much a time limit will buy."""
+        return EFFORTS["thorough"] if self.has_time_limit else self.effort
 
     def now(self) -> float:
         """The time by which all that has been launched is done, if a time limit needs to know."""

@@ -86,7 +86,7 @@ class Job:
     ) -> Result:
         graph, settings = self.graph, self.settings
         with self.clock.phase("bound"):
-            plan = BoundPlan.of(settings.bound, graph, objective, settings.work.work, guide)
+            plan = BoundPlan.of(settings.bound, graph, objective, settings.work, guide)
             bound = plan.follow(objective, guide, partial(self._bound, objective, guide))
         devices = graph.ask(lambda shard: shard.run(settings).device.name)
         subject = Subject(graph.ids, graph.m, graph.fingerprint, "+".join(sorted(set(devices))))
@@ -106,7 +106,9 @@ class Job:
         guide = clustering = gather(
             graph.client, evaluated(graph, objective, positions, self.settings)
         )
-        if BoundPlan.of(self.settings.bound, graph, objective, 1).needs_good_clusters:
+        if BoundPlan.of(
+            self.settings.bound, graph, objective, self.settings.work
+        ).needs_good_clusters:
             guide = cheapest(objective, clustering, self._search(objective))
         return self._result(objective, clustering, guide, "certify")
 

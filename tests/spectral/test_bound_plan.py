@@ -38,7 +38,9 @@ def test_a_second_bound_runs_only_if_it_may_win(ratio, expected):
 
 def test_the_first_bound_follows_from_the_density():
     graph = run_on(planted(2000)).graph
-    plans = (BoundPlan.of(None, graph, Objective.of(lam), 1) for lam in (0.001, 0.55))
+    plans = (
+        BoundPlan.of(None, graph, Objective.of(lam), EFFORTS["normal"]) for lam in (0.001, 0.55)
+    )
     assert [next(iter(plan.hopes)) for plan in plans] == ["spectral", "stars"]
 
 

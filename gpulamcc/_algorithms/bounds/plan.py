@@ -11,6 +11,8 @@ from dataclasses import dataclass
 from gpulamcc._algorithms.clusterings import Clustering, Sized, like_resolution, total_size
 from gpulamcc._algorithms.outcome import NO_BOUND, Bound, strongest
 from gpulamcc._algorithms.spectral.outline import MOST_SPARSE_CUT
+from gpulamcc._algorithms.spectral.plan import work_for
+from gpulamcc._core.effort import Effort
 from gpulamcc._core.errors import InputError
 from gpulamcc._core.objective import Objective
 
@@ -26,7 +28,7 @@ def _hope_of_stars(objective: Objective) -> float:
 
 def _hope_of_spectral(objective: Objective, resolution: float, is_sparse: bool) -> float:
     """Cells must be finer than the clusters, and a dense B has only so many."""
-    crowding = 0 if objective.resolution is not None else 0.4 * objective.density
+    crowding = 0 if objective.resolution is not None else objective.density / 3
     return 1 + min(resolution / 50, 0.6) + crowding + (0 if is_sparse else resolution / 150)
 
 
@@ -47,12 +49,12 @@ class BoundPlan:
         asked: str | None,
         graph: Sized,
         objective: Objective,
-        work: float,
+        effort: Effort,
         clustering: Clustering | None = None,
         *,
         can_split: bool = False,
     ) -> "BoundPlan":
-        """`asked` is a user's choice of bound, and `work` is in times the normal."""
+        """`asked` is a user's choice of bound."""
         if asked is not None:
             if objective.lam == 0 and asked == "spectral" and objective.repels:
                 raise InputError("bound 'spectral' needs a lam above 0: use 'cycles', the default")
@@ -60,7 +62,7 @@ class BoundPlan:
         if objective.lam == 0:
             return cls({"cycles": 0})
         # More work buys finer cells.
-        resolution = like_resolution(graph, objective) / max(work, 1) ** 0.5
+        resolution = like_resolution(graph, objective) / max(work_for(graph.m, effort), 1) ** 0.6
         is_sparse = clustering is not None and clustering.cut < MOST_SPARSE_CUT * total_size(
             graph, objective
         )
@@ -70,7 +72,7 @@ class BoundPlan:
         if not objective.attracts and (of_stars := _hope_of_stars(objective)) < _HOPELESS:
             hopes = {kind: hope for kind, hope in hopes.items() if hope < _MOST_LETDOWN * of_stars}
             hopes["stars"] = of_stars
-        kinds = sorted(hopes, key=hopes.__getitem__)[: 1 if work < 1 else None]
+        kinds = sorted(hopes, key=hopes.__getitem__)[: 1 if effort.work < 1 else None]
         has_cycles = objective.separations is not None or (
             objective.is_signed and not objective.attracts
         )

@@ -15,7 +15,6 @@ from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.spectral.network import OwnNetwork
 from gpulamcc._algorithms.spectral.plan import BYTES_PER_VERTEX
 from gpulamcc._algorithms.spectral.spectral_bound import SpectralBound
-from gpulamcc._core.effort import EFFORTS
 from gpulamcc._core.objective import Objective
 
 Method = PackingBound | SpectralBound | SplitBound | CycleBound
@@ -41,9 +40,13 @@ class Prover:
 
     def plan(self, clustering: Clustering | None = None) -> BoundPlan:
         run, can_split = self._run, self._core is not None
-        work = EFFORTS["thorough"].work if run.has_time_limit else run.effort.work
         return BoundPlan.of(
-            self._asked, run.graph, self._separated, work, clustering, can_split=can_split
+            self._asked,
+            run.graph,
+            self._separated,
+            run.planned_effort,
+            clustering,
+            can_split=can_split,
         )
 
     def _method(self, kind: str) -> Method:

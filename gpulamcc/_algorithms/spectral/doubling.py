@@ -15,7 +15,7 @@ from gpulamcc._devices.base import DeviceArray
 
 _LEG = np.dtype([("first", "i4"), ("last", "i4"), ("weight", "f4"), ("hops", "i4")])
 _JOINT = np.dtype([("vertices", "i4", 3), ("share", "f4")])
-_KEPT = 0.45  # of each edge: the wedges that the ascent chooses later need weight too
+_KEPT = 0.4  # of each edge: the wedges that the ascent chooses later need weight too
 _ROUNDS = 3  # for each length: a leg stands at one end only, and may find no partner there
 _MOST_COSINE = -0.25
 _UPWARD = 1 + 2.0**-22  # more than float32 can take back

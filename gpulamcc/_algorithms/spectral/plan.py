@@ -25,7 +25,7 @@ _MARGIN, _LEAST_MARGIN = 2.4e-3, 2e-5
 
 
 def work_for(edge_count: int, effort: Effort) -> float:
-    spare = effort.spare * min(_SMALL / edge_count, _MOST_SPARE)
+    spare = effort.spare * min(_SMALL / max(edge_count, 1), _MOST_SPARE)
     usual = max(0.85 / (1 + math.sqrt(edge_count / _LARGE)), _LEAST_WORK)
     # The test's time falls only with the root of the work, so a quick plan must save more.
     return (usual + spare) * effort.work * min(effort.work, 1) ** 0.4

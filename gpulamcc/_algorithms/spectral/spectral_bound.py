@@ -24,7 +24,6 @@ from gpulamcc._algorithms.spectral.outline import Outline
 from gpulamcc._algorithms.spectral.plan import SpectralPlan, futile_radius, work_for
 from gpulamcc._algorithms.spectral.problem import Cells, Problem
 from gpulamcc._algorithms.spectral.trials import Trials
-from gpulamcc._core.effort import EFFORTS
 from gpulamcc._core.errors import TooLargeError, warn
 from gpulamcc._core.limits import available_memory
 from gpulamcc._core.masses import Masses
@@ -93,8 +92,7 @@ class SpectralBound:
         self._network, self._objective = network, objective
         self._masses = np.ones(network.n) if objective.masses is None else objective.masses
         self._seconds_per_work, run = 0.0, network.run
-        effort = EFFORTS["thorough"] if run.has_time_limit else run.effort
-        self._futile_radius = futile_radius(work_for(max(network.m, 1), effort))
+        self._futile_radius = futile_radius(work_for(network.m, run.planned_effort))
         self._outlined: tuple[Clustering, Outline] | None = None
         # Where a vertex's repulsion follows its strength, none is pushed far harder than pulled.
         self._is_balanced = objective.resolution is not None
