@@ -15,8 +15,8 @@ def gaps(records: list[Record]) -> list[Record]:
             "Gap / (1 − modularity)": fixed(gap / (1 - each["modularity"]), 2),
             "Search, seconds": each["phases"]["search"],
             "Bound": each["phases"]["bound"],
-            "`verify`": each["verify_seconds"],
-            "Verified": each["verified"],
+            "`verify`": each.get("verify_seconds"),
+            "Verified": each.get("verified"),
         }
         for each in records
     ]

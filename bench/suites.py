@@ -122,7 +122,9 @@ def bounds(harness: Harness, given: Namespace) -> None:
 def proofs(harness: Harness, given: Namespace) -> None:
     """The gap of modularity, and the times of the bound and of `verify`, on large graphs."""
     for graph in given.graphs or ["data:fashion-knn15", *LARGE_FIVE]:
-        _with_release(harness, graph, "auto", None, certificate=True, **_ours(given))
+        harness.run(graph, "auto", None, certificate=True, **_ours(given))
+        if harness.release is not None:
+            harness.run(graph, "auto", None, released=True, **_ours(given))
 
 
 def choices(harness: Harness, given: Namespace) -> None:
