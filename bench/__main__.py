@@ -88,7 +88,7 @@ def _parser() -> argparse.ArgumentParser:
         if name in ("run", "shards"):
             add("--verify", action="store_true", help="make each certificate and check it")
         if name == "shards":
-            add("--shards", type=int, default=4)
+            add("--shards", type=int, nargs="+", default=[4])
             add("--workers", type=int, default=2)
     return parser
 

@@ -94,3 +94,13 @@ def locate(name: str, snap_address: str = SNAP_ADDRESS) -> Path:
         raise lcc.InputError(f"{name!r} must be like {kind}:1e7 or {kind}:1e7:5") from None
     generate(kind, *numbers, path)
     return path
+
+
+def as_binary(name: str) -> Path:
+    """A graph of the data folder is converted once. Any other file is converted each time."""
+    if (source := locate(name)).suffix == ".lcc":
+        return source
+    path = cache_folder() / f"{'data' if name.startswith('data:') else 'file'}-{source.name}.lcc"
+    if not (name.startswith("data:") and path.exists()):
+        lcc.convert(source, path, weights=name in WEIGHTED or None)
+    return path

@@ -6,7 +6,7 @@ from typing import Any
 
 Record = dict[str, Any]
 
-_UNLABELLED = ("certificate", "cells", "shards", "workers", "program")
+_UNLABELLED = ("certificate", "cells", "shards", "workers", "binary", "program")
 
 
 def grouped(records: Iterable[Record], *names: str) -> dict[tuple[Any, ...], list[Record]]:

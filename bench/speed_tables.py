@@ -209,21 +209,26 @@ def occupancies(records: list[Record]) -> list[Record]:
 
 def shards(records: list[Record]) -> list[Record]:
     def row(alone: Record, spread: Record) -> Record:
-        is_cpm, steps = spread["lam"] is not None, spread["step_bytes"]
+        is_cpm = spread["lam"] is not None
         measure, digits = (ratio, 3) if is_cpm else (gap, 4)
         return {
             "Graph": graph_name(spread),
             "Objective": objective_name(spread),
-            "Cost / one process's": fixed(spread["cost"] / alone["cost"], 4),
-            "Gap or ratio": fixed(measure(spread), digits),
-            "One process's": fixed(measure(alone), digits),
-            "Verified": spread.get("verified"),
+            "Shards": spread["options"]["shards"],
             "Seconds": spread["seconds"],
-            "Worker's peak, MiB": spread["peak_bytes"] >> 20,
-            "Client's": spread["client_peak_bytes"] >> 20,
-            "KiB of moves in the largest round": max(spread["move_bytes_by_round"]) >> 10,
-            "MiB per spectral step": fixed(mean(steps) / 2**20, 1) if steps else None,
-            "MiB between workers": spread["sent_bytes"] >> 20,
+            "Time / one process's": fixed(spread["seconds"] / alone["seconds"], 2),
+            "Cost / one process's": fixed(spread["cost"] / alone["cost"], 4) if is_cpm else None,
+            "Modularity": fixed(spread["modularity"], 4),
+            "One process's": fixed(alone["modularity"], 4),
+            "Gap or ratio": fixed(measure(spread), digits),
+            "In one process": fixed(measure(alone), digits),
+            "Verified": spread.get("verified"),
+            "Workers' CPU seconds": spread["cpu_seconds"],
+            "A worker's MiB": spread["worker_bytes"] >> 20,
+            "The client's bytes per vertex": round(spread["client_bytes"] / spread["n"]),
+            "Bytes sent per edge": round(spread["sent_bytes"] / spread["m"]),
+            "Rounds": spread["rounds"],
         }
 
-    return [row(*pair) for pair in grouped(records, "graph", "lam").values()]
+    groups = grouped(records, "graph", "lam").values()
+    return [row(alone, spread) for alone, *others in groups for spread in others]

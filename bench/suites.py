@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import gpulamcc as lcc
-from bench.datasets import data_folder, locate
+from bench.datasets import as_binary, data_folder, locate
 from bench.harness import Harness
 from bench.records import Record
 from gpulamcc._core.settings import METHODS
@@ -323,12 +323,15 @@ def scale(harness: Harness, given: Namespace) -> None:
 
 
 def shards(harness: Harness, given: Namespace) -> None:
-    """Dask on local workers, beside one process."""
-    options = {"shards": given.shards, "workers": given.workers, "certificate": given.verify}
+    """Dask on local workers of one thread, beside one process of as many threads."""
     for lam in given.lams or [LAM, None]:
         for graph in given.graphs or FIVE:
-            harness.run(graph, "auto", lam, **_ours(given))
-            harness.run(graph, "dask", lam, worker="bench.shards", **options)
+            options = {"binary": str(as_binary(graph)), "workers": given.workers}
+            options |= {"bound": given.bound} if given.bound else {}
+            harness.run(graph, "louvain", lam, worker="bench.shards", **options)
+            for count in given.shards:
+                options |= {"shards": count, "certificate": given.verify}
+                harness.run(graph, "dask", lam, worker="bench.shards", **options)
 
 
 SUITES: dict[str, Callable[[Harness, Namespace], None]] = {

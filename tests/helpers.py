@@ -224,7 +224,8 @@ def along_paths(matrix, proof):
 
 def fingerprint_of(result):
     """Everything that must be the same bytes on every device."""
-    proof = result.certificate
+    if (proof := result.certificate) is None:
+        return result.cost, result.lower_bound, result.labels.tobytes()
     arrays = [
         result.labels,
         proof.centers,

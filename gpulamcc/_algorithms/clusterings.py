@@ -10,7 +10,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from gpulamcc._algorithms.exact_sums import new_totals, products_by_label, values_of
-from gpulamcc._algorithms.labelling import by_leaders, each_alone, in_order_of_leaders, sums_by
+from gpulamcc._algorithms.labelling import (
+    by_leaders,
+    each_alone,
+    in_order_of_leaders,
+    sums_by,
+    united,
+)
 from gpulamcc._algorithms.run import Run
 from gpulamcc._core.graph import GraphData
 from gpulamcc._core.objective import Objective, WeightedObjective
@@ -78,13 +84,13 @@ def resident(run: Run, labels: np.ndarray | DeviceArray) -> DeviceArray:
 def count_inside(
     run: Run, objective: Objective, labels: np.ndarray, given_weights: np.ndarray | None = None
 ) -> tuple[Fraction | int, Fraction | int]:
-    """The weight of the run's rows, and the mass · mass of all pairs, inside clusters."""
+    """The weight, and the mass · mass of all pairs, inside clusters."""
     device, totals = run.device, new_totals(run.device)
     labels, count = in_order_of_leaders(device, by_leaders(device, resident(run, labels)))
     sizes = sums_by(device, labels, None, count)
     weights = {"weights": run.weights, "given_weights": given_weights}
     run.launch_on_spans("add_inner_weights", **weights, labels=labels, sizes=sizes, totals=totals)
-    [weight] = values_of(device, totals)
+    [weight] = values_of(device, run.of_all_rows(totals))
     if (masses := objective.exact_masses) is None:
         counts = device.download(sizes)
         pairs: Fraction | int = (int(counts @ counts) - len(labels)) // 2
@@ -119,7 +125,11 @@ def connected(
     signs = run.weights if run.graph.is_signed and not any_sign else None
     run.launch_on_spans("unite_inner_edges", signs=signs, labels=labels, also=also, parents=parents)
     run.device.launch("flatten_sets", len(labels), parents=parents)
-    return parents
+
+    def joined(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return run.device.download(united(run.device, *map(run.device.upload, (first, second))))
+
+    return run.shards.combined(run.device, parents, joined)
 
 
 def connected_parts(run: Run, labels: np.ndarray, *, any_sign: bool = False) -> np.ndarray:

@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,23 +47,8 @@ class EdgeSums(NamedTuple):
     doubtful: Fraction
 
 
-class Edges(Protocol):
-    """All that an objective needs of a graph, whose edges may be on other machines."""
-
-    @property
-    def summary(self) -> WeightSummary | None: ...
-
-    @property
-    def strengths(self) -> np.ndarray: ...
-
-    @property
-    def loops(self) -> np.ndarray | None: ...
-
-    def sums(self, masses: Masses | None, lam: float, tolerance: float) -> EdgeSums: ...
-
-
-class OwnEdges(NamedTuple):
-    """Those whose lower end is one of a run's rows, with its own weights or with others."""
+class _Edges(NamedTuple):
+    """A run's, with its own weights or with others."""
 
     run: Run
     given: GivenValues | None = None
@@ -96,7 +81,7 @@ class OwnEdges(NamedTuple):
             tolerance=tolerance,
             totals=(totals := new_totals(device, len(EdgeSums._fields))),
         )
-        return EdgeSums(*values_of(device, totals))
+        return EdgeSums(*values_of(device, self.run.of_all_rows(totals)))
 
 
 def objective_for(
@@ -114,27 +99,23 @@ def objective_for(
             "the edges as one undirected graph, with --combine sum or count"
         )
     parts = modularity_parts(graph) if is_modularity else several
-    stored = objective_from(aim, node_weights, OwnEdges(run), parts)
+    stored = _stored_objective(aim, node_weights, _Edges(run), parts)
     stored = replace(stored, strength_parts=graph.strength_parts, separations=separations)
     if (given := graph.given) is None:
         return stored
-    edges = OwnEdges(run.on_host(), given)
+    edges = _Edges(run.on_host(), given)
     parts = modularity_parts(graph, given) if is_modularity else several
     terms = _terms(aim, node_weights, parts, edges, edges.summary or _UNWEIGHTED)
     return replace(stored, given=replace(stored, **terms))
 
 
-def objective_from(
-    aim: Aim, node_weights: np.ndarray | None, edges: Edges, several: Masses | None = None
+def _stored_objective(
+    aim: Aim, node_weights: np.ndarray | None, edges: _Edges, several: Masses | None = None
 ) -> Objective:
     """For modularity, `several` are the parts of the strengths."""
     summary = edges.summary
     if aim.name == "modularity" and node_weights is not None:
         raise InputError("modularity sets the node weights itself: leave out node_weights")
-    if aim.name == "modularity" and summary is not None and summary.is_signed and not several:
-        raise InputError(
-            "modularity with negative weights does not go with Dask: use gpulamcc.cluster"
-        )
     if aim.name == "correlation" and node_weights is not None:
         raise InputError(
             "objective 'correlation' takes no node_weights: pairs that are not listed are free"
@@ -168,7 +149,7 @@ def _terms(
     aim: Aim,
     masses: np.ndarray | None,
     several: Masses | None,
-    edges: Edges,
+    edges: _Edges,
     summary: WeightSummary,
 ) -> dict[str, Any]:
     """The fields of a WeightedObjective that make up a cost."""

@@ -9,6 +9,9 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
+from gpulamcc._algorithms.spread.graph import SpreadGraph
+from gpulamcc._algorithms.spread.shards import Shards
+from gpulamcc._algorithms.spread.team import ALONE
 from gpulamcc._core.arrays import slices
 from gpulamcc._core.effort import EFFORTS, NORMAL, Effort
 from gpulamcc._core.graph import GraphData
@@ -23,7 +26,7 @@ from gpulamcc._devices.source import constant
 # Short enough for Ctrl-C and the clock to be heard between launches.
 SLOTS_PER_LAUNCH = 1 << 23
 # A level with no more work than this is searched in order, on the host.
-_SMALL_LEVEL = 1 << 17
+SMALL_LEVEL = 1 << 17
 _QUIET_SECONDS = 2
 
 
@@ -37,15 +40,15 @@ class Run:
         threads: int | None = None,
         time_limit: float | None = None,
         effort: Effort = NORMAL,
-        own: range | None = None,
         shelf_folder: str | None = None,
     ) -> None:
         self.shelf_folder = shelf_folder
         self.graph = graph
         self.seed = seed
-        self.effort, self.small_level = effort, _SMALL_LEVEL
-        # On a shard, the vertices that may move or be leaves. It starts at a whole run of moves.
-        self.own = range(graph.n) if own is None else own
+        self.effort, self.small_level = effort, SMALL_LEVEL
+        self.leaves = range(graph.n)  # the vertices that may be leaves of a packing's stars
+        self.helpers = ALONE  # a team whose members all have the whole graph, to share the runs
+        self.shows_progress = sys.stderr is not None and sys.stderr.isatty()
         self.host = CpuDevice(threads)
         self.device = open_device(device, self.host)  # before the clock starts: it may compile
         self.restart_timings()
@@ -57,6 +60,20 @@ class Run:
         self.started = time.monotonic()
         self.seconds: dict[str, float] = {}
         self.slots_read = [0]  # runs on other graphs share the list
+
+    @property
+    def is_spread(self) -> bool:
+        """Then other members of a team have some of the rows, and make the same calls."""
+        return isinstance(self.graph, SpreadGraph)
+
+    @property
+    def shards(self) -> Shards:
+        graph = self.graph
+        return graph.shards if isinstance(graph, SpreadGraph) else Shards.whole(graph.n)
+
+    def of_all_rows(self, totals: DeviceArray) -> DeviceArray:
+        """From integer sums over the rows that are here."""
+        return self.shards.combined(self.device, totals)
 
     @cached_property
     def rows(self) -> dict[str, DeviceArray]:
@@ -86,7 +103,7 @@ class Run:
     def on(self, graph: GraphData) -> "Run":
         """The same devices, seed and clock for another graph."""
         other = copy.copy(self)
-        other.graph, other.own = graph, range(graph.n)
+        other.graph, other.leaves = graph, range(graph.n)
         for name in ("rows", "weights"):
             other.__dict__.pop(name, None)
         return other
@@ -109,7 +126,7 @@ class Run:
         return salt(self.seed, *purpose)
 
     def launch_on_spans(self, name: str, /, **arguments: Any) -> None:
-        """Run a kernel over all slots."""
+        """Run a kernel over all slots that are here."""
         kernel = self.device.kernel(name, **self.rows, vertex_count=self.graph.n, **arguments)
         span = constant("SPAN")
         self.count_reading(len(self.graph.indices))
@@ -160,7 +177,7 @@ class Run:
         """Time a phase, and on a terminal show its progress once the call has become long."""
         started = time.monotonic()
         bar = None
-        if sys.stderr is not None and sys.stderr.isatty():
+        if self.shows_progress:
             from tqdm import tqdm
 
             bar = tqdm(

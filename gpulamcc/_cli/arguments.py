@@ -226,10 +226,9 @@ def _parser() -> argparse.ArgumentParser:
     _add_labels(update, "previous")
     _add_objective(update)
     _add_work(update)
-    _add_effort(update)
+    _add_bound_and_cluster(update)
     _add_constraints(update, can_start=False)
     add = update.add_argument
-    add("--bound", choices=BOUNDS, help="default: what suits the graph and the objective")
     add("-o", "--output", metavar="FILE", help="save the labels, perhaps in place of PREVIOUS")
     add("--changes", metavar="FILE", help="save the table of the clusters that have changed")
 

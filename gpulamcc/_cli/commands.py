@@ -19,6 +19,7 @@ from gpulamcc._cli.doctor import examine_devices
 from gpulamcc._cli.messages import Messages
 from gpulamcc._cli.outputs import Outputs, names_a_page
 from gpulamcc._cli.report import fields_of, show, show_report, show_sweep, sweep_fields
+from gpulamcc._core.compatibility import NOT_ON_DASK
 from gpulamcc._core.constraints import Constraints
 from gpulamcc._core.errors import InputError
 from gpulamcc._core.graph import GraphData
@@ -47,8 +48,11 @@ from gpulamcc._public.result import Labeling, Result
 from gpulamcc._public.thresholds import sweep_thresholds
 from gpulamcc._public.updating import update
 
-_DEFAULTS = dataclasses.asdict(Settings()) | {"partial": False}
-_READ_ON_DASK = ("source", "target", "weights", "combine", "bipartite", "signed", "threshold")
+_DEFAULTS = dataclasses.asdict(Settings())
+_READ_ON_DASK = (
+    *("source", "target", "weights", "combine"),
+    *("bipartite", "signed", "threshold", "directed"),
+)
 _KNOBS = ("objective", "lam", "resolution")
 _SWEPT = ("lams", "resolutions", "thresholds")
 _SHAPING = ("partial", *(field.name for field in dataclasses.fields(Constraints)))
@@ -170,17 +174,17 @@ class Command:
         from gpulamcc import distributed
         from gpulamcc._dask.connection import connect
 
-        if self._given["plot"] is not None and self._given["command"] != "sweep":
+        if self._given.get("plot") is not None and self._given["command"] != "sweep":
             raise InputError("--plot needs the graph here, so it does not go with --scheduler")
-        for name in ("method", "pivot", "eps", "time_limit", "runs", "initial", *_SHAPING):
+        for name in NOT_ON_DASK:
             if options.pop(name, _DEFAULTS.get(name)) != _DEFAULTS.get(name):
                 raise InputError(f"--{name.replace('_', '-')} does not go with --scheduler")
-        if self._layers() or self._given["directed"]:
-            raise InputError("--directed and --layer do not go with --scheduler")
+        if self._layers():
+            raise InputError("--layer does not go with --scheduler: convert the graph first")
         for name, value in self._picked(ReadOptions).items():
             if name in _READ_ON_DASK:
                 options[name] = value
-            elif value is not None and name != "directed":
+            elif value is not None:
                 raise InputError(f"--{name} does not go with --scheduler: convert the graph first")
         with connect(self._given["scheduler"]) as client:
             options |= {"client": client, "shards": self._given["shards"]}
@@ -219,10 +223,11 @@ class Command:
         options = objective | self._options() | wishes | {"column": self._given["column"]}
         for name in ("previous", "fixed", "one_per"):
             options[name] = column_of_cells(self._given["graph"], self._given[name])
-        result = update(graph := self._read(), **options)
+        with self._placed(options) as (module, graph, options):
+            result = (update if module is calls else module.update)(graph, **options)
         if self._given["changes"] is not None:
             write_table(result.changes, self._given["changes"])
-        self._finish(result, graph, graph.n)
+        self._finish(result, graph, len(result.labels))
 
     def _write_columns(self, prefix: str, results: dict[str, Result]) -> None:
         if self._outputs.main is not None:

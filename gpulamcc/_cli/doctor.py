@@ -19,10 +19,11 @@ from gpulamcc._algorithms.search.consensus import consensus
 from gpulamcc._algorithms.search.lambda_louvain import Search
 from gpulamcc._algorithms.shaping.constrained import constrained
 from gpulamcc._algorithms.spectral.ascent import STEADY, Ascent
-from gpulamcc._algorithms.spectral.links import OwnLinks
-from gpulamcc._algorithms.spectral.network import OwnNetwork
+from gpulamcc._algorithms.spectral.links import Links
+from gpulamcc._algorithms.spectral.network import Network
 from gpulamcc._algorithms.spectral.plan import SpectralPlan
 from gpulamcc._algorithms.spectral.spectral_bound import TRIVIAL, SpectralBound
+from gpulamcc._algorithms.spread.rehearsal import spread_out
 from gpulamcc._algorithms.wedges import list_paths
 from gpulamcc._core.constraints import Constraints
 from gpulamcc._core.effort import NORMAL
@@ -46,6 +47,7 @@ _VERTICES, _MOST_VERTICES = 400, 5
 _LONGEST_WALK = 64
 _SMALL_PLAN = SpectralPlan(anchor_count=6, nearest=None, rank=32, steps=16, margin=0.02, wedges=60)
 _SPARSE_PLAN = SpectralPlan(anchor_count=12, nearest=2, rank=32, steps=3, margin=0.02)
+_SHARDED_PLAN = SpectralPlan(anchor_count=_VERTICES, nearest=2, rank=32, steps=1, margin=0.02)
 
 
 def _digest(run: Run, objective: Objective, bound: Bound, *arrays: np.ndarray) -> str:
@@ -87,7 +89,7 @@ def _of_long_paths(run: Run, labels: np.ndarray) -> str:
     vectors = device.upload(
         np.outer(np.arange(n) * 37 % 101, np.arange(32)).astype(np.int16).ravel()
     )
-    links, clusters = OwnLinks(run, np.arange(n, dtype=np.int32)), device.upload(labels)
+    links, clusters = Links(run, np.arange(n, dtype=np.int32)), device.upload(labels)
     turn = links.turn_at_cuts(vectors, clusters)
     paths = links.lengthened(vectors, clusters, 1)[1]
     return hashlib.sha256(f"{turn}".encode() + paths.vertices.tobytes()).hexdigest()
@@ -101,7 +103,7 @@ def _of_the_search(run: Run, weighted: Run) -> Iterator[tuple[str, str]]:
     search, alone = Search(weighted, objective), singletons(run.graph, objective)
     parents = (search.member(each.labels) for each in (alone, found.clustering))
     combined = search.finished(search.crossover(*parents))
-    spectral = SpectralBound(OwnNetwork(weighted), objective)
+    spectral = SpectralBound(Network(weighted), objective)
     bound = spectral.following(_SMALL_PLAN, combined)
     yield "modularity", _digest(weighted, objective, bound, combined.labels)
     problem = spectral.problem(combined.labels, _SPARSE_PLAN)
@@ -121,7 +123,7 @@ def _of_layers(run: Run, weighted: Run) -> tuple[str, str]:
     layers = [load_graph(arcs, ReadOptions(directed=True)), weighted.graph]
     own = run.on(load_layers(layers, None, ReadOptions()))
     objective, found = _searched(own, Aim("modularity", 1), "none")
-    bound = SpectralBound(OwnNetwork(own), objective).following(_SMALL_PLAN, found.clustering)
+    bound = SpectralBound(Network(own), objective).following(_SMALL_PLAN, found.clustering)
     return "direction and layers", _digest(own, objective, bound, found.clustering.labels)
 
 
@@ -144,6 +146,16 @@ def _of_explaining(weighted: Run) -> tuple[str, str]:
     return "consensus and margins", _digest(weighted, objective, TRIVIAL, *arrays)
 
 
+def _of_shards(weighted: Run) -> tuple[str, str]:
+    def work(run: Run) -> bytes:
+        objective = objective_for(run, Aim("modularity", 1))
+        labels = (network := Network(run)).quick_clusters(objective)
+        problem = SpectralBound(network, objective).problem(labels, _SHARDED_PLAN)
+        return labels.tobytes() + Ascent(problem, _SHARDED_PLAN, STEADY, 0).climb()[2].tobytes()
+
+    return "shards", hashlib.sha256(b"".join(spread_out(weighted, 2, 2, work))).hexdigest()
+
+
 def exercise(run: Run) -> dict[str, str]:
     """A digest of each kind of work, which together launch every shared kernel."""
     graph = run.graph
@@ -152,7 +164,9 @@ def exercise(run: Run) -> dict[str, str]:
     weights = 0.3 + (slot_rows(graph) + graph.indices) % 7 / 5
     weighted, signed = (run.on(with_weights(graph, each)) for each in (weights, weights - 0.8))
     others = [_of_signs(signed), _of_room(run), _of_layers(run, weighted), _of_explaining(weighted)]
-    return dict([*_of_the_paper(run), *_of_the_search(run, weighted), *others])
+    return dict(
+        [*_of_the_paper(run), *_of_the_search(run, weighted), *others, _of_shards(weighted)]
+    )
 
 
 def examine_devices() -> tuple[dict[str, Any], bool]:

@@ -35,7 +35,7 @@ _FOR_THE_COMMAND = {
     r" \((read_graph's )?\w+=(True|False)\)": "",
     r"; to take them in the order of graph\.ids.*": "",
     r"in the order of graph\.ids": "in the order of the sorted ids",
-    r"use gpulamcc\.cluster": "leave out --scheduler",
+    r"use gpulamcc\.(cluster|certify|sweep|update)": "leave out --scheduler",
     r"write it with gpulamcc\.convert\(\)": "run 'gpulamcc convert'",
     r"\(--layer, multiplex\)": "(--layer)",
     r"(use|or|try|cluster with) (method|device|objective|bound) '": r"\1 --\2 '",

@@ -1,4 +1,4 @@
-"""Which options, objectives and kinds of graph go with which methods."""
+"""Which options, objectives and kinds of graph go with which methods, and with Dask."""
 
 from gpulamcc._core.errors import InputError
 
@@ -45,6 +45,17 @@ _TABLE: dict[str, tuple[tuple[str, ...], str]] = {
         "{method} has no pivot to choose",
     ),
 }
+# These need all of a graph's edges, or one clock, in one place.
+NOT_ON_DASK = (
+    *("min_size", "n_clusters", "fixed", "one_per", "apart", "signed modularity"),
+    *("method", "pivot", "eps", "time_limit", "certificate_file", "vertices", "thresholds"),
+)
+
+
+def check_dask(call: str = "cluster", /, **is_used: bool) -> None:
+    for feature in (feature for feature in NOT_ON_DASK if is_used.get(feature)):
+        named = feature.replace("signed modularity", "modularity with negative weights")
+        raise InputError(f"{named} does not go with Dask: use gpulamcc.{call}")
 
 
 def check_method(method: str, /, **is_used: bool) -> None:

@@ -6,11 +6,14 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from types import ModuleType
 
 from gpulamcc._core.advice import for_python, without_reading_flags
 
+Message = partial[None]
 _INSTEAD_OF_FLAGS: ContextVar[str | None] = ContextVar("instead of flags", default=None)
+_HELD: ContextVar[list[Message] | None] = ContextVar("held messages", default=None)
 _PACKAGE_FOLDER = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
@@ -49,6 +52,8 @@ def warn(message: str) -> None:
     """Warn at the line of the caller's own code."""
     import inspect
 
+    if (held := _HELD.get()) is not None:
+        return held.append(partial(warn, message))
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
         frame, level = frame.f_back, level + 1
@@ -73,7 +78,20 @@ def note(message: str, *, is_routine: bool = False) -> None:
     """Say how an input was read. The command prints it, unless it is routine."""
     import logging
 
+    if (held := _HELD.get()) is not None:
+        return held.append(partial(note, message, is_routine=is_routine))
     logging.getLogger("gpulamcc").log(logging.DEBUG if is_routine else logging.INFO, message)
+
+
+@contextmanager
+def holding_messages() -> Iterator[list[Message]]:
+    """Warnings and notes go into this list, to be called in the process that the user sees."""
+    held: list[Message] = []
+    token = _HELD.set(held)
+    try:
+        yield held
+    finally:
+        _HELD.reset(token)
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

@@ -11,7 +11,7 @@ from gpulamcc._core.arrays import blocks, pair_keys, running_sums, sorted_distin
 from gpulamcc._core.errors import TooLargeError
 from gpulamcc._core.hashing import mix
 from gpulamcc._core.masses import Masses
-from gpulamcc._core.weights import FLOOR, WeightSummary, floored_loops, stored_weights
+from gpulamcc._core.weights import FLOOR, WeightSummary, floored_loops, sample_of, stored_weights
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +42,10 @@ class GraphData:
     @property
     def m(self) -> int:
         return len(self.indices) // 2
+
+    @property
+    def degrees(self) -> np.ndarray:
+        return np.diff(self.offsets)
 
     @property
     def byte_count(self) -> int:
@@ -81,6 +85,11 @@ class GraphData:
     def has_negative_part(self) -> bool:
         """An edge, or a layer."""
         return self.is_signed or (self.strength_parts is not None and self.strength_parts.attracts)
+
+    @cached_property
+    def sampled_weights(self) -> np.ndarray:
+        assert self.weights is not None
+        return sample_of(self.weights)
 
     @cached_property
     def weight_summary(self) -> WeightSummary:

@@ -13,8 +13,12 @@ ROUNDING = 2.0**-24  # of a float32
 ROUNDINGS_IN_A_COST = 5
 
 _FINEST_GRAIN, _COARSEST_GRAIN = 1 << 10, 2.0**50
-_MOST_FOR_A_GRAIN = 1 << 21  # past this many values, no bound comes within a grain of the cost
-_SAMPLE = 1 << 14
+MOST_FOR_A_GRAIN = 1 << 21  # past this many values, no bound comes within a grain of the cost
+SAMPLE_SIZE = 1 << 14
+
+
+def sample_of(weights: np.ndarray) -> np.ndarray:
+    return weights[:: len(weights) // SAMPLE_SIZE + 1]
 
 
 class WeightSummary(NamedTuple):
@@ -26,7 +30,7 @@ class WeightSummary(NamedTuple):
 
     @classmethod
     def of(cls, weights: np.ndarray, is_rounded: bool) -> "WeightSummary":
-        sample = weights[:: len(weights) // _SAMPLE + 1]
+        sample = sample_of(weights)
         median = float(np.median(abs(sample))) if len(sample) else 1.0
         is_signed = bool(weights.min(initial=0) < 0)
         if not is_rounded:
@@ -61,9 +65,9 @@ def floor_allowance(floored: int, loops: np.ndarray | None, resolution: float | 
 
 def grain_of(values: np.ndarray) -> Fraction | None:
     """A large power of two that divides all values, unless that is very small."""
-    if len(values) > _MOST_FOR_A_GRAIN:
+    if len(values) > MOST_FOR_A_GRAIN:
         return None
-    if len(values) > _SAMPLE and grain_of(values[:_SAMPLE]) is None:
+    if len(values) > SAMPLE_SIZE and grain_of(values[:SAMPLE_SIZE]) is None:
         return None
     if max(values.max(initial=0), -values.min(initial=0)) > _COARSEST_GRAIN:
         values = np.append(np.fmod(values, _COARSEST_GRAIN), _COARSEST_GRAIN)

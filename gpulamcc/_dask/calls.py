@@ -1,23 +1,29 @@
 """The functions of gpulamcc.distributed."""
 
-import inspect
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
+from gpulamcc._core.compatibility import check_dask
+from gpulamcc._core.constraints import Constraints
 from gpulamcc._core.errors import InputError
 from gpulamcc._dask.job import Job
-from gpulamcc._public import calls
+from gpulamcc._io.labels import load_initial, load_named_labels
+from gpulamcc._io.previous import load_previous
 from gpulamcc._public.calls import Weights
-from gpulamcc._public.docstrings import documented
+from gpulamcc._public.docstrings import OF_A_RESULT, OF_AN_UPDATE, documented
 from gpulamcc._public.request import Request
-from gpulamcc._public.result import Result
-from gpulamcc._public.solving import share_the_best, warn_if_trivial
+from gpulamcc._public.result import Result, aim_like
+from gpulamcc._public.solving import warn_if_trivial
 
 
-def _refuse(call: str, names: Iterable[str]) -> None:
-    for name in names:
-        if name == "directed" or name in inspect.signature(getattr(calls, call)).parameters:
-            raise InputError(f"{name} does not go with Dask: use gpulamcc.{call}")
+def _refuse(call: str, options: Mapping[str, Any]) -> None:
+    check_dask(call, **dict.fromkeys(options, True))
+    if "layer" in options:
+        raise InputError(
+            "on a cluster, layers come in a binary graph: write it with gpulamcc.convert()"
+        )
+    for name in options:
         raise TypeError(f"{call}() got an unexpected keyword argument {name!r}")
 
 
@@ -39,22 +45,79 @@ def cluster(
     device: str = "auto",
     threads: int | None = None,
     effort: str = "normal",
+    runs: int = 1,
     bound: str | None = None,
     certificate: bool = False,
+    initial: Any = None,
+    partial: bool = False,
+    max_size: int | None = None,
     source: str | int | None = None,
     target: str | int | None = None,
     bipartite: bool | None = None,
+    directed: bool | None = None,
     **refused: Any,
 ) -> Result:
     """Cluster a graph by local search over shards, with a bound and no a-priori factor.
 
+    With `runs` and without `shards`, a graph that fits a worker gives each run to one.
+
     >>> cluster("graph.lcc", objective="modularity", client=client).modularity  # doctest: +SKIP
     """
     _refuse("cluster", refused)
-    _, [aim], settings, options = Request.of(locals(), method="louvain")
-    job = Job(graph, client, shards, settings, options)
-    result = job.cluster(job.objectives([aim], node_weights)[0])
-    warn_if_trivial(result)
+    request, wishes = Request.of(locals(), method="louvain"), Constraints(max_size=max_size)
+    job = Job(graph, client, shards, request, node_weights)
+    start = load_initial(initial, job.ids, partial)
+    [result] = job.solve(replace(job.problem, constraints=wishes, initial=start))
+    if not wishes.names:
+        warn_if_trivial(result)
+    return result
+
+
+@documented(
+    "Result: With the clusters' lasting `names`, and the table `changes`.",
+    **OF_AN_UPDATE,
+    **OF_A_RESULT,
+)
+def update(
+    graph: Any,
+    previous: Any,
+    lam: float | None = None,
+    *,
+    objective: str | None = None,
+    resolution: float | None = None,
+    weights: Weights = None,
+    combine: str | None = None,
+    node_weights: Any = None,
+    signed: bool | None = None,
+    threshold: float | None = None,
+    client: Any = None,
+    shards: int | None = None,
+    seed: int = 0,
+    device: str = "auto",
+    threads: int | None = None,
+    effort: str = "normal",
+    bound: str | None = None,
+    certificate: bool = False,
+    max_size: int | None = None,
+    source: str | int | None = None,
+    target: str | int | None = None,
+    bipartite: bool | None = None,
+    directed: bool | None = None,
+    column: str | int | None = None,
+    **refused: Any,
+) -> Result:
+    """Bring a clustering up to date with a graph that has changed, and keep its clusters' names.
+
+    >>> update("today.lcc", yesterday, client=client).changes  # doctest: +SKIP
+    """
+    _refuse("update", refused)
+    objective, lam, resolution = aim_like(previous, objective, lam, resolution)
+    request, wishes = Request.of(locals(), method="louvain"), Constraints(max_size=max_size)
+    job = Job(graph, client, shards, request, node_weights)
+    earlier = load_previous(previous, job.ids, column)
+    [result] = job.solve(replace(job.problem, constraints=wishes, previous=earlier))
+    if isinstance(previous, Result):
+        previous._warn_if_weighted_otherwise(result._total_weight != result._edge_count)
     return result
 
 
@@ -82,6 +145,7 @@ def certify(
     source: str | int | None = None,
     target: str | int | None = None,
     bipartite: bool | None = None,
+    directed: bool | None = None,
     column: str | int | None = None,
     **refused: Any,
 ) -> Result:
@@ -90,9 +154,10 @@ def certify(
     >>> certify("graph.lcc", "labels.csv", lam=0.1, client=client).ratio  # doctest: +SKIP
     """
     _refuse("certify", refused)
-    _, [aim], settings, options = Request.of(locals())
-    job = Job(graph, client, shards, settings, options)
-    return job.certify(job.objectives([aim], node_weights)[0], labels, column)
+    job = Job(graph, client, shards, Request.of(locals()), node_weights)
+    named = load_named_labels(labels, job.ids, column)
+    [result] = job.solve(replace(job.problem, labels=named.labels))
+    return result._with_given_names(*named)
 
 
 @documented("list of Result: In the order of the values.")
@@ -113,11 +178,13 @@ def sweep(
     device: str = "auto",
     threads: int | None = None,
     effort: str = "normal",
+    runs: int = 1,
     bound: str | None = None,
     certificate: bool = False,
     source: str | int | None = None,
     target: str | int | None = None,
     bipartite: bool | None = None,
+    directed: bool | None = None,
     **refused: Any,
 ) -> list[Result]:
     """One result per λ or resolution. If the graph fits a worker and `shards` is not given, each
@@ -126,9 +193,5 @@ def sweep(
     >>> results = sweep("graph.lcc", [0.1, 0.5], client=client)  # doctest: +SKIP
     """
     _refuse("sweep", refused)
-    _, aims, settings, options = Request.of(locals())
-    job = Job(graph, client, shards, settings, options)
-    objectives = job.objectives(aims, node_weights)
-    if shards is None and job.fits_one_worker():
-        return share_the_best(job.cluster_each_on_one_worker(aims, node_weights))
-    return share_the_best(list(map(job.cluster, objectives)))
+    job = Job(graph, client, shards, Request.of(locals()), node_weights)
+    return job.solve(job.problem)

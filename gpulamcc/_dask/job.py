@@ -1,135 +1,127 @@
-"""A graph on the workers, and the client's side of the work: O(n) numbers and the clock."""
+"""The client's side: it picks a team of workers, and starts anew if one of them dies."""
 
+import time
+import uuid
+import warnings
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from gpulamcc._algorithms.bounds.plan import BoundPlan
-from gpulamcc._algorithms.clusterings import Clustering, cheapest, singletons
-from gpulamcc._algorithms.outcome import Bound, Outcome, zero_bound
-from gpulamcc._algorithms.run import Run
-from gpulamcc._algorithms.spectral.spectral_bound import SpectralBound
-from gpulamcc._core.graph import GraphData, from_csr
-from gpulamcc._core.objective import Aim, Objective
+from gpulamcc._algorithms.run import SMALL_LEVEL
+from gpulamcc._algorithms.search.nodes import work_of
+from gpulamcc._core.errors import DeviceError
+from gpulamcc._core.graph import from_csr
 from gpulamcc._core.settings import Settings, checked_integer
 from gpulamcc._dask.connection import gather, ready_client
-from gpulamcc._dask.loading import load_shards
-from gpulamcc._dask.network import ShardedNetwork
-from gpulamcc._dask.packing import sharded_packing
-from gpulamcc._dask.pieces import Pieces
-from gpulamcc._dask.search import ShardedSearch, connected, evaluated
-from gpulamcc._dask.shard import worker_run
-from gpulamcc._io.labels import load_named_labels, load_node_weights
-from gpulamcc._io.options import ReadOptions
+from gpulamcc._dask.loading import origin_of
+from gpulamcc._dask.member import Order, Report, take_part
+from gpulamcc._dask.post import open_boxes
+from gpulamcc._io.labels import load_node_weights
 from gpulamcc._public.problem import Problem
+from gpulamcc._public.request import Request
 from gpulamcc._public.result import Result
-from gpulamcc._public.solving import Subject, result_of, solve
+from gpulamcc._public.solving import share_the_best
 
-# What one worker needs for a whole graph, with room to spare.
-_BYTES_PER_EDGE, _BYTES_PER_VERTEX = 80, 400
+_FEWEST_SHARDS, _MOST_SHARDS, _SLOTS_PER_SHARD = 4, 1 << 12, 1 << 29
+_LEAST_WORK_TO_CUT = SMALL_LEVEL
+# What one worker needs for a whole graph, with room to spare, and what one without a limit has.
+_BYTES_PER_SLOT, _BYTES_PER_VERTEX, _UNKNOWN_MEMORY = 40, 400, 1 << 32
+_ATTEMPTS, _SECONDS_BETWEEN_LOOKS = 4, 0.5
+_NO_GRAPH = from_csr(np.zeros(1, np.int64), np.empty(0, np.int32))
+
+
+def _itself(value: Any) -> Any:
+    return value
 
 
 class Job:
     def __init__(
-        self, given: Any, client: Any, shards: int | None, settings: Settings, options: ReadOptions
+        self, given: Any, client: Any, shards: int | None, request: Request, node_weights: Any
     ) -> None:
-        count = None if shards is None else checked_integer("shards", shards, 1)
-        self.settings = settings
-        # For bench/: by round of the last search, and by product of the last spectral bound.
-        self.move_bytes: list[int] = []
-        self.step_bytes: list[int] = []
-        nothing = from_csr(np.zeros(1, np.int64), np.empty(0, np.int32))
-        self.clock = Run(nothing, seed=settings.seed, device="cpu", threads=1, effort=settings.work)
-        with self.clock.phase("load"):
-            self.graph = load_shards(ready_client(client), given, count, options)
+        self._started = time.monotonic()
+        self._asked = None if shards is None else checked_integer("shards", shards, 1)
+        self._client = ready_client(client)
+        self._origin = origin_of(self._client, given, request.reading)
+        self._seconds_to_open, self._settings = time.monotonic() - self._started, request.settings
+        self.ids = self._origin.ids
+        # The workers put the graph in.
+        self.problem = Problem(_NO_GRAPH, request.aims, load_node_weights(node_weights, self.ids))
+        self.reports: list[Report] = []
 
-    def objectives(self, aims: list[Aim], node_weights: Any) -> list[Objective]:
-        masses = load_node_weights(node_weights, self.graph.ids)
-        return [self.graph.objective(aim, masses, self.settings) for aim in aims]
+    def _fits_each_worker(self) -> bool:
+        needed = _BYTES_PER_SLOT * self._origin.slot_count + _BYTES_PER_VERTEX * len(self.ids)
+        workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
+        return all(needed <= (each["memory_limit"] or _UNKNOWN_MEMORY) for each in workers)
 
-    @cached_property
-    def _pieces(self) -> Pieces:
-        return Pieces(self.graph, self.settings)
+    def _shard_count(self, errands: int) -> int:
+        """It never follows from the number of workers. Several errands, that is runs or aims, are
+        better shared out whole."""
+        slots = self._origin.slot_count
+        if work_of(slots, len(self.ids)) <= _LEAST_WORK_TO_CUT:
+            return 1
+        if self._asked is None and errands > 1 and self._fits_each_worker():
+            return 1
+        return min(self._asked or max(_FEWEST_SHARDS, -(-slots // _SLOTS_PER_SHARD)), _MOST_SHARDS)
 
-    def _search(self, objective: Objective) -> Clustering:
-        with self.clock.phase("search"):
-            if not objective.repels:
-                graph, settings = self.graph, self.settings
-                labels = connected(graph, graph.submit(np.zeros, graph.n, np.int32), settings)
-                return gather(graph.client, evaluated(graph, objective, labels, settings))
-            if objective.is_signed and self._pieces.cuts_nothing:
-                found = singletons(self.graph, objective)
-            else:
-                found, self.move_bytes = ShardedSearch(self.graph, objective, self.settings).run()
-            if objective.is_signed:
-                graph, settings = self.graph, self.settings
-                labels = graph.send(self._pieces.searched(objective, found.labels))
-                by_pieces = gather(graph.client, evaluated(graph, objective, labels, settings))
-                found = cheapest(objective, found, by_pieces)
-        return cheapest(objective, found, singletons(self.graph, objective))
-
-    def _bound(self, objective: Objective, clustering: Clustering, kind: str) -> Bound:
-        if not objective.repels:
-            return zero_bound(kind, objective)
-        if kind == "cycles":
-            return self._pieces.bound(objective, clustering.labels)
-        if kind != "spectral":
-            return sharded_packing(self.graph, objective, self.settings, kind)
-        network = ShardedNetwork(self.graph, self.clock, self.settings)
-        self.step_bytes = network.step_bytes
-        return SpectralBound(network, objective).default(clustering)
-
-    def _result(
-        self, objective: Objective, clustering: Clustering, guide: Clustering, method: str
-    ) -> Result:
-        graph, settings = self.graph, self.settings
-        with self.clock.phase("bound"):
-            plan = BoundPlan.of(settings.bound, graph, objective, settings.work, guide)
-            bound = plan.follow(objective, guide, partial(self._bound, objective, guide))
-        devices = graph.ask(lambda shard: shard.run(settings).device.name)
-        subject = Subject(graph.ids, graph.m, graph.fingerprint, "+".join(sorted(set(devices))))
-        result = result_of(
-            self.clock, objective, settings, Outcome(clustering, bound), method, subject
-        )
-        self.clock.restart_timings()
-        return result
-
-    def cluster(self, objective: Objective) -> Result:
-        found = self._search(objective)
-        return self._result(objective, found, found, "louvain")
-
-    def certify(self, objective: Objective, labels: Any, column: str | int | None) -> Result:
-        graph = self.graph
-        positions = graph.send(load_named_labels(labels, graph.ids, column).labels)
-        guide = clustering = gather(
-            graph.client, evaluated(graph, objective, positions, self.settings)
-        )
-        if BoundPlan.of(
-            self.settings.bound, graph, objective, self.settings.work
-        ).needs_good_clusters:
-            guide = cheapest(objective, clustering, self._search(objective))
-        return self._result(objective, clustering, guide, "certify")
-
-    def fits_one_worker(self) -> bool:
-        graph = self.graph
-        needed = _BYTES_PER_EDGE * graph.m + _BYTES_PER_VERTEX * graph.n
-        workers = graph.client.scheduler_info(n_workers=-1)["workers"].values()
-        # Each of a worker's threads may be running one objective.
-        return all(needed * w["nthreads"] <= (w["memory_limit"] or 1 << 32) for w in workers)
-
-    def cluster_each_on_one_worker(self, aims: list[Aim], node_weights: Any) -> list[Result]:
-        graph, whole = self.graph, self.graph.whole()
-        masses = graph.send(load_node_weights(node_weights, graph.ids))
-        tasks = [
-            graph.submit(_solve_whole, whole, masses, aim=aim, settings=self.settings)
-            for aim in aims
+    def _on_each(self, addresses: list[str], tasks: list[tuple[Any, ...]]) -> list[Any] | None:
+        """None if one of these workers has gone, for Dask would wait for it to come back."""
+        client = self._client
+        futures = [
+            client.submit(*task, workers=[address], pure=False)
+            for address, task in zip(addresses, tasks, strict=True)
         ]
-        return [replace(result, _ids=graph.ids) for result in gather(graph.client, tasks)]
+        with ThreadPoolExecutor(1) as thread:
+            try:
+                fetching = thread.submit(gather, client, futures)
+                while wait([fetching], _SECONDS_BETWEEN_LOOKS).not_done:
+                    if client.status == "running" and not set(addresses) <= set(client.nthreads()):
+                        return None
+                return list(fetching.result())
+            finally:
+                if client.status == "running" and any(f.status != "finished" for f in futures):
+                    client.cancel(futures)
 
+    def _attempt(self, problem: Any, settings: Settings, count: int, size: int) -> list[Any] | None:
+        addresses = sorted(ready_client(self._client).nthreads())[:size]
+        order = Order(uuid.uuid4().hex, addresses, count, settings)
+        if not self._on_each(addresses, [(open_boxes, order.job, len(addresses))] * len(addresses)):
+            return None
+        portions = self._origin.portions(count, addresses)
+        task = partial(take_part, order=order)
+        reports = self._on_each(addresses, [(task, each, problem) for each in portions])
+        return reports if reports and all(reports) else None
 
-def _solve_whole(
-    graph: GraphData, masses: np.ndarray | None, aim: Aim, settings: Settings
-) -> Result:
-    return solve(Problem(graph, [aim], masses), settings, worker_run(graph, settings))[0]
+    def solve(self, problem: Problem) -> list[Result]:
+        """A result for each aim."""
+        aims, settings = len(problem.aims), self._settings
+        count = self._shard_count(errands := aims if aims > 1 else settings.runs)
+        if count > 1 or self._asked is not None:  # the factor 6 needs the whole graph
+            settings = replace(settings, method="louvain")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            # As a task and not scattered, so that it outlives any worker.
+            sent = self._client.submit(partial(_itself, problem), key=f"problem-{uuid.uuid4().hex}")
+        for _ in range(_ATTEMPTS):
+            if reports := self._attempt(sent, settings, count, errands if count == 1 else count):
+                self.reports = reports
+                return self._results()
+        raise DeviceError(
+            f"workers died or lost each other {_ATTEMPTS} times: see their logs, or give them more "
+            "memory, or add workers and shards"
+        )
+
+    def _results(self) -> list[Result]:
+        messages = {each.args: each for report in self.reports for each in report.messages}
+        for message in messages.values():
+            message()
+        device = "+".join(sorted({report.device for report in self.reports}))
+        by_aim = {at: each for report in self.reports for at, each in report.results.items()}
+        results = [replace(by_aim[at], _ids=self.ids, device=device) for at in sorted(by_aim)]
+        for seconds in (each.seconds for each in results[:1]):
+            seconds["load"] += self._seconds_to_open
+            if len(results) == 1:
+                seconds["total"] = time.monotonic() - self._started
+        return share_the_best(results)

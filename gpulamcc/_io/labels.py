@@ -211,6 +211,14 @@ def load_partial_labels(given: Any, ids: np.ndarray | range) -> np.ndarray:
     return labels
 
 
+def load_initial(given: Any, ids: np.ndarray | range, partial: bool) -> np.ndarray | None:
+    if given is not None:
+        return (load_partial_labels if partial else load_labels)(given, ids)
+    if partial:
+        raise InputError("partial goes only with initial")
+    return None
+
+
 def load_fixed(given: Any, ids: np.ndarray | range, initial: np.ndarray | None) -> np.ndarray:
     """Each vertex's fixed label, or −1. A mask fixes the vertices' labels in `initial`."""
     labels, names = load_some_labels(given, ids, skips_unknown=False)

@@ -4,8 +4,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from gpulamcc._core.compatibility import check_method
 from gpulamcc._core.constraints import Constraints
 from gpulamcc._core.errors import CertificateError, InputError
@@ -15,9 +13,9 @@ from gpulamcc._io.by_vertex import column_of_cells
 from gpulamcc._io.graphs import load_graph
 from gpulamcc._io.labels import (
     load_fixed,
+    load_initial,
     load_labels,
     load_named_labels,
-    load_partial_labels,
 )
 from gpulamcc._io.layers import load_layers
 from gpulamcc._io.options import ReadOptions
@@ -154,14 +152,11 @@ def cluster(
     """
     request = Request.of(locals())
     check_method(method, initial=initial is not None)
-    if partial and initial is None:
-        raise InputError("partial goes only with initial")
     wishes = Constraints(min_size, max_size, n_clusters, fixed, one_per, apart)
     wishes.check_with(method, objective, lam=lam, resolution=resolution)
     initial, fixed, one_per = (column_of_cells(graph, each) for each in (initial, fixed, one_per))
     problem = Problem.read(graph, request, node_weights)
-    if initial is not None:
-        initial = (load_partial_labels if partial else load_labels)(initial, problem.graph.ids)
+    initial = load_initial(initial, problem.graph.ids, partial)
     pins = None if fixed is None else load_fixed(fixed, problem.graph.ids, initial)
     problem = replace(problem, constraints=wishes, pins=pins, initial=initial)
     [result] = solve(problem.kept_apart(one_per, apart), request.settings)
@@ -291,8 +286,7 @@ def certify(
     problem = Problem.read(graph, request, node_weights)
     labels, names = load_named_labels(labels, problem.graph.ids, column)
     [result] = solve(replace(problem, labels=labels).kept_apart(one_per, apart), request.settings)
-    firsts = np.unique(result.labels, return_index=True)[1]
-    return replace(result, _given_names=names.take(labels[firsts]))
+    return result._with_given_names(labels, names)
 
 
 @documented("float: What the pairs that are wrongly cut or joined cost.")

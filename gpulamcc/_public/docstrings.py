@@ -66,7 +66,7 @@ _OPTIONS = {
     "directed": "True keeps the direction, for modularity.",
     "options": "Those of `read_graph`.",
     "client": "A Dask client; by default the current one.",
-    "shards": "The number of parts that the graph is cut into.",
+    "shards": "The number of parts that the graph is cut into, and so the most workers.",
     "refused": "The options that Dask does not take raise an error that says so.",
 }
 
@@ -74,6 +74,15 @@ _OPTIONS = {
 OF_A_RESULT = {
     "objective": '"lambdacc", "modularity" or "correlation". By default that of the Result that is '
     'given, with its lam or resolution, or else "lambdacc".',
+}
+
+
+OF_AN_UPDATE = {
+    "previous": "The earlier clustering: a Result, or labels by id, as a dict, table or file. Its "
+    "names may be numbers or text.",
+    "column": "The column with the clusters, if `previous` is a table of many.",
+    "effort": '"quick" refines fewer of the clusters that have changed, and "thorough" refines '
+    "all. It sets the work of the bound too.",
 }
 
 

@@ -1,7 +1,7 @@
 """What the calls return."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any
@@ -11,7 +11,6 @@ import pyarrow as pa
 
 from gpulamcc._algorithms.agreement import stability_of
 from gpulamcc._core.errors import warn
-from gpulamcc._core.graph import GraphData
 from gpulamcc._core.objective import Objective
 from gpulamcc._io.output.atomic import PathLike
 from gpulamcc._io.output.tables import id_values, write_table
@@ -142,9 +141,14 @@ class Result(Bounded):
         if not math.isclose(own, other, rel_tol=1e-6):
             warn("that result was found with other weights: pass the same options for reading here")
 
-    def _warn_if_weighted_otherwise(self, graph: GraphData) -> None:
-        if graph.weights is None and self._total_weight != self._edge_count:
+    def _warn_if_weighted_otherwise(self, has_weights: bool) -> None:
+        if not has_weights and self._total_weight != self._edge_count:
             warn("that result was found with weights, and this graph is read without: pass weights")
+
+    def _with_given_names(self, labels: np.ndarray, names: pa.Array) -> "Result":
+        """For the labels that the user has brought, which may be numbered otherwise."""
+        firsts = np.unique(self.labels, return_index=True)[1]
+        return replace(self, _given_names=names.take(labels[firsts]))
 
     def to_dict(self) -> dict[Any, Any]:
         """Each id's cluster, by its name."""

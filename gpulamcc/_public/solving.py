@@ -1,12 +1,9 @@
 """The one way in: from a problem and settings to a method, and from its outcome to a Result."""
 
 import time
-from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from gpulamcc._algorithms.auto import components, prove, search_and_prove
 from gpulamcc._algorithms.clusterings import (
@@ -97,41 +94,22 @@ def _by_method(
     return outcome
 
 
-class Subject(NamedTuple):
-    """What a result tells of its graph, which may be spread over a cluster, and of the device."""
-
-    ids: np.ndarray | range
-    m: int
-    fingerprint: Callable[[], str]
-    device: str
-
-    @property
-    def n(self) -> int:
-        return len(self.ids)
-
-
-def _subject_of(run: Run) -> Subject:
-    graph = run.graph
-    return Subject(graph.ids, graph.m, lambda: graph.fingerprint, run.device.name)
-
-
 def shared_fields(
     run: Run,
     objective: Objective,
     settings: Settings,
     cost: Fraction,
     bound: Bound,
-    subject: Subject | None = None,
 ) -> dict[str, Any]:
     """What a Result and a Labeling have in common, but for the method and its guarantee."""
-    subject, certificate, lam = subject or _subject_of(run), None, float(objective.lam)
+    graph, certificate, lam = run.graph, None, float(objective.lam)
     if bound.excuse:
         warn(bound.excuse)
     if settings.certificate and bound.packing is None:
         warn("this bound comes from the solver, and has no certificate")
     elif settings.certificate and bound.packing is not None:
         with run.phase("certificate"):
-            parts = (bound.packing, bound.claim, subject.fingerprint(), objective, bound)
+            parts = (bound.packing, bound.claim, graph.fingerprint, objective, bound)
             if settings.certificate_file is None:
                 certificate = certificate_of(*parts)
             else:
@@ -141,14 +119,14 @@ def shared_fields(
     return {
         "lam": lam,
         "seed": settings.seed,
-        "device": subject.device,
+        "device": run.device.name,
         "cost": float(cost),
         "lower_bound": float(value),
         "optimal": bool(objective.reported.proves_optimal(cost, value)),
         "bound_source": bound.source,
         "certificate": certificate,
         "seconds": run.seconds | {"total": time.monotonic() - run.started},
-        "_edge_count": subject.m,
+        "_edge_count": graph.m,
         "_exact_bound": value,
         "_slots_read": run.slots_read[0],
         "_doubt": float(objective.reported.doubt),
@@ -161,12 +139,11 @@ def result_of(
     settings: Settings,
     outcome: Outcome,
     method: str | None = None,
-    subject: Subject | None = None,
 ) -> Result:
-    subject, reported = subject or _subject_of(run), objective.reported
+    reported = objective.reported
     clustering = as_reported(run, objective, outcome.clustering)
     cost = clustering.cost(reported)
-    fields = shared_fields(run, objective, settings, cost, outcome.bound, subject)
+    fields = shared_fields(run, objective, settings, cost, outcome.bound)
     solves = outcome.solves_canonical_lp
     return Result(
         labels=numbered(run, clustering.labels),
@@ -178,12 +155,12 @@ def result_of(
         resolution=objective.resolution,
         modularity=reported.modularity(cost),
         modularity_bound=objective.modularity(fields["_exact_bound"], is_bound=True),
-        _total_weight=(weight := float(total_weight(subject, reported))),
+        _total_weight=(weight := float(total_weight(run.graph, reported))),
         _positive_weight=(weight + objective.total_size) / 2 if objective.is_signed else weight,
         _is_signed=objective.is_signed,
         _objective=reported.without_arrays(),
         _runs=outcome.runs,
-        _ids=subject.ids,
+        _ids=run.graph.ids,
         _mistakes=clustering[1:],
     )
 

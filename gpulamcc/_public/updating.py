@@ -9,7 +9,7 @@ from gpulamcc._io.labels import load_fixed
 from gpulamcc._io.output.atomic import PathLike
 from gpulamcc._io.previous import load_previous
 from gpulamcc._public.calls import Weights
-from gpulamcc._public.docstrings import OF_A_RESULT, documented
+from gpulamcc._public.docstrings import OF_A_RESULT, OF_AN_UPDATE, documented
 from gpulamcc._public.problem import Problem
 from gpulamcc._public.request import Request
 from gpulamcc._public.result import Result, aim_like
@@ -18,12 +18,8 @@ from gpulamcc._public.solving import solve
 
 @documented(
     "Result: With the clusters' lasting `names`, and the table `changes`.",
-    previous="The earlier clustering: a Result, or labels by id, as a dict, table or file. Its "
-    "names may be numbers or text.",
-    column="The column with the clusters, if `previous` is a table of many.",
-    effort='"quick" refines fewer of the clusters that have changed, and "thorough" refines all. '
-    "It sets the work of the bound too.",
     time_limit="Seconds. What the update leaves of them goes to the bound.",
+    **OF_AN_UPDATE,
     **OF_A_RESULT,
 )
 def update(
@@ -75,7 +71,7 @@ def update(
     previous, fixed, one_per = (column_of_cells(graph, each) for each in (previous, fixed, one_per))
     problem = Problem.read(graph, request, node_weights)
     if isinstance(previous, Result):
-        previous._warn_if_weighted_otherwise(problem.graph)
+        previous._warn_if_weighted_otherwise(problem.graph.weights is not None)
     earlier = load_previous(previous, problem.graph.ids, column)
     pins = None if fixed is None else load_fixed(fixed, problem.graph.ids, earlier.start)
     problem = replace(problem, constraints=wishes, pins=pins, previous=earlier)

@@ -31,12 +31,12 @@ struct BlockStep {
 };
 
 // One warp takes one row of a sparse B.
-VECTOR_KERNEL(repel_cells, REPULSION_PARAMETERS) {
+VECTOR_KERNEL(repel_cells, REPULSION_PARAMETERS, i64 first_cell) {
   const BlockStep step{BLOCK_STEP_FIELDS};
   with_rank(rank, [&](auto zero) INLINED {
     typedef decltype(zero) V;
-    EACH_WARP(cell) {
-      const i64 begin = block_offsets[cell], end = block_offsets[cell + 1];
+    EACH_WARP(item) {
+      const i64 cell = first_cell + item, begin = block_offsets[cell], end = block_offsets[cell + 1];
       count_walk(end - begin);
       if (moves_blocks) {
         const V own = V::load(means, cell) * PER_SQUARED_ONE;

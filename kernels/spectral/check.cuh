@@ -3,8 +3,6 @@
 // Each row is divided by its size d. That matrix has the eigenvalues of docs/certificates.md's N,
 // and is symmetric in the inner product that weighs each vertex by d.
 
-constexpr int DOT_SPAN = 1024;
-
 typedef Vector<f64, TEAM> Trials;
 
 THREAD_KERNEL(start_trials, const f64* sizes, u64 salt, f64* trials) {
@@ -64,11 +62,11 @@ TEAM_KERNEL(step_trials, LINK_PARAMETERS, const f64* part_sums, const i32* cells
 
 // One team takes one span of vertices. With `factors`, it subtracts that many times `others` from
 // `vectors`. It writes two rows of `dots`: the vectors' products with themselves and the others.
-TEAM_KERNEL(dot_trials, i64 vertex_count, const f64* sizes, const f64* factors, const f64* others,
+TEAM_KERNEL(dot_trials, const i64* span_starts, const f64* sizes, const f64* factors, const f64* others,
             f64* vectors, f64* dots) {
   EACH_TEAM(span) {
     Trials squares{}, products{};
-    for (i64 row = span * DOT_SPAN; row < lesser((span + 1) * DOT_SPAN, vertex_count); ++row) {
+    for (i64 row = span_starts[span]; row < span_starts[span + 1]; ++row) {
       const Trials other = Trials::load(others, row);
       Trials own = Trials::load(vectors, row);
       if (factors) (own = own - other * Trials::load(factors, 0)).store(vectors, row);

@@ -87,12 +87,12 @@ SIMD_KERNEL(pair_legs, i64 rank, const i16* vectors, const i32* clusters, const 
 // One thread draws a slot of its group. It writes the edge's weight if it is cut, and that times
 // how far the vectors turn across it: 1 less their cosine.
 SIMD_KERNEL(sample_turns, i64 rank, const i64* offsets, const i32* indices, const f32* weights,
-            i64 vertex_count, i64 group_length, u64 salt, const i16* vectors, const i32* clusters,
-            f64* turns) {
+            i64 vertex_count, i64 first_slot, i64 group_length, u64 salt, const i16* vectors,
+            const i32* clusters, f64* turns) {
   with_rank(rank, [&](auto zero) INLINED {
     EACH_THREAD(group) {
       const i64 slot =
-          group * group_length + scaled(mix(mix(salt ^ (u64)group) >> 11), group_length);
+          first_slot + group * group_length + scaled(mix(mix(salt ^ (u64)group) >> 11), group_length);
       const i32 row = row_of(offsets, 0, vertex_count, slot), other = indices[slot];
       const f64 weight = clusters[row] == clusters[other] ? 0 : weights ? weights[slot] : 1;
       const i32 squared = turn<decltype(zero)::LENGTH>(vectors, other, row, other);

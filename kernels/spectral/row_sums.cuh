@@ -47,7 +47,7 @@ template <class V, class T> DEVICE V sum_of_range(const T* vectors, i64 first, i
 #define LINK_FIELDS offsets, {indices, weights, slot_count}, long_rows, long_count, first_parts
 
 struct Links {
-  const i64* offsets;  // null if the rows are elsewhere: then `part_sums` has the sum of each
+  const i64* offsets;
   Terms<f32> terms;
   const i32* long_rows;
   i64 long_count;
@@ -55,7 +55,6 @@ struct Links {
 
   template <class V, class Stored>
   DEVICE V sum(i32 row, const Stored* vectors, const typename V::Number* part_sums) const {
-    if (!offsets) return V::load(part_sums, row);
     if (offsets[row + 1] - offsets[row] <= LONGEST_SUM)
       return terms.sum<V>(offsets[row], offsets[row + 1], vectors);
     const i64 at = lower_bound(long_rows, 0, long_count, row);

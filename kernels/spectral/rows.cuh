@@ -27,12 +27,16 @@ THREAD_KERNEL(take_shares, OLD_ROW_PARAMETERS, const u64* keys, const i32* wedge
   const Rows old{old_offsets, old_indices};
   EACH_THREAD(at) {
     const SharedWedge wedge = ((const SharedWedge*)wedge_words)[(u32)keys[at] / 2];
-    const i32 end = (i32)(keys[at] >> 32), old_end = order[end], old_centre = order[wedge.centre];
-    const i64 out = old.slot(old_end, old_centre), back = old.slot(old_centre, old_end);
-    const f64 share = (f64)wedge.mean_share / (old_weights ? old_weights[out] : 1);
-    const i32 units = (i32)lesser(share * TAKEN_UNITS * (1 - 1e-15), 2e9);
-    atomic_add(taken + offsets[end] + out - old_offsets[old_end], units);
-    atomic_add(taken + offsets[wedge.centre] + back - old_offsets[old_centre], units);
+    auto take = [&](i32 row, i32 other) {
+      const i32 old_row = order[row];
+      if (old_offsets[old_row] == old_offsets[old_row + 1]) return;  // another member has that row
+      const i64 slot = old.slot(old_row, order[other]);
+      const f64 share = (f64)wedge.mean_share / (old_weights ? old_weights[slot] : 1);
+      const i32 units = (i32)lesser(share * TAKEN_UNITS * (1 - 1e-15), 2e9);
+      atomic_add(taken + offsets[row] + slot - old_offsets[old_row], units);
+    };
+    const i32 end = (i32)(keys[at] >> 32);
+    take(end, wedge.centre), take(wedge.centre, end);
   }
 }
 

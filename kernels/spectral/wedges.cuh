@@ -69,8 +69,8 @@ THREAD_KERNEL(keep_wedges, const i32* wedge_words, u64* known_words, i64 known_c
 // a slot, and tries some partners for it. Those are in the half of its row that follows it, so no
 // two slots offer the same wedge.
 SIMD_KERNEL(offer_wedges, i64 rank, const i64* offsets, const i32* indices, const f32* weights,
-            i64 vertex_count, i64 group_length, i64 tries, u64 salt, const i16* vectors,
-            u64* known_words, i64 known_count, i32* offer_words) {
+            i64 vertex_count, i64 first_slot, i64 end_slot, i64 group_length, i64 tries, u64 salt,
+            const i16* vectors, u64* known_words, i64 known_count, i32* offer_words) {
   const KnownWedges known{known_words, known_count};
   auto lighter = [&](i64 a, i64 b) {
     return weights ? positive_part(lesser(weights[a], weights[b])) : 1;
@@ -80,8 +80,8 @@ SIMD_KERNEL(offer_wedges, i64 rank, const i64* offsets, const i32* indices, cons
     i32 centre = 0;
     EACH_THREAD(group) {
       const u64 hash = mix(mix(salt ^ (u64)group) >> 11);
-      const i64 begin = group * group_length;
-      const i64 slot = begin + scaled(hash, lesser(group_length, offsets[vertex_count] - begin));
+      const i64 begin = first_slot + group * group_length;
+      const i64 slot = begin + scaled(hash, lesser(group_length, end_slot - begin));
       const i64 near = lesser((i64)centre + NEAR, vertex_count);
       centre = row_of(offsets, centre, offsets[near] > slot ? near : vertex_count, slot);
       const i64 end = offsets[centre + 1], degree = end - offsets[centre];

@@ -13,7 +13,7 @@ from bench.occupancy import ARCHITECTURES, Needs, compiler_report, needs_in
 from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.search.nodes import Nodes, hub_bytes
 from gpulamcc._algorithms.spectral.ascent import BOLD, Ascent
-from gpulamcc._algorithms.spectral.network import OwnNetwork
+from gpulamcc._algorithms.spectral.network import Network
 from gpulamcc._algorithms.spectral.plan import SpectralPlan
 from gpulamcc._algorithms.spectral.spectral_bound import SpectralBound
 from gpulamcc._algorithms.spectral.trials import Trials
@@ -254,7 +254,7 @@ def test_the_clock_waits_for_launches_and_their_queue_is_short(fake_gpu):
 def test_other_ranks_and_a_sparse_pattern_equal_the_cpu(gpu, rank, nearest):
     def claim(device):
         run = run_on(planted(45, outside=2), device=device)
-        spectral = SpectralBound(OwnNetwork(run), objective_for(run, Aim("modularity", 1)))
+        spectral = SpectralBound(Network(run), objective_for(run, Aim("modularity", 1)))
         plan = SpectralPlan(
             anchor_count=23, nearest=nearest, rank=rank, steps=12, margin=0.01, wedges=40
         )

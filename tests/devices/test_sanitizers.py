@@ -26,7 +26,7 @@ from gpulamcc._cli.doctor import exercise
 from gpulamcc._io.example import example_graph
 from gpulamcc._devices import cpu
 from gpulamcc._devices.source import host_signatures
-from gpulamcc._io.formats.binary import checked_balance
+from gpulamcc._io.matrices import row_faults_and_balance
 from devices.test_sanitizers import FLAGS
 
 warnings.simplefilter("ignore")
@@ -41,7 +41,7 @@ else:
     exercise(run_on(example_graph(300), device="cpu", threads=3))
     hub = graph_of(70_000, [(69_999, leaf) for leaf in range(0, 69_999, 20)] + [(0, 20), (1, 2)])
     for graph in (graph_of(0, []), graph_of(2, []), example_graph(50), hub):
-        checked_balance(graph)
+        row_faults_and_balance(graph)
         for lam in (0.2, 0.5, 0.876543219876):
             lcc.cluster(graph, lam, device="cpu", threads=2, bound="stars")
         lcc.cluster(graph, objective="modularity", device="cpu", bound="none", max_size=9)

@@ -119,11 +119,11 @@ def test_a_failed_run_is_reported(tmp_path, capsys):
 def test_shards_beside_one_process(tmp_path, capsys):
     out = tmp_path / "r.json"
     assert (
-        main(["shards", "power-law:5e3", "--shards", "2", "--lams", "0.55", "--out", str(out)]) == 0
+        main(["shards", "power-law:1e5", "--shards", "2", "--lams", "0.55", "--out", str(out)]) == 0
     )
     alone, spread = json.loads(out.read_text())["records"]
     assert spread["lower_bound"] <= alone["cost"] == pytest.approx(spread["cost"], rel=0.01)
-    assert spread["sent_bytes"] > max(spread["move_bytes_by_round"]) > 0
+    assert spread["sent_bytes"] > spread["rounds"] > 16
     assert "Cost / one process" in capsys.readouterr().out
 
 

@@ -81,7 +81,7 @@ def test_against_brute_force(seed, objective):
     ],
 )
 def test_many_groups_in_parallel_and_in_order(options, small_level, monkeypatch):
-    monkeypatch.setattr(run, "_SMALL_LEVEL", small_level)
+    monkeypatch.setattr(run, "SMALL_LEVEL", small_level)
     graph, groups = planted(600), np.arange(600) % 100
     apart = sorted(edges_of(graph))[5::9]
     result = lcc.cluster(
@@ -99,7 +99,7 @@ def test_a_start_that_breaks_them_is_mended_and_an_update_then_rests():
 
 
 def test_threads_and_devices_give_the_same_bytes(fake_gpu, monkeypatch):
-    monkeypatch.setattr(run, "_SMALL_LEVEL", 200)
+    monkeypatch.setattr(run, "SMALL_LEVEL", 200)
     options = {
         "one_per": np.arange(60) % 5,
         "apart": [(0, 1)],

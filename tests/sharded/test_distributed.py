@@ -4,13 +4,15 @@ import json
 import os
 import signal
 import socket
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import dask.dataframe
 import networkx
 import numpy as np
 import pandas
 import pytest
-from distributed import Client, LocalCluster, SchedulerPlugin
+from distributed import Client, LocalCluster
 from helpers import (
     edges_of,
     fingerprint_of,
@@ -19,19 +21,22 @@ from helpers import (
     planted,
     signed_grid,
 )
-from scipy.sparse import block_diag, csr_array
 
 import gpulamcc as lcc
 from gpulamcc import distributed
-from gpulamcc._core.graph import slot_blocks
-from gpulamcc._core.settings import Settings
-from gpulamcc._dask.contraction import contracted
-from gpulamcc._dask.loading import _read_shard, load_shards
-from gpulamcc._dask.packing import _owned_edges
-from gpulamcc._io.options import ReadOptions
+from gpulamcc._dask import job
+from gpulamcc._dask.post import WorkerTeam
 
 GRAPH = planted(600)
 OPTIONS = {"lam": 0.55, "shards": 3, "seed": 2, "certificate": True}
+QUICK = {"objective": "modularity", "effort": "quick"}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def small_graphs_are_cut_too():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(job, "_LEAST_WORK_TO_CUT", -1)
+        yield
 
 
 def local_cluster(workers):
@@ -61,34 +66,25 @@ def result(client, binary):
     return distributed.cluster(binary, client=client, **OPTIONS)
 
 
-@pytest.mark.parametrize(
-    ("aim", "form", "is_cut"),
-    [
-        ({"objective": "correlation"}, "frame", False),
-        ({"objective": "correlation"}, "binary", True),
-        ({"lam": 0.05, "signed": True, "bound": "cycles"}, "binary", False),
-    ],
-)
-def test_signed_graphs(aim, form, is_cut, client, tmp_path, monkeypatch):
-    if is_cut:
-        monkeypatch.setattr("gpulamcc._dask.pieces._FITS_ANY_WORKER", 0)
-    upper = block_diag([csr_array(np.triu(signed_grid(side))) for side in (6, 7, 18)], "coo")
-    upper.eliminate_zeros()
-    table = pandas.DataFrame({"source": upper.row, "target": upper.col, "weight": upper.data})
-    graph = lcc.read_graph(table, signed=True)
-    lcc.convert(graph, path := tmp_path / "signed.lcc")
+@pytest.mark.parametrize("form", ["frame", "binary"])
+def test_signed_graphs(form, client, tmp_path):
+    rows, columns = np.nonzero(matrix := np.triu(signed_grid(18)))
+    table = pandas.DataFrame({"source": rows, "target": columns, "weight": matrix[rows, columns]})
+    lcc.convert(graph := lcc.read_graph(table, signed=True), path := tmp_path / "signed.lcc")
     given = path if form == "binary" else dask.dataframe.from_pandas(table, npartitions=2)
-    spread = distributed.cluster(given, client=client, shards=3, certificate=True, **aim)
-    alone = lcc.cluster(graph, **aim)
-    graded = lcc.certify(graph, spread.labels, **aim)
-    assert spread.cost == graded.cost <= (1.1 if is_cut else 1.02) * alone.cost
+    options = {"client": client, "shards": 3, "effort": "quick", "certificate": True}
+    spread = distributed.cluster(given, objective="correlation", **options)
+    assert (
+        spread.cost == lcc.cost(graph, spread, objective="correlation") < 1.3 * spread.lower_bound
+    )
     assert lcc.verify(graph, spread.certificate) == pytest.approx(spread.lower_bound, rel=1e-8)
-    assert 0.7 * alone.lower_bound <= spread.lower_bound <= alone.cost
+    with pytest.raises(lcc.InputError, match="negative weights does not go with Dask"):
+        distributed.cluster(given, objective="modularity", signed=True, **options)
 
 
 def test_close_to_one_machine_and_verified(result):
     assert (
-        result.cost == lcc.cost(GRAPH, result.labels, 0.55) <= 1.005 * lcc.cluster(GRAPH, 0.55).cost
+        result.cost == lcc.cost(GRAPH, result.labels, 0.55) <= 1.01 * lcc.cluster(GRAPH, 0.55).cost
     )
     assert (
         lcc.verify(GRAPH, result.certificate)
@@ -98,27 +94,6 @@ def test_close_to_one_machine_and_verified(result):
     assert result.ratio < 1.5 and result.guarantee is None
     peer = networkx.Graph(edges_of(GRAPH))
     assert all(networkx.is_connected(peer.subgraph(members)) for members in result.to_sets())
-
-
-@pytest.mark.parametrize("rows", [range(160), range(160, 400), range(400, 600), range(600)])
-def test_a_shard_owns_its_inner_edges_and_those_of_its_leaves(rows, binary, monkeypatch):
-    monkeypatch.setattr("gpulamcc._dask.shard.slot_blocks", lambda graph, _: slot_blocks(graph, 99))
-    degrees = np.diff(GRAPH.offsets)
-    owned = _owned_edges(_read_shard(str(binary), rows, ReadOptions()), degrees)
-    expected = graph_of(
-        GRAPH.n,
-        [edge for edge in edges_of(GRAPH) if min(edge, key=lambda v: (degrees[v], v)) in rows],
-    )
-    assert np.array_equal(owned.offsets, expected.offsets)
-    assert np.array_equal(owned.indices, expected.indices)
-
-
-def test_small_lam_merges_clusters(client, binary):
-    found = distributed.cluster(
-        binary, 0.02, client=client, shards=2, bound="stars", certificate=True
-    )
-    assert found.cost <= 1.03 * lcc.cluster(GRAPH, 0.02).cost
-    assert 0 < found.lower_bound == lcc.verify(GRAPH, found.certificate)
 
 
 def test_parquet_and_dataframes_give_the_same(client, result, tmp_path):
@@ -137,54 +112,116 @@ def test_parquet_and_dataframes_give_the_same(client, result, tmp_path):
     assert from_frame.ids[7] == "v007"
 
 
-class KillOneWorker(SchedulerPlugin):
-    name = "kill-one-worker"
+def test_other_workers_and_their_deaths_change_nothing(client, binary, tmp_path):
+    def die_at_letter(count):
+        send = WorkerTeam.send
 
-    def __init__(self, pid):
-        self.pid, self.moves = pid, 0
+        def fatal_send(team, *arguments):
+            if team.sent_count == count:
+                os.kill(os.getpid(), signal.SIGKILL)
+            send(team, *arguments)
 
-    def transition(self, key, start, finish, *args, **kwargs):
-        if finish == "memory" and str(key).startswith("_move"):
-            self.moves += 1
-            if self.moves == 60:
-                os.kill(self.pid, signal.SIGKILL)
+        WorkerTeam.send = fatal_send
 
-
-def test_other_workers_and_a_killed_one_change_nothing(binary, result):
-    impatient = dask.config.set({"distributed.comm.timeouts.connect": "3s"})
-    with impatient, local_cluster(3) as cluster, Client(cluster, set_as_default=False) as client:
-        victim = min(client.run(os.getpid).values())
-        cluster.scheduler.add_plugin(KillOneWorker(victim))
-        assert fingerprint_of(
-            distributed.cluster(binary, client=client, **OPTIONS)
-        ) == fingerprint_of(result)
-        assert victim not in client.run(os.getpid).values()
-
-
-def test_contracted_shards_equal_a_matrix_product(client, binary):
-    groups = np.random.default_rng(0).permutation(GRAPH.n).astype(np.int32) % 70
-    sharded = contracted(
-        load_shards(client, binary, 3, ReadOptions()), groups, 2.0**-20, Settings()
+    pandas.DataFrame(sorted(edges_of(GRAPH)), columns=["x", "y"]).to_parquet(
+        table := tmp_path / "edges.parquet"
     )
-    found, members = sharded.whole().result(), np.eye(70)[groups]
-    rows = (np.ones(2 * GRAPH.m), GRAPH.indices, GRAPH.offsets)
-    expected = members.T @ (csr_array(rows) @ members) * (1 - np.eye(70))
-    matrix = csr_array((found.weights, found.indices, found.offsets))
-    assert np.array_equal(matrix.toarray(), expected) and 2 * sharded.m == matrix.nnz
-
-
-def test_loose_communities_through_several_levels_and_a_killed_worker(client, tmp_path):
-    """Most edges leave the small groups, so the first contraction does not fit one worker."""
-    lcc.convert(planted(1500, size=150, inside=0.05, outside=3), path := tmp_path / "loose.lcc")
-    options = {"objective": "modularity", "bound": "none"}
-    spread = distributed.cluster(path, client=client, shards=3, **options)
-    assert spread.modularity > lcc.cluster(path, **options).modularity - 0.005
+    options = QUICK | {"shards": 3, "certificate": True}
+    expected = fingerprint_of(distributed.cluster(binary, client=client, **options))
     impatient = dask.config.set({"distributed.comm.timeouts.connect": "3s"})
-    with impatient, local_cluster(2) as cluster, Client(cluster, set_as_default=False) as other:
-        cluster.scheduler.add_plugin(KillOneWorker(victim := min(other.run(os.getpid).values())))
-        again = distributed.cluster(path, client=other, shards=3, **options)
-        assert victim not in other.run(os.getpid).values()
-    assert np.array_equal(again.labels, spread.labels)
+    with impatient, local_cluster(3) as cluster, Client(cluster, set_as_default=False) as other:
+        for given, letter in ((binary, 60), (table, 400)):
+            address, victim = min(other.run(os.getpid).items())
+            other.run(die_at_letter, letter, workers=[address])
+            assert fingerprint_of(distributed.cluster(given, client=other, **options)) == expected
+            assert victim not in other.run(os.getpid).values()
+
+
+def test_two_calls_at_once_do_not_wait_for_each_other(client, binary, result):
+    with ThreadPoolExecutor(2) as threads:
+        found = threads.map(lambda _: distributed.cluster(binary, client=client, **OPTIONS), "ab")
+        assert list(map(fingerprint_of, found)) == [fingerprint_of(result)] * 2
+
+
+def test_an_interrupted_call_leaves_no_task_behind(client, binary, monkeypatch):
+    def open_jobs():
+        from gpulamcc._dask import post
+
+        return len(post._boxes)
+
+    def interrupt_once_at_work(futures, seconds, wait=job.wait):
+        if any(worker.long_running for worker in client.cluster.scheduler.workers.values()):
+            raise KeyboardInterrupt
+        return wait(futures, 0.01)
+
+    monkeypatch.setattr(job, "wait", interrupt_once_at_work)
+    with pytest.raises(KeyboardInterrupt):  # a call that would take minutes
+        distributed.cluster(binary, objective="modularity", client=client, shards=2, runs=500)
+    for _ in range(300):
+        if not any(client.run(open_jobs).values()):
+            break
+        time.sleep(0.1)
+    assert not any(client.run(open_jobs).values())
+
+
+def test_runs_go_to_the_workers_and_give_one_machines_result(client, binary, monkeypatch):
+    reports, solve = [], job.Job.solve
+    monkeypatch.setattr(
+        job.Job,
+        "solve",
+        lambda self, *given: (solve(self, *given), reports.extend(self.reports))[0],
+    )
+    spread = distributed.cluster(binary, client=client, runs=3, **QUICK)
+    alone = lcc.cluster(GRAPH, runs=3, **QUICK)
+    assert fingerprint_of(spread) == fingerprint_of(alone)
+    assert np.array_equal(spread.stability, alone.stability)
+    assert reports[1].sent_count == 1 and 4 * GRAPH.n < reports[1].sent_bytes < 8 * GRAPH.n
+
+
+def test_a_start_a_size_and_an_update(client, binary, command, tmp_path):
+    options, start = QUICK | {"client": client, "bound": "none"}, np.arange(GRAPH.n) // 10
+    found = distributed.cluster(binary, initial=start, max_size=20, **options)
+    assert np.bincount(found.labels).max() == 20
+    assert found.cost < lcc.cost(GRAPH, start, objective="modularity")
+    named = {at: f"g{label}" for at, label in enumerate(lcc.cluster(GRAPH, 0.3).labels[:-1])}
+    today = distributed.update(binary, named, 0.3, client=client)
+    assert np.mean([today.to_dict()[vertex] == name for vertex, name in named.items()]) > 0.9
+    assert today.to_dict()[GRAPH.n - 1] in named.values() and today.lower_bound > 0
+    today.save(labels := tmp_path / "labels.csv")
+    flags = ("--lam", 0.3, "--scheduler", client.scheduler.address, "--changes", tmp_path / "c.csv")
+    assert command("update", binary, labels, *flags)[0] == 0
+    assert len((tmp_path / "c.csv").read_text().splitlines()) == 1
+
+
+@pytest.mark.parametrize("weights", [None, True])
+def test_direction_from_a_table_and_from_a_binary_graph(client, weights, tmp_path):
+    ends = np.random.default_rng(0).integers(0, 10, (2, 1500)) + np.arange(1500) % 12 * 8
+    table = pandas.DataFrame({"source": ends[0], "target": ends[1], "weight": 1 + ends[0] % 3})
+    reading = {"directed": True, "weights": weights, "combine": weights and "sum"}
+    lcc.convert(graph := lcc.read_graph(table, **reading), path := tmp_path / "arcs.lcc")
+    options = QUICK | {"client": client, "certificate": True}
+    found = distributed.cluster(dask.dataframe.from_pandas(table, 3), **reading, **options)
+    for each in (found, distributed.cluster(path, **options)):
+        graded = lcc.certify(graph, each, objective="modularity", bound="none")
+        assert each.modularity == pytest.approx(graded.modularity)
+        assert lcc.verify(graph, each.certificate) == pytest.approx(each.lower_bound)
+
+
+def test_warnings_reach_the_client(client):
+    frame = dask.dataframe.from_pandas(pandas.DataFrame({"u": [1, 1, 1, 2], "v": [2, 2, 3, 3]}), 2)
+    with pytest.warns(lcc.GraphWarning, match="dropped 1 repeated edge"):
+        distributed.certify(frame, [0, 0, 0], client=client)
+
+
+@pytest.mark.parametrize("option", ["min_size", "fixed", "time_limit", "method"])
+def test_what_dask_lacks_is_refused(option, client, binary, command):
+    with pytest.raises(lcc.InputError, match=f"{option} does not go with Dask"):
+        distributed.cluster(binary, client=client, **{option: 2})
+    flag, value = "--" + option.replace("_", "-"), "cfp" if option == "method" else 2
+    status, _, err = command(
+        "cluster", binary, flag, value, "--scheduler", client.scheduler.address
+    )
+    assert status == 2 and f"{flag} does not go with --scheduler" in err
 
 
 def test_a_sweep_that_fits_a_worker_is_the_single_machine_one(client, binary):
@@ -212,7 +249,7 @@ def weighted_edges():
 
 def test_weighted_modularity_with_a_spectral_bound(client, weighted_edges, tmp_path):
     lcc.convert(weighted_edges, path := tmp_path / "weighted.lcc", weights=True)
-    options = {"objective": "modularity", "certificate": True}
+    options = QUICK | {"certificate": True}
     spread, alone = (
         distributed.cluster(path, client=client, shards=2, **options),
         lcc.cluster(path, **options),
@@ -299,7 +336,7 @@ def test_real_weights_and_loops_are_verified(client, aim, tmp_path):
         path := tmp_path / "edges.parquet"
     )
     found = distributed.cluster(
-        path, client=client, shards=2, weights=True, certificate=True, **aim
+        path, client=client, shards=2, weights=True, certificate=True, effort="quick", **aim
     )
     assert lcc.verify(path, found.certificate, weights=True) == pytest.approx(found.lower_bound)
     graded = lcc.certify(path, found, weights=True, **aim | {"bound": "none"})

@@ -12,7 +12,7 @@ from gpulamcc._algorithms.bounds.plan import BoundPlan
 from gpulamcc._algorithms.clusterings import Clustering
 from gpulamcc._algorithms.outcome import Bound
 from gpulamcc._algorithms.spectral import plan as spectral_plan
-from gpulamcc._algorithms.spectral.links import OwnLinks
+from gpulamcc._algorithms.spectral.links import Links
 from gpulamcc._algorithms.spectral.outline import Outline
 from gpulamcc._algorithms.spectral.plan import SpectralPlan
 from gpulamcc._core.effort import EFFORTS
@@ -65,7 +65,7 @@ def test_a_quick_proof_fits_beside_a_billion_edges():
 
 def test_a_lean_proof_copies_no_rows(monkeypatch):
     monkeypatch.setattr(spectral_plan, "_ALWAYS_ALLOWED", 0)
-    monkeypatch.setattr(OwnLinks, "_renumbered", lambda *_: pytest.fail("it copied the rows"))
+    monkeypatch.setattr(Links, "_renumbered", lambda *_: pytest.fail("it copied the rows"))
     graph = planted(3000)
     result = lcc.cluster(graph, objective="modularity", effort="quick", certificate=True)
     assert result.modularity < result.modularity_bound < result.modularity + 0.15

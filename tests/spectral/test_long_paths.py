@@ -14,7 +14,8 @@ from scipy.spatial import Delaunay
 import gpulamcc as lcc
 from gpulamcc._algorithms.spectral import ascent
 from gpulamcc._algorithms.spectral.doubling import doubled
-from gpulamcc._algorithms.spectral.network import OwnNetwork
+from gpulamcc._algorithms.spectral.network import Network
+from gpulamcc._algorithms.spread.shards import Shards
 from gpulamcc._core.graph import edge_ends
 
 MODULARITY = {"objective": "modularity"}
@@ -41,7 +42,7 @@ def test_the_weights_are_those_that_the_paths_leave_or_slightly_more(seed, doubl
     matrix, order = random_weights(random, 50, 0.5, "real"), random.permutation(50)
     run = run_on(graph_of_matrix(matrix := matrix.astype(np.float32).astype(float)))
     vectors = np.outer(random.normal(size=50), np.full(32, 500)).astype(np.int16).ravel()
-    graph, paths = doubled(run, order, vectors, np.zeros(50, np.int32), doublings)
+    graph, paths = doubled(run, order, vectors, np.zeros(50, np.int32), doublings, Shards.whole(50))
     expected = matrix[np.ix_(order, order)]
     for (first, centre, last), share in zip(
         paths.vertices.reshape(-1, 3), paths.shares, strict=True
@@ -71,7 +72,7 @@ def test_the_radius_against_scipys_distances(seed):
         matrix.sum(axis=1),
     )
     expected = next(hop for hop in range(40) if strengths[hops <= hop].sum() >= strengths.sum() / 2)
-    network = OwnNetwork(run_on(graph_of_matrix(matrix)))
+    network = Network(run_on(graph_of_matrix(matrix)))
     assert (network.radius(labels, 99), network.radius(labels, 1)) == (expected, min(expected, 1))
 
 

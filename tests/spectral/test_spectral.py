@@ -23,7 +23,7 @@ import gpulamcc as lcc
 from gpulamcc._algorithms.bounds.plan import BoundPlan
 from gpulamcc._algorithms.bounds.prover import Prover
 from gpulamcc._algorithms.spectral import ascent, spectral_bound
-from gpulamcc._algorithms.spectral.links import OwnLinks
+from gpulamcc._algorithms.spectral.links import Links
 from gpulamcc._algorithms.spectral.problem import Cells, Problem
 from gpulamcc._algorithms.spectral.trials import Trials
 
@@ -49,9 +49,7 @@ def trials_of(proof):
     problem = Problem(run, order, None, 0, proof.lam, STRENGTHS, STRENGTHS, cells)
     wedges, shares = proof.path_vertices.reshape(-1, 3), np.float32(proof.path_shares)
     words = np.hstack([wedges, np.outer(shares, np.float32([1, 1, 1])).view(np.int32)]).ravel()
-    return Trials(
-        problem, OwnLinks(run, order, words), proof.blocks, proof.diagonal, is_narrow=True
-    )
+    return Trials(problem, Links(run, order, words), proof.blocks, proof.diagonal, is_narrow=True)
 
 
 def run_accepts(proof):

@@ -14,12 +14,13 @@ import gpulamcc as lcc
 from gpulamcc._algorithms.clusterings import evaluate
 from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.spectral import ascent
-from gpulamcc._algorithms.spectral.network import OwnNetwork
+from gpulamcc._algorithms.spectral.network import Network
 from gpulamcc._algorithms.spectral.outline import Outline
 from gpulamcc._algorithms.spectral.plan import SpectralPlan
 from gpulamcc._algorithms.spectral.row_sums import bands_of, block_summer
 from gpulamcc._algorithms.spectral.spectral_bound import SpectralBound
 from gpulamcc._algorithms.spectral.trials import Trials
+from gpulamcc._algorithms.spread.shards import Shards
 from gpulamcc._core.objective import Aim
 from gpulamcc._devices.cpu import CpuDevice
 
@@ -29,7 +30,7 @@ PLAN = SpectralPlan(anchor_count=100, nearest=None, rank=32, steps=90, margin=0.
 def test_a_graph_that_is_hardly_cut_gets_fewer_wedges():
     grid = scipy.sparse.kronsum(*[scipy.sparse.eye_array(400, k=1)] * 2)
     run = run_on(lcc.read_graph((grid + grid.T).tocsr()))
-    network, objective = OwnNetwork(run), objective_for(run, Aim("modularity", 1))
+    network, objective = Network(run), objective_for(run, Aim("modularity", 1))
     halves, stripes = (
         SpectralBound(network, objective).plan(evaluate(run, objective, labels))
         for labels in (np.arange(160_000, dtype=np.int32) // size for size in (80_000, 800))
@@ -38,7 +39,7 @@ def test_a_graph_that_is_hardly_cut_gets_fewer_wedges():
 
 
 def problem_of(run):
-    spectral = SpectralBound(OwnNetwork(run), objective_for(run, Aim("modularity", 1)))
+    spectral = SpectralBound(Network(run), objective_for(run, Aim("modularity", 1)))
     return spectral.problem(lcc.cluster(run.graph, 0.1).labels, PLAN)
 
 
@@ -51,7 +52,7 @@ def test_products_with_b_equal_scipys(sizes, has_hole, seed):
         matrix[tuple(random.choice(np.argwhere(matrix)))] = 0
     blocks, vectors = scipy.sparse.csr_array(matrix), random.normal(size=(len(matrix), 8))
     assert (bands_of(blocks) is None) == has_hole
-    product, longest_sum = block_summer(CpuDevice(2), blocks)
+    product, longest_sum = block_summer(CpuDevice(2), blocks, Shards.whole(blocks.shape[0]))
     assert product(vectors.ravel()) == pytest.approx((matrix @ vectors).ravel(), abs=1e-12)
     assert longest_sum >= np.diff(blocks.indptr).max()
 
@@ -73,7 +74,7 @@ def outline_of(graph):
     run = run_on(graph)
     objective = objective_for(run, Aim("modularity", 1))
     labels = lcc.cluster(graph, objective="modularity", bound="none").labels
-    return Outline.of(OwnNetwork(run), objective, evaluate(run, objective, labels), 99)
+    return Outline.of(Network(run), objective, evaluate(run, objective, labels), 99)
 
 
 @pytest.mark.parametrize("factor", [1, 3, 30])

@@ -12,7 +12,7 @@ from helpers import along_paths, fingerprint_of, graph_of_matrix, planted, rando
 import gpulamcc as lcc
 from gpulamcc._algorithms.objectives import objective_for
 from gpulamcc._algorithms.spectral import ascent, wedge_pool
-from gpulamcc._algorithms.spectral.network import OwnNetwork
+from gpulamcc._algorithms.spectral.network import Network
 from gpulamcc._algorithms.spectral.plan import SpectralPlan
 from gpulamcc._algorithms.spectral.spectral_bound import SpectralBound
 from gpulamcc._core.objective import Aim
@@ -22,7 +22,7 @@ PLAN = SpectralPlan(anchor_count=40, nearest=None, rank=32, steps=40, margin=0.0
 
 
 def problem_of(run, plan=PLAN):
-    spectral = SpectralBound(OwnNetwork(run), objective_for(run, Aim("modularity", 1)))
+    spectral = SpectralBound(Network(run), objective_for(run, Aim("modularity", 1)))
     return spectral.problem(lcc.cluster(run.graph, 0.1, bound="none").labels, plan)
 
 
@@ -72,7 +72,7 @@ def test_a_hubs_corners_pull_as_their_shares_say():
     pool = wedge_pool.WedgePool(
         run.device, leaves + 1, 2 * leaves, replace(PLAN, rank=rank, wedges=4000)
     )
-    pool.refill(OwnNetwork(run).links(np.arange(leaves + 1, dtype=np.int32)), vectors.ravel(), 1)
+    pool.refill(Network(run).links(np.arange(leaves + 1, dtype=np.int32)), vectors.ravel(), 1)
     pulls = pool.pulls(vectors.ravel(), 1)
     wedges, shares = pool.words.reshape(-1, 6)[:, :3], pulls["forces"][::2]
     assert len(np.unique(np.sort(wedges), axis=0)) == len(wedges) > 2000 - 1

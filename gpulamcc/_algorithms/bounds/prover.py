@@ -12,9 +12,10 @@ from gpulamcc._algorithms.clusterings import Clustering
 from gpulamcc._algorithms.cycles.cycle_bound import CycleBound
 from gpulamcc._algorithms.outcome import Bound, strongest
 from gpulamcc._algorithms.run import Run
-from gpulamcc._algorithms.spectral.network import OwnNetwork
+from gpulamcc._algorithms.spectral.network import Network
 from gpulamcc._algorithms.spectral.plan import BYTES_PER_VERTEX
 from gpulamcc._algorithms.spectral.spectral_bound import SpectralBound
+from gpulamcc._algorithms.spread.packing import SpreadPacking
 from gpulamcc._core.objective import Objective
 
 Method = PackingBound | SpectralBound | SplitBound | CycleBound
@@ -36,7 +37,7 @@ class Prover:
 
     @cached_property
     def _core(self) -> np.ndarray | None:
-        return None if self._asked else core_of(self._run, self._objective)
+        return None if self._asked or self._run.is_spread else core_of(self._run, self._objective)
 
     def plan(self, clustering: Clustering | None = None) -> BoundPlan:
         run, can_split = self._run, self._core is not None
@@ -54,11 +55,11 @@ class Prover:
         if kind == "cycles":
             return CycleBound(run, self._separated, record=record)
         if kind == "spectral":
-            return SpectralBound(OwnNetwork(run), objective)
+            return SpectralBound(Network(run), objective)
         if kind == "split":
             assert self._core is not None
             return SplitBound(run, objective, self._core, record)
-        return PackingBound(run, objective, kind, record)
+        return (SpreadPacking if run.is_spread else PackingBound)(run, objective, kind, record)
 
     @property
     def can_improve(self) -> bool:
@@ -70,6 +71,8 @@ class Prover:
         """The least that it needs on the device, and on the host for a certificate."""
         if self._first not in ("stars", "wedges"):
             return BYTES_PER_VERTEX * self._run.graph.n * (self._first is not None), 0
+        if self._run.is_spread:  # each shard reserves its own
+            return 0, 0
         packer = PackingBound(self._run, self._objective, self._first, self._record)
         return packer.byte_count(), packer.recorded_bytes
 

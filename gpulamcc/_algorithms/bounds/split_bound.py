@@ -14,7 +14,7 @@ from gpulamcc._algorithms.cover.cover_label import pack_wedges
 from gpulamcc._algorithms.cover.residuals import EdgeResiduals
 from gpulamcc._algorithms.outcome import Bound
 from gpulamcc._algorithms.run import Run
-from gpulamcc._algorithms.spectral.network import OwnNetwork
+from gpulamcc._algorithms.spectral.network import Network
 from gpulamcc._algorithms.spectral.spectral_bound import SpectralBound
 from gpulamcc._core.graph import edge_ends, from_pairs, induced
 from gpulamcc._core.objective import Objective
@@ -46,7 +46,7 @@ class SplitBound:
     def __init__(self, run: Run, objective: Objective, is_core: np.ndarray, record: bool) -> None:
         self._run, self._objective, self._is_core, self._record = run, objective, is_core, record
         self._core = run.on(induced(run.graph, is_core))
-        self._spectral = SpectralBound(OwnNetwork(self._core), objective)
+        self._spectral = SpectralBound(Network(self._core), objective)
         self._wedges, self._are_all_packed = Packing(0, objective.scale), False
 
     def _pack(self, work_per_slot: float) -> None:

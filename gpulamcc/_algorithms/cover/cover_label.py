@@ -105,7 +105,7 @@ def pack_wedges(
     `rows`. Each block may look at `work_per_slot` wedges per slot, and passes on what it does not
     use. If `paced`, blocks share the time left in the same way, because a block's first passes gain
     the most."""
-    plan = Plan.of(run.graph, objective, run.own if rows is None else rows)
+    plan = Plan.of(run.graph, objective, run.leaves if rows is None else rows)
     passes = _Passes(run, objective, plan, residuals, used_pairs, record)
     offsets, is_complete = run.graph.offsets, True
     for first, end in plan.row_ranges:
@@ -165,7 +165,7 @@ class _Passes:
             "slot_bits": plan.slot_bits,
             "salt": run.salt("cover"),
         }
-        end_leaf = run.own.stop if run.own.stop < run.graph.n else 0
+        end_leaf = run.leaves.stop if run.leaves.stop < run.graph.n else 0
         self._start = device.kernel(
             "start_walkers", **walkers, end_leaf=end_leaf, salt=tables["salt"]
         )

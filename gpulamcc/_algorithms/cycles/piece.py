@@ -51,8 +51,10 @@ class Piece:
         labels: np.ndarray,
         *,
         record: bool,
+        edge_count: int,
     ) -> None:
-        """The labels guide its choice of pairs that have no edge."""
+        """The labels guide its choice of pairs that have no edge. `edge_count` is the graph's."""
+        self._rounds = clamp(100_000 // max(edge_count, 1), _ROUNDS, 10)
         self._run, self._objective, self._vertices, self._record = run, objective, vertices, record
         self._unit, n = unit_for(objective, run.graph), len(vertices)
         self._forbidden_edges = Pairs.joined([])
@@ -65,9 +67,9 @@ class Piece:
             negative = Pairs.joined([negative, self._unlisted(labels, positive, negative)])
         if objective.separations is not None:
             positive, negative = self._separated(objective.separations, positive, negative)
-        edge_count = len(positive.ends) + len(negative.ends)
+        pair_count = len(positive.ends) + len(negative.ends)
         run.reserve_with_graph(
-            _BYTES_PER_EDGE * edge_count + _BYTES_PER_VERTEX * n, "the cycle bound"
+            _BYTES_PER_EDGE * pair_count + _BYTES_PER_VERTEX * n, "the cycle bound"
         )
         self._edges = SignedEdges.of(positive, negative, n)
         del positive, negative
@@ -169,7 +171,7 @@ class Piece:
         if not self.can_improve or run.out_of_time():
             return greedy
         self._fine_lengths = run.device.upload(mistakes.astype(np.float32))
-        rounds = _ROUNDS if run.effort.is_brisk else clamp(100_000 // run.graph.m, _ROUNDS, 10)
+        rounds = _ROUNDS if run.effort.is_brisk else self._rounds
         rounds, packed = math.ceil(rounds * run.effort.work), packer.pool.value()
         gap = self._edges.capacities[mistakes].sum(dtype=float) - packed - self._closed.value()
         if rounds <= _ROUNDS and gap <= _NEAR_ENOUGH * packed:

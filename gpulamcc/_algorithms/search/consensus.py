@@ -14,6 +14,7 @@ import numpy as np
 
 from gpulamcc._algorithms.search.lambda_louvain import Member, Search
 from gpulamcc._algorithms.search.plan import Cooling, Schedule
+from gpulamcc._algorithms.spread.team import Dismissed
 
 # An edge that every run cuts keeps this share of its weight. Where the runs are divided, the graph
 # then decides, and not the chance of so few votes.
@@ -34,24 +35,31 @@ class Consensus(NamedTuple):
 def repeated(
     search: Search, count: int, start: Member | None = None, shaped: Shaping = lambda found: found
 ) -> list[Member]:
-    """Fewer, if the time runs out."""
-    members: list[Member] = []
-    while not members or (len(members) < count and not search.run.out_of_time()):
-        members.append(shaped(search.best_member(start)))
-        search.run.progress(len(members) / (count + 1))
-    return members
+    """Fewer, if the time runs out. A run's helpers each take some, and are then dismissed."""
+    run, team, members = search.run, search.run.helpers, dict[int, Member]()
+    for number in range(team.rank, count, team.size):
+        if members and run.out_of_time():
+            break
+        members[number] = search.member(shaped(search.for_run(number).best_member(start)).labels)
+        run.progress((number + 1) / (count + 1))
+    if team.rank:
+        team.send(0, {number: run.device.download(each.labels) for number, each in members.items()})
+        raise Dismissed
+    for helper in team.others:
+        members |= {number: search.member(each) for number, each in team.receive(helper).items()}
+    return [members[number] for number in sorted(members)]
 
 
 def _reweighted(search: Search, members: list[Member]) -> Search:
     run, level, width = search.run, search.vertices, len(members)
     device, rows = run.device, level.nodes.rows
-    device.reserve(8 * run.graph.m + 4 * width * level.count, "the consensus")
+    device.reserve(4 * len(run.graph.indices) + 4 * width * level.count, "the consensus")
     table = device.empty(width * level.count, np.int32)
     for column, member in enumerate(members):
         device.launch(
             "put_column", level.count, labels=member.labels, column=column, width=width, table=table
         )
-    weights, totals = device.empty(2 * run.graph.m, np.float32), device.full(2, 0, np.int64)
+    weights, totals = device.empty(len(run.graph.indices), np.float32), device.full(2, 0, np.int64)
     run.launch_on_spans(
         "weigh_by_votes",
         **{name: rows[name] for name in ("weights", "weight_scale")},
@@ -61,7 +69,7 @@ def _reweighted(search: Search, members: list[Member]) -> Search:
         new_weights=weights,
         totals=totals,
     )
-    before, after = device.take_counts(totals)
+    before, after = device.take_counts(run.of_all_rows(totals))
     # Large clusters repel in proportion to all the weight. Small ones keep their density.
     factor = after / max(before, 1) if search.plan.is_broad else 1
     other = copy.copy(search)

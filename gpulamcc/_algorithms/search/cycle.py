@@ -26,18 +26,17 @@ class Level(Protocol):
         """Its work, over that of the vertices."""
 
     @property
-    def is_small(self) -> bool:
-        """Whether launches would take longer than their work."""
-
-    @property
     def reads_all_edges(self) -> bool:
         """Whether its nodes are groups that have not been contracted."""
 
     def partition(self) -> Any:
         """Each node alone."""
 
-    def search_in_order(self, partition: Any, plan: CyclePlan) -> Any:
-        """This whole cycle, for a small level."""
+    def goes_in_one_piece(self, plan: CyclePlan) -> bool:
+        """Whether it is so small that one thread, or one member of a team, should take it over."""
+
+    def search_in_one_piece(self, partition: Any | None, plan: CyclePlan) -> Any:
+        """This whole cycle, there."""
 
     def move(self, partition: Any, schedule: Schedule, *, is_fresh: bool = False) -> float:
         """Sweep until the gain is small, and return all of it, as a share of the graph's weight.
@@ -66,10 +65,10 @@ class Level(Protocol):
 def cycle(level: Level, partition: Any | None, plan: CyclePlan, parts: Any | None = None) -> Any:
     """From this partition, or from single nodes. With `parts`, a finer partition, those are the
     groups, and the nodes do not move before."""
+    if parts is None and level.goes_in_one_piece(plan):
+        return level.search_in_one_piece(partition, plan)
     is_fresh, bars = partition is None, plan.bars
     partition = level.partition() if is_fresh else partition
-    if level.is_small and parts is None and plan.suits_one_thread:
-        return level.search_in_order(partition, plan)
     has_moved = parts is None and not bars
     if has_moved:
         level.move(partition, plan.first_at(level.reads_all_edges), is_fresh=is_fresh)

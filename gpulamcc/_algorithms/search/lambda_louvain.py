@@ -1,5 +1,6 @@
 """LambdaLouvain: the local search of one graph, by cycle.py and evolve.py."""
 
+import copy
 import itertools
 import math
 from collections.abc import Sequence
@@ -18,6 +19,7 @@ from gpulamcc._algorithms.search.gains import Gains, Room
 from gpulamcc._algorithms.search.level import DeviceLevel, room_for_levels
 from gpulamcc._algorithms.search.nodes import hub_bytes, work_of
 from gpulamcc._algorithms.search.plan import Cooling, CyclePlan, SearchPlan, starts_cold
+from gpulamcc._algorithms.spread.level import SpreadLevel
 from gpulamcc._core.arrays import clamp
 from gpulamcc._core.objective import Objective
 from gpulamcc._devices.base import DeviceArray
@@ -40,7 +42,7 @@ def search_bytes(run: Run, objective: Objective) -> int:
         total += _BYTES_PER_TAG * len(objective.separations.holdings.tags)
     if starts_cold(objective):
         total += _BYTES_PER_VERTEX_OF_LEVELS * graph.n + of_a_level
-        total += _BYTES_PER_CONTRACTED_SLOT * room_for_levels(graph.m)
+        total += _BYTES_PER_CONTRACTED_SLOT * room_for_levels(len(graph.indices) // 2)
     return total
 
 
@@ -71,42 +73,57 @@ class Search:
             "the local search",
         )
         self._salts = (run.salt("moves", at) for at in itertools.count())
-        self.vertices = DeviceLevel.of_vertices(
-            run, Gains.of(run.graph, objective, room), self._salts
-        )
+        kind = SpreadLevel if run.is_spread else DeviceLevel
+        self.vertices = kind.of_vertices(run, Gains.of(run.graph, objective, room), self._salts)
+
+    def for_run(self, number: int) -> "Search":
+        """With salts of its own, so that it finds the same wherever and whenever it runs."""
+        other, purpose = copy.copy(self), "moves" + f" of run {number}" * (number > 0)
+        other._salts = (self.run.salt(purpose, at) for at in itertools.count())
+        other.vertices = self.vertices.altered(salts=other._salts)
+        return other
 
     def salt(self) -> int:
         return next(self._salts)
 
-    def _add_savings(
-        self, labels: DeviceArray, totals: DeviceArray, regions: DeviceArray | None, sign: int
-    ) -> None:
-        level, shared = self.vertices, {"regions": regions, "sign": sign, "totals": totals}
+    def _savings(self, by_sign: dict[int, DeviceArray], regions: DeviceArray | None) -> DeviceArray:
+        """Of some clusterings, each times its sign: in all, or in each region."""
+        run, level = self.run, self.vertices
+        totals = run.device.full(1 if regions is None else level.count, 0, np.int64)
         weights = {name: level.nodes.rows[name] for name in ("weights", "weight_scale")}
-        self.run.launch_on_spans("add_inner_links", **weights, labels=labels, **shared)
-        state = level.partition(labels, sleeps=False)._asdict()
-        self.run.device.launch(
-            "add_inner_losses",
-            level.count,
-            **level.rules,
-            **state,
-            **_NO_RULES,
-            node_count=level.count,
-            **shared,
-        )
+        for sign, labels in by_sign.items():
+            run.launch_on_spans(
+                "add_inner_links",
+                **weights,
+                labels=labels,
+                regions=regions,
+                sign=sign,
+                totals=totals,
+            )
+        totals = run.of_all_rows(totals)
+        for sign, labels in by_sign.items():
+            run.device.launch(
+                "add_inner_losses",
+                level.count,
+                **level.rules,
+                **level.partition(labels, sleeps=False)._asdict(),
+                **_NO_RULES,
+                node_count=level.count,
+                regions=regions,
+                sign=sign,
+                totals=totals,
+            )
+        return totals
 
     def savings_of(self, labels: DeviceArray) -> float:
-        self._add_savings(labels, total := self.run.device.full(1, 0, np.int64), None, 1)
-        return float(self.run.device.download(total)[0])
+        return float(self.run.device.download(self._savings({1: labels}, None))[0])
 
     def crossover(self, first: Member, second: Member) -> Member:
         """Wherever a set of vertices is a union of clusters in both, keep the better way to cluster
         it. On a tie keep the second's, so that a search can drift."""
         device, n = self.run.device, self.vertices.count
         old, new = (by_leaders(device, each.labels) for each in (first, second))
-        regions, gains = united(device, old, new), device.full(n, 0, np.int64)
-        self._add_savings(old, gains, regions, -1)
-        self._add_savings(new, gains, regions, 1)
+        gains = self._savings({-1: old, 1: new}, regions := united(device, old, new))
         labels = device.empty(n, np.int32)
         device.launch(
             "pick_by_region", n, first=old, second=new, regions=regions, gains=gains, labels=labels
@@ -205,7 +222,9 @@ class Search:
     def _by_pieces(self) -> Member | None:
         """For a large signed graph of many components."""
         run, objective = self.run, self.objective
-        is_simple = not (self._has_room or objective.attracts or run.has_time_limit)
+        is_simple = not (
+            self._has_room or objective.attracts or run.has_time_limit or run.is_spread
+        )
         if not (is_simple and objective.is_signed and 2 * run.graph.m > SLOTS_PER_PIECE):
             return None
         pieces, labels = pieces_of(run.graph, components_of(run)), np.empty(run.graph.n, np.int32)

@@ -47,7 +47,7 @@ class DeviceLevel:
     def of_vertices(
         cls, run: Run, gains: Gains, salts: Iterator[int] | None = None
     ) -> "DeviceLevel":
-        nodes = Nodes.of_vertices(run, gains.weight_scale, gains.lightest)
+        nodes = cls._vertices(run, gains)
         arrays = {"cargo": gains.cargo, "tag_lists": gains.tag_lists}
         carried = {name: None if a is None else run.device.upload(a) for name, a in arrays.items()}
         cell_count = gains.rules["tag_cell_count"]
@@ -55,12 +55,16 @@ class DeviceLevel:
         salts = salts or (run.salt("moves", at) for at in itertools.count())
         return cls(nodes, gains, carried, salts, room_for_levels(run.graph.m))
 
+    @classmethod
+    def _vertices(cls, run: Run, gains: Gains) -> Nodes:
+        return Nodes.of_vertices(run, gains.weight_scale, gains.lightest)
+
     def altered(
         self, nodes: Nodes | None = None, salts: Iterator[int] | None = None, **rules: float
     ) -> "DeviceLevel":
         """The same level with other weights in its nodes, other salts, or other rules."""
         gains = self.gains._replace(rules=self.gains.rules | rules)
-        return DeviceLevel(
+        return type(self)(
             nodes or self.nodes, gains, self._carried, salts or self._salts, self._room
         )
 
@@ -69,16 +73,17 @@ class DeviceLevel:
         return self.altered(pair_loss=self.rules["pair_loss"] * factor)
 
     def reweighted(self, weights: DeviceArray) -> "DeviceLevel":
-        nodes = Nodes(self.run, self.nodes.rows | {"weights": weights}, self.nodes.slot_count)
+        nodes = self.nodes.reweighted(weights)
         return self.altered(nodes, links_per_gain=min(self.rules["links_per_gain"], 1.0))
 
     @property
     def is_small(self) -> bool:
+        """Whether launches would take longer than their work."""
         return self.nodes.groups is None and self.nodes.work <= self.run.small_level
 
     @property
     def share(self) -> float:
-        return self.nodes.work / work_of(len(self.run.graph.indices), self.run.graph.n)
+        return self.nodes.work / work_of(2 * self.run.graph.m, self.run.graph.n)
 
     @cached_property
     def moves(self) -> Moves:
@@ -110,8 +115,11 @@ class DeviceLevel:
         lots = mix(np.arange(self.count, dtype=np.int64) ^ next(self._salts) >> 1) >> np.uint64(32)
         return np.asarray(lots % np.uint64(min(camps, max(self.count, 1))), np.int32)
 
-    def search_in_order(self, partition: Partition, plan: CyclePlan) -> Partition:
-        start = self._device.download(partition.labels)
+    def goes_in_one_piece(self, plan: CyclePlan) -> bool:
+        return self.is_small and plan.suits_one_thread
+
+    def search_in_one_piece(self, partition: Partition | None, plan: CyclePlan) -> Partition:
+        start = self.dealt(0) if partition is None else self._device.download(partition.labels)
         count, cycles = plan.tries(self.share)
         rows = np.stack([start, *map(self.dealt, np.resize(plan.camps, count - 1))])
         for _ in range(cycles):
@@ -188,17 +196,21 @@ class DeviceLevel:
         ranks, count = ranks_of(self._device, sizes)
         return Groups(looked_up(self._device, ranks, finer.labels), count)
 
-    def contract(self, groups: Groups, plan: CyclePlan) -> "DeviceLevel":
-        """Contracting pays if many levels follow."""
+    def _above(self, groups: Groups, plan: CyclePlan) -> tuple[Nodes, int]:
+        """With the room that they leave. Contracting pays if many levels follow."""
         nodes, room = self.nodes.grouped(groups), self._room
         if self.nodes.groups is not None:
             self.nodes.rest()
             vars(self).pop("moves", None)
         if plan.contracts and (contracted := nodes.contracted(2 * room // 3)):
-            nodes, room = contracted, room - contracted.slot_count
+            return contracted, room - contracted.slot_count
+        return nodes, room
+
+    def contract(self, groups: Groups, plan: CyclePlan) -> "DeviceLevel":
+        nodes, room = self._above(groups, plan)
         cargo = sums_by(self._device, groups.of_node, self.rules["cargo"], groups.size)
         carried = self._carried | {"cargo": cargo, "tag_lists": self._tags_of(groups)}
-        return DeviceLevel(nodes, self.gains, carried, self._salts, room)
+        return type(self)(nodes, self.gains, carried, self._salts, room)
 
     def _tags_of(self, groups: Groups) -> DeviceArray | None:
         if (lists := self.rules["tag_lists"]) is None:

@@ -32,6 +32,15 @@ class Swept(NamedTuple):
     slots: int
 
 
+class Turns(NamedTuple):
+    """The order of one sweep, and whether its movers wear down their neighbours' margins."""
+
+    salt: int
+    phases: range
+    disturbs: bool
+    instead: Kernel | None
+
+
 def tag_arguments(rules: dict[str, Any]) -> dict[str, Any]:
     """TAG_PARAMETERS of kernels/search/tags.cuh."""
     return {name: rules[name] for name in ("tag_lists", "tag_cells", "tag_cell_count")}
@@ -40,18 +49,19 @@ def tag_arguments(rules: dict[str, Any]) -> dict[str, Any]:
 class Moves:
     """The kernels of one level, with their arguments set. `rules` are those that never change."""
 
-    def __init__(self, nodes: Nodes, rules: dict[str, Any]) -> None:
+    def __init__(self, nodes: Nodes, rules: dict[str, Any], held_runs: int = 0) -> None:
+        """It keeps the choices of one chunk at a time, or of `held_runs`."""
         self._nodes, self._rules = nodes, rules
         device, (chunks, hubs) = nodes.run.device, nodes.layout
-        self._held_runs = held = max((chunk.run_count for chunk in chunks), default=0)
+        self._held_runs = held = max([held_runs, *(chunk.run_count for chunk in chunks)])
         self._counts = device.full(len(Swept._fields), 0, np.int64)
         queue_count = power_of_two(_QUEUES_PER_RUN * held)
         chosen = {"choices": device.full(held, -1, np.int32), "gains": device.empty(held, np.int64)}
-        queued = chosen | {
+        self._queued = chosen | {
             "queue_masses": device.full(2 * queue_count, 0, np.int64),
             "queue_count": queue_count,
-            "counts": self._counts,
         }
+        queued = self._queued | {"counts": self._counts}
         shared, of_parts = nodes.arguments | rules, dict.fromkeys(("hub_links", "part_choices"))
         self._before_choosing, self._after_moving, self._doors = [], [], []
         if part_count := max((chunk.part_count for chunk in chunks), default=0):
@@ -119,6 +129,17 @@ class Moves:
         if self._enter_tags is not None:
             device.fill(self._rules["tag_cells"], 0)
             self._enter_tags(nodes.count, labels=partition.labels)
+        self._take_turns(partition, Turns(salt, phases, disturbs, instead))
+        gain, *counts = device.take_counts(self._counts)
+        swept = Swept(gain << constant("GAIN_SHIFT"), *counts)
+        self._awake_share = max(swept.turns, 1) / max(nodes.count, 1)
+        run.count_reading(swept.slots)
+        return swept
+
+    def _take_turns(self, partition: Partition, order: Turns) -> None:
+        nodes, run, device = self._nodes, self._nodes.run, self._nodes.run.device
+        salt, phases, disturbs, instead = order
+        of_hubs = self._before_choosing + self._after_moving
         batch = device.batch_for(self._held_runs, busy_share=self._awake_share / 2)
         for chunk in nodes.layout.chunks:
             if run.out_of_time():
@@ -140,11 +161,6 @@ class Moves:
             if instead is not None:
                 steps[len(self._before_choosing) + 1 :] = [(instead.set(**turns), chunk.run_count)]
             device.take_turns(steps, "phase", phases, is_small=nodes.work < _LEAST_WORK_TO_SHARE)
-        gain, *counts = device.take_counts(self._counts)
-        swept = Swept(gain << constant("GAIN_SHIFT"), *counts)
-        self._awake_share = max(swept.turns, 1) / max(nodes.count, 1)
-        run.count_reading(swept.slots)
-        return swept
 
     def best_moves(self, partition: Partition) -> tuple[np.ndarray, np.ndarray]:
         """For each node, the best other cluster among its neighbours', and what going there would

@@ -1,5 +1,6 @@
 """A level's nodes and links on the device, and their contraction. See kernels/search/level.cuh."""
 
+import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from gpulamcc._algorithms.labelling import accumulate, looked_up, sums_by
 from gpulamcc._algorithms.run import Run
+from gpulamcc._algorithms.spread.shards import even_cuts
 from gpulamcc._core.arrays import clamp, running_sums, spans
 from gpulamcc._core.graph import GraphData
 from gpulamcc._devices.base import Device, DeviceArray
@@ -14,25 +16,31 @@ from gpulamcc._devices.source import constant
 
 # One node of a run moves at a time. With more, neighbours would undo each other's moves.
 RUN_LENGTH = 1 << constant("RUN_BITS")
+LARGEST_CHUNK = 1 << 25  # slots
 _SLOTS_PER_NODE = 8  # that take as long
 _TABLE_BYTES_PER_SLOT, _BYTES_PER_PART = 24, 28
 _NO_GROUPS = dict.fromkeys(("group_of", "member_starts", "members", "member_slots"))
 _NO_HUBS = dict.fromkeys(("part_starts", "table_starts", "part_runs", "hub_keys", "hub_sums"))
 
 
-def work_of(slot_count: int, node_count: int) -> int:
+def work_of(slot_count: Any, node_count: Any) -> Any:
     """Of one sweep, in slots."""
     return slot_count + _SLOTS_PER_NODE * node_count
 
 
+def shard_cuts(offsets: np.ndarray, count: int) -> np.ndarray:
+    """Into ranges of whole runs that take about equally long."""
+    return even_cuts(work_of(offsets, np.arange(len(offsets))), count, RUN_LENGTH)
+
+
 def _chunk_slots(graph: GraphData) -> int:
     """A chunk's rows stay in a CPU's cache for all phases, or else fill a GPU."""
-    return clamp(graph.m // 8, 1 << 21, 1 << 25)
+    return clamp(graph.m // 8, 1 << 21, LARGEST_CHUNK)
 
 
 def hub_bytes(device: Device, graph: GraphData) -> int:
     """About, for one level. On the upper ones, any run may have a hub."""
-    slots = min(2 * graph.m, graph.n * graph.n)
+    slots = min(len(graph.indices), graph.n * graph.n)
     parts = 2 * slots // device.longest_walk
     return _BYTES_PER_PART * parts + _TABLE_BYTES_PER_SLOT * min(slots, _chunk_slots(graph))
 
@@ -42,6 +50,7 @@ class Groups(NamedTuple):
 
     of_node: DeviceArray
     size: int
+    of_rows: DeviceArray | None = None  # if the rows are only those of some nodes
 
 
 class Chunk(NamedTuple):
@@ -72,6 +81,7 @@ class Nodes:
         self.run, self.rows, self.slot_count, self.groups = run, rows, slot_count, groups
         self.count = len(rows["starts"]) if groups is None else groups.size
         self._movers = range(self.count) if movers is None else movers
+        self.chunk_slots = _chunk_slots(run.graph)
 
     @classmethod
     def of_vertices(cls, run: Run, weight_scale: float, lightest: float = -np.inf) -> "Nodes":
@@ -87,7 +97,7 @@ class Nodes:
         }
         if is_capped and weights is not None:
             rows["weights"] = run.device.upload(np.maximum(weights, np.float32(lightest)))
-        return cls(run, rows, len(run.graph.indices), movers=run.own)
+        return cls(run, rows, len(run.graph.indices))
 
     @property
     def work(self) -> int:
@@ -100,10 +110,11 @@ class Nodes:
         return self.rows | (self._members(self.groups) if self.groups else _NO_GROUPS) | sizes
 
     def _members(self, groups: Groups) -> dict[str, Any]:
-        device, row_count = self.run.device, len(groups.of_node)
+        of_rows = groups.of_node if groups.of_rows is None else groups.of_rows
+        device, row_count = self.run.device, len(of_rows)
         listed = {
-            "group_of": groups.of_node,
-            "member_starts": sums_by(device, groups.of_node, None, groups.size + 1),
+            "group_of": of_rows,
+            "member_starts": sums_by(device, of_rows, None, groups.size + 1),
             "members": device.empty(row_count, np.int32),
             "member_slots": device.full(row_count + 1, 0, np.int64),
         }
@@ -112,13 +123,13 @@ class Nodes:
         filled = device.full(groups.size, 0, np.int32)
         device.launch("list_members", row_count, **bounds, **listed, filled=filled)
         accumulate(device, listed["member_slots"])
-        return listed
+        return listed | {"group_of": groups.of_node}
 
     @cached_property
     def layout(self) -> Layout:
         device, run_count = self.run.device, -(-self.count // RUN_LENGTH)
         first_run, end_run = self._movers.start // RUN_LENGTH, -(-self._movers.stop // RUN_LENGTH)
-        chunk_count = self.slot_count // _chunk_slots(self.run.graph) + 1
+        chunk_count = self.slot_count // self.chunk_slots + 1
         longest = self.slot_count if self.groups else self.count
         if chunk_count == 1 and longest <= device.longest_walk:
             return Layout([Chunk(first_run, end_run - first_run, self.slot_count, 0)], _NO_HUBS)
@@ -155,6 +166,12 @@ class Nodes:
         for name in ("arguments", "layout"):
             vars(self).pop(name, None)
 
+    def reweighted(self, weights: DeviceArray) -> "Nodes":
+        other = copy.copy(self)
+        other.rows = self.rows | {"weights": weights}
+        other.rest()
+        return other
+
     def grouped(self, groups: Groups) -> "Nodes":
         if self.groups is not None:
             of_rows = looked_up(self.run.device, groups.of_node, self.groups.of_node)
@@ -166,8 +183,8 @@ class Nodes:
         device, (chunks, hubs) = self.run.device, self.layout
         capacity = min(most_slots, self.slot_count, self.count**2)
         new = {
-            "starts": device.empty(self.count, np.int64),
-            "ends": device.empty(self.count, np.int64),
+            "starts": device.full(self.count, 0, np.int64),
+            "ends": device.full(self.count, 0, np.int64),
             "indices": device.empty(capacity, np.int32),
             "weights": device.empty(capacity, np.float32),
         }
@@ -210,12 +227,21 @@ class Nodes:
         batch = self.run.device.batch_for(chunk.part_count, busy_share=1 / RUN_LENGTH / 2)
         return batch, -(-chunk.part_count // batch)
 
-    def links_between(self, groups: np.ndarray) -> Any:
-        """A SciPy CSR array, in the integer weights, for groups that are numbered from 0 on."""
+    def links_between(self, groups: np.ndarray, of_rows: range | None = None) -> Any:
+        """A SciPy CSR array, in the integer weights, for groups that are numbered from 0 on. It
+        adds up all rows, or these."""
         from scipy.sparse import csr_array
 
         device, count = self.run.device, int(groups.max(initial=-1)) + 1
-        above = self.grouped(Groups(device.upload(groups), count)).contracted(self.slot_count + 1)
+        own = slice(None) if of_rows is None else slice(of_rows.start, of_rows.stop)
+        some, of_node = (
+            {name: self.rows[name][own] for name in ("starts", "ends")},
+            device.upload(groups),
+        )
+        grouped = Nodes(
+            self.run, self.rows | some, self.slot_count, Groups(of_node, count, of_node[own])
+        )
+        above = grouped.contracted(self.slot_count + 1)
         assert above is not None
         starts, ends = (device.download(above.rows[name]) for name in ("starts", "ends"))
         slots = spans(starts, ends - starts)

@@ -40,7 +40,7 @@ _SPARE_CYCLES, _SMALL_WORK = 160, 64_000
 _TINY, _DEARER_IF_SIGNED = 3000, 3  # work; the time of a signed cycle, in those of others
 _LARGEST_POPULATION, _CYCLES_PER_MEMBER = 8, 5
 _CAMPS, _DENSE_WORK = (0, 3, 4, 2, 5, 3, 6, 4), 3_000_000  # that work halves the population
-_SAMPLE, _HEAVIEST, _BARS = 1 << 14, (0.99, 0.96, 0.9), 16
+_HEAVIEST, _BARS = (0.99, 0.96, 0.9), 16
 
 
 @dataclass(frozen=True)
@@ -149,8 +149,7 @@ def _falling_bars(graph: GraphData, objective: Objective) -> tuple[float, ...]:
     """What a merge must gain in each round of an agglomeration: first as much as the few heaviest
     edges do, and then evenly less. That is greedy additive edge contraction (Keuper et al., 2015),
     in rounds. On an image, moves of single vertices leave regions that no later move mends."""
-    assert graph.weights is not None
-    sample = graph.weights[:: len(graph.weights) // _SAMPLE + 1].astype(np.float64)
+    sample = graph.sampled_weights.astype(np.float64)
     positive = np.sort(np.append(sample[sample > 0], 0))
     *heaviest, usual = (positive[math.ceil(share * (len(positive) - 1))] for share in _HEAVIEST)
     bars = dict.fromkeys([*heaviest, *np.linspace(usual, 0, _BARS)])

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpulamcc._algorithms.spectral.links import Links, OwnLinks, launch_on_tiles
+from gpulamcc._algorithms.spectral.links import Links, launch_on_tiles
 from gpulamcc._algorithms.spectral.plan import SpectralPlan
 from gpulamcc._algorithms.spectral.problem import Problem
 from gpulamcc._algorithms.spectral.row_sums import Shape, Summer, bands_of
@@ -92,11 +92,7 @@ class Ascent:
 
         def means_of(masses: np.ndarray, is_whole: bool = False) -> Summer:
             within = masses / (total if is_whole else cell_masses[cells.of_vertex])
-            return (problem.all_members if is_whole else problem.member_parts).row_summer(
-                shape,
-                resident["members"],
-                device.upload(within.astype(np.float32)[problem.members]),
-            )
+            return problem.cell_summer(shape, within.astype(np.float32), is_whole=is_whole)
 
         # With several masses, B follows the means of their total, and then each has its push.
         several = [] if problem.several_masses is None else list(problem.several_masses.values)
@@ -113,17 +109,18 @@ class Ascent:
             "pushes": self._pushes,
             "loads": device.empty(cell_count, np.float32),
         }
-        self._row_count, self._lay, dense = cell_count, None, {}
-        if (bands := bands_of(cells.pattern)) is not None:
+        own = problem.cell_shards.own
+        self._row_count, self._lay, rows = len(own), None, {"first_cell": own.start}
+        if (bands := bands_of(cells.pattern, own)) is not None:
             self._panel_size = cell_count + -cell_count % constant("PANEL")
             panels = device.empty(rank * self._panel_size, np.float32)
             self._lay = device.kernel("lay_panels", rank=rank, cell_count=cell_count, panels=panels)
             self._row_count = len(bands) - 1
-            dense = {"band_starts": device.upload(bands), "panels": panels}
+            rows = {"band_starts": device.upload(bands), "panels": panels}
         self._repel = device.kernel(
-            "repel_dense_cells" if dense else "repel_cells",
+            "repel_cells" if bands is None else "repel_dense_cells",
             **shared,
-            **dense,
+            **rows,
             block_offsets=resident["block_offsets"],
             block_indices=resident["block_indices"],
             blocks=device.copy(self._averages),
@@ -150,6 +147,11 @@ class Ascent:
     def _use(self, links: Links) -> None:
         self._links, self._link_sums = links, links.summer(Shape(self._plan.rank))
         self._step.set(**links.arguments, strengths=self._problem.run.device.upload(links.sizes))
+        self._read_also(None)
+
+    def _read_also(self, vertices: np.ndarray | None) -> None:
+        self._halo = self._links.halo(vertices)
+        self._halo.refresh(self._vectors)
 
     def _move(self, **of_blocks: Any) -> None:
         vectors, rows, pushes = self._vectors, self._row_count, self._pushes
@@ -167,6 +169,7 @@ class Ascent:
         self._step.set(vectors=vectors, previous=self._previous, part_sums=self._link_sums(vectors))
         launch_on_tiles(self._step, self._links)
         self._vectors, self._previous = self._previous, vectors
+        self._halo.refresh(self._vectors)
 
     def _progress(self) -> Iterator[float]:
         """From 0 to 1, by the steps or by the clock."""
@@ -179,7 +182,6 @@ class Ascent:
     def _lengthen_if_needed(self) -> Paths | None:
         """Vectors that hardly turn across a cut edge have spread that turn over many hops."""
         cells, links = self._problem.cells, self._links
-        assert isinstance(links, OwnLinks)  # shards have no radius, so no plan gives them paths
         clusters = self._problem.run.device.upload(cells.clusters[cells.of_vertex])
         if links.turn_at_cuts(self._vectors, clusters) > _GENTLE_TURN:
             return None
@@ -205,6 +207,7 @@ class Ascent:
             if plan.wedges and step >= next_refill and progress < _CHOOSING:
                 self._step.set(**NO_PULLS)  # which frees the old corners
                 pool.refill(self._links, self._vectors, salt_of(self._salt, step))
+                self._read_also(pool.corners_in_reach)
                 next_refill = step + max(_STEPS_PER_REFILL, plan.steps // (2 * _MOST_REFILLS))
             of_blocks = of_blocks + 1 if progress > _AVERAGING_BLOCKS else 1
             of_shares = of_shares + 1 if progress > _AVERAGING_SHARES else 1
@@ -218,11 +221,13 @@ class Ascent:
 
     def climb(self) -> Proposal:
         """After the plan's steps, or when time is up."""
-        download = self._problem.run.device.download
+        problem, device = self._problem, self._problem.run.device
         clock, paths = self._raise_multipliers(may_lengthen=self._plan.doublings > 0)
         self._move(blocks=self._averages, rate=0, lead=0, averaging=0)
         while next(clock) <= 1:
             self._move()
-        blocks = self._problem.cells.pattern.astype(np.float64)
-        blocks.data = np.minimum(download(self._averages), 1, dtype=np.float64)
-        return Proposal(self._links, blocks, download(self._diagonal), paths)
+        blocks = problem.cells.pattern.astype(np.float64)
+        problem.cell_shards.of_parts(blocks.indptr).complete(device, self._averages)
+        blocks.data = np.minimum(device.download(self._averages), 1, dtype=np.float64)
+        diagonal = device.download(self._links.shards.complete(device, self._diagonal))
+        return Proposal(self._links, blocks, diagonal, paths)

@@ -1,7 +1,8 @@
-"""All that the spectral bound asks of a graph, so that its edges may be on other machines."""
+"""What the spectral bound asks of a graph before its ascent."""
 
-from functools import cached_property
-from typing import Any, Protocol
+import operator
+from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 
@@ -11,63 +12,50 @@ from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.search.lambda_louvain import Search
 from gpulamcc._algorithms.search.nodes import Nodes
 from gpulamcc._algorithms.search.plan import CyclePlan, Schedule
-from gpulamcc._algorithms.spectral.links import Links, OwnLinks
+from gpulamcc._algorithms.spectral.links import Links
+from gpulamcc._algorithms.spread.dealing import with_vertices_dealt
+from gpulamcc._algorithms.spread.shards import Shards
+from gpulamcc._core.arrays import places_in
 from gpulamcc._core.objective import Objective
+from gpulamcc._devices.base import DeviceArray
 
 NO_OFFER = 2**64 - 1
 
 
-class Network(Protocol):
-    @property
-    def run(self) -> Run:
-        """Where the vectors are kept."""
-
-    @property
-    def n(self) -> int: ...
-
-    @property
-    def m(self) -> int: ...
-
-    def order_for(self, cells: np.ndarray) -> np.ndarray | None:
-        """The vertices in the order that suits its products, or None for their own."""
-
-    def links(self, order: np.ndarray | None) -> Links: ...
-
-    def radius(self, labels: np.ndarray, most: int) -> int:
-        """The hops from its first member within which half of a cluster lies, by strength and
-        over all clusters, or `most` if that is less. 0 means that it is not known, and
-        rules out long paths."""
-
-    @property
-    def strengths(self) -> np.ndarray: ...
-
-    @property
-    def components(self) -> np.ndarray: ...
-
-    def quick_clusters(self, objective: Objective) -> np.ndarray: ...
-
-    def offers(self, cells: np.ndarray, anchors: np.ndarray, clusters: np.ndarray) -> np.ndarray:
-        """See the kernel offer_anchors."""
-
-    def weights_between(self, cells: np.ndarray) -> Any:
-        """As a SciPy CSR array."""
-
-
-class OwnNetwork:
+class Network:
     def __init__(self, run: Run) -> None:
         self.run, self.n, self.m = run, run.graph.n, run.graph.m
 
     def order_for(self, cells: np.ndarray) -> np.ndarray:
         """By cell, and then by degree: a CPU foresees where short rows of one length end."""
-        degrees = np.minimum(np.diff(self.run.graph.offsets), 15).astype(np.uint64)
+        degrees = np.minimum(self.run.graph.degrees, 15).astype(np.uint64)
         keys = (cells.astype(np.uint64) << 4 | degrees) << 30 | np.arange(self.n, dtype=np.uint64)
         keys.sort()
         return (keys % (1 << 30)).astype(np.int32)
 
-    def links(self, order: np.ndarray | None) -> Links:
-        return OwnLinks(self.run, order)
+    def links(self, order: np.ndarray | None, shards: Shards | None = None) -> Links:
+        """`shards` cut the order. A spread graph's rows go to the members that hold them there."""
+        if not self.run.is_spread:
+            return Links(self.run, order)
+        assert order is not None and shards is not None
+        run = with_vertices_dealt(self.run, shards.members_of(places_in(order)))
+        return Links(run, order, shards=shards)
+
+    def _with_others_hops(self, hops: DeviceArray, hop: int) -> DeviceArray:
+        """Each member hears which of its vertices the others' rows have reached."""
+        device, shards = self.run.device, self.run.shards
+        if shards.team.size == 1:
+            return hops
+        known = device.download(hops)
+        reached = [np.flatnonzero(known[own.start : own.stop] == hop) for own in shards.ranges]
+        places = shards.own.start + np.concatenate(shards.team.exchanged(reached))
+        known[places] = np.minimum(known[places], hop)
+        return device.upload(known)
 
     def radius(self, labels: np.ndarray, most: int) -> int:
+        """The hops from its first member within which half of a cluster lies, by strength and
+        over all clusters, or `most` if that is less. 0 means that it is not known, and
+        rules out long paths."""
         run, device = self.run, self.run.device
         if run.graph.is_signed:  # a path needs positive edges
             return 0
@@ -78,7 +66,8 @@ class OwnNetwork:
         given = {"strengths": device.upload(self.strengths), "scale": scale, "reached": reached}
         for hop in range(most + 1):
             run.launch_on_spans("spread_hops", clusters=clusters, hop=hop, hops=hops, **given)
-            [units] = device.take_counts(reached)
+            hops = self._with_others_hops(hops, hop + 1)
+            units = sum(run.shards.team.from_all(device.take_counts(reached)[0]))
             if (left := left - units / scale) <= 0 or not units or run.out_of_time():
                 break
         return hop
@@ -96,16 +85,21 @@ class OwnNetwork:
         return Search(self.run, objective).one_cycle(plan)
 
     def offers(self, cells: np.ndarray, anchors: np.ndarray, clusters: np.ndarray) -> np.ndarray:
+        """See the kernel offer_anchors."""
         run, device = self.run, self.run.device
         offers = device.full(len(anchors), NO_OFFER, np.uint64)
         given = {"cells": cells, "anchors": anchors, "clusters": clusters}
         resident = {name: device.upload(array) for name, array in given.items()}
         run.launch_on_spans("offer_anchors", weights=run.weights, **resident, offers=offers)
-        return device.download(offers)
+        return device.download(run.shards.combined(device, offers, np.minimum))
 
     def weights_between(self, cells: np.ndarray) -> Any:
-        scale = fixed_point_scale(self.run.graph) / 2**10
-        weights = Nodes.of_vertices(self.run, scale).links_between(cells) / scale
+        """As a SciPy CSR array."""
+        scale, shards = fixed_point_scale(self.run.graph) / 2**10, self.run.shards
+        nodes = Nodes.of_vertices(self.run, scale)
+        # Each shard rounds its own sums. Those are whole numbers, and add up exactly.
+        parts = (nodes.links_between(cells, rows) for rows in shards.own_shards.values())
+        weights = shards.team.reduced(reduce(operator.add, parts), operator.add) / scale
         np.maximum(weights.data, 0, out=weights.data)
         weights.eliminate_zeros()  # of edges that repel, or are lighter than a unit
         return weights

@@ -9,7 +9,8 @@ import numpy as np
 
 from gpulamcc._algorithms.run import Run
 from gpulamcc._algorithms.spectral.links import Links
-from gpulamcc._algorithms.spectral.row_sums import Parts
+from gpulamcc._algorithms.spectral.row_sums import Parts, Shape, Summer
+from gpulamcc._algorithms.spread.shards import Shards
 from gpulamcc._core.arrays import pair_keys, running_sums
 from gpulamcc._core.masses import Masses
 from gpulamcc._devices.base import DeviceArray
@@ -37,6 +38,11 @@ class Problem:
     strengths: np.ndarray
     cells: Cells
     several_masses: Masses | None = None  # see Objective
+    spread_cells: Shards | None = None  # then a cell's vertices follow one another
+
+    @cached_property
+    def cell_shards(self) -> Shards:
+        return self.spread_cells or Shards.whole(len(self.cells.clusters))
 
     @property
     def n(self) -> int:
@@ -70,6 +76,7 @@ class Problem:
     @cached_property
     def member_parts(self) -> Parts:
         starts = running_sums(np.bincount(self.cells.of_vertex, minlength=len(self.cells.clusters)))
+        starts = self.cell_shards.own_offsets(starts)
         return Parts(
             self.run.device, starts[:-1], starts[1:], max(_MEMBERS_PER_PART, self.n // _MOST_PARTS)
         )
@@ -79,6 +86,14 @@ class Problem:
         """As one row, for the masses that attract: B is all ones for those."""
         longest = max(_MEMBERS_PER_PART, self.n // _MOST_PARTS)
         return Parts(self.run.device, np.array([0]), np.array([self.n]), longest)
+
+    def cell_summer(self, shape: Shape, weights: np.ndarray, *, is_whole: bool = False) -> Summer:
+        """From the vertices' vectors to their weighted sum in each cell, or to one sum of all."""
+        device, parts = self.run.device, self.all_members if is_whole else self.member_parts
+        summer = parts.row_summer(
+            shape, self.resident["members"], device.upload(weights[self.members])
+        )
+        return lambda vectors: self.cell_shards.complete(device, summer(vectors))
 
     @cached_property
     def resident(self) -> dict[str, DeviceArray]:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpulamcc._algorithms.spread.shards import Shards
 from gpulamcc._core.arrays import running_sums, runs
 from gpulamcc._devices.base import Device, DeviceArray, Kernel
 from gpulamcc._devices.source import constant
@@ -86,9 +87,9 @@ class Parts:
         return lambda vectors: _launched(kernel, self._row_count, sums, part_sums=by_part(vectors))
 
 
-def bands_of(matrix: Any) -> np.ndarray | None:
-    """The first row of each band, and the end of the last, if a SciPy CSR array is made of full
-    squares along its diagonal."""
+def bands_of(matrix: Any, rows: range) -> np.ndarray | None:
+    """The first of these rows in each band, and the end of the last, if a SciPy CSR array is made
+    of full squares along its diagonal."""
     offsets, lengths = matrix.indptr, np.diff(matrix.indptr)
     if not lengths.all() or not matrix.has_canonical_format:
         return None
@@ -98,17 +99,19 @@ def bands_of(matrix: Any) -> np.ndarray | None:
     if not ((firsts == starts) & (lengths == sizes) & (lasts == starts + sizes - 1)).all():
         return None
     heads = np.flatnonzero((np.arange(len(starts)) - starts) % constant("BAND") == 0)
-    return np.append(heads, len(starts)).astype(np.int32)
+    return np.unique(np.append(heads, len(starts)).clip(rows.start, rows.stop)).astype(np.int32)
 
 
-def block_summer(device: Device, blocks: Any) -> tuple[Summer, int]:
-    """From the cells' trials to their product with B, and the most terms in one sum."""
+def block_summer(device: Device, blocks: Any, shards: Shards) -> tuple[Summer, int]:
+    """From the cells' trials to their product with the own rows of B, and the most terms in one
+    sum."""
     offsets, shape = blocks.indptr.astype(np.int64), Shape(None)
     indices = device.upload(blocks.indices.astype(np.int32, copy=False))
     entries = device.upload(blocks.data.astype(np.float32))  # the ascent's, so nothing is lost
-    if (bands := bands_of(blocks)) is None:
+    if (bands := bands_of(blocks, shards.own)) is None:
+        offsets = shards.own_offsets(offsets)
         rows = Parts(device, offsets[:-1], offsets[1:], constant("LONGEST_SUM"))
-        return rows.row_summer(shape, indices, entries), rows.longest_sum
+        return rows.row_summer(shape, indices, entries), shards.largest(rows.longest_sum)
     pushes = shape.new_sums(device, blocks.shape[0])
     kernel = device.kernel(
         "push_dense_trials",

@@ -8,14 +8,18 @@ Only the test is trusted. docs/certificates.md has the proof.
 """
 
 import math
+import operator
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from gpulamcc._algorithms.clusterings import Clustering, numbered, singletons, total_size
 from gpulamcc._algorithms.outcome import Bound
+from gpulamcc._algorithms.run import Run
+from gpulamcc._algorithms.search.nodes import work_of
 from gpulamcc._algorithms.spectral.ascent import BOLD, CAREFUL, STEADY, Ascent, Proposal
 from gpulamcc._algorithms.spectral.cells import choose_cells, of_groups
 from gpulamcc._algorithms.spectral.links import in_order
@@ -24,6 +28,8 @@ from gpulamcc._algorithms.spectral.outline import Outline
 from gpulamcc._algorithms.spectral.plan import SpectralPlan, futile_radius, work_for
 from gpulamcc._algorithms.spectral.problem import Cells, Problem
 from gpulamcc._algorithms.spectral.trials import Trials
+from gpulamcc._algorithms.spread.shards import Shards, even_cuts
+from gpulamcc._core.arrays import running_sums
 from gpulamcc._core.errors import TooLargeError, warn
 from gpulamcc._core.limits import available_memory
 from gpulamcc._core.masses import Masses
@@ -80,6 +86,15 @@ def _in_graphs_order(claim: SpectralClaim, order: np.ndarray | None) -> Spectral
     cells[order], diagonal[order] = claim.cells, claim.diagonal
     paths = claim.paths and claim.paths._replace(vertices=order[claim.paths.vertices])
     return claim._replace(cells=cells, diagonal=diagonal, paths=paths)
+
+
+def _spread_by_cells(run: Run, cells: np.ndarray, pattern: Any) -> tuple[Shards, Shards]:
+    """The shards of the cells, and of the vertices in their order. A cell's sums then stay within
+    one shard, and so do most of a cluster's edges."""
+    sizes, slots = np.bincount(cells), np.bincount(cells, run.graph.degrees).astype(np.int64)
+    work = running_sums(work_of(slots, sizes) + np.diff(pattern.indptr))
+    shards = Shards(run.shards.team, even_cuts(work, run.shards.count))
+    return shards, shards.of_parts(running_sums(sizes))
 
 
 class SpectralBound:
@@ -149,18 +164,23 @@ class SpectralBound:
             pattern = patterns.nearest(
                 weights, np.bincount(of_vertex, network.strengths), plan.nearest
             )
-        order = None if plan.is_lean else network.order_for(of_vertex)
+        order, cells, vertices = None, None, None
+        if network.run.is_spread or not plan.is_lean:
+            order = network.order_for(of_vertex)
+        if network.run.is_spread:
+            cells, vertices = _spread_by_cells(network.run, of_vertex, pattern)
         several = self._objective.several_masses
         return Problem(
             network.run,
             order,
-            partial(network.links, order),
+            partial(network.links, order, vertices),
             2 * network.m,
             float(self._objective.lam),
             in_order(self._masses, order),
             in_order(network.strengths, order),
             Cells(in_order(of_vertex, order), of_groups(of_vertex, clusters), pattern, weights),
             several if several is None or order is None else several.of_some(order),
+            cells,
         )
 
     def _claim(
@@ -185,15 +205,18 @@ class SpectralBound:
         return None
 
     def _reserved(self, plan: SpectralPlan, outline: Outline) -> SpectralPlan:
-        several = self._objective.several_masses
-        needed = plan.byte_count(outline) + (4 * several.values.nbytes if several else 0)
+        run, several, own = self._network.run, self._objective.several_masses, []
+        needed = plan.byte_count(outline._replace(m=len(run.graph.indices) // 2))
+        needed += 4 * several.values.nbytes if several else 0
         try:
-            self._network.run.device.reserve(needed, "the spectral bound")
-        except TooLargeError as shortage:
+            run.device.reserve(needed, "the spectral bound")
+        except TooLargeError as error:
+            own.append(error)
+        if shortages := run.shards.team.reduced(own, operator.add):
             if plan.is_lean:
-                raise
+                raise shortages[0]
             plan = self._reserved(plan.lean, outline)
-            warn(f"{shortage}: going on without wedges, which gives a looser bound")
+            warn(f"{shortages[0]}: going on without wedges, which gives a looser bound")
         return plan
 
     def following(self, plan: SpectralPlan, clustering: Clustering) -> Bound:

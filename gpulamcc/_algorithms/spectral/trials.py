@@ -13,8 +13,8 @@ from gpulamcc._algorithms.spectral.row_sums import Shape, Summer, block_summer
 from gpulamcc._core.graph import row_sums
 from gpulamcc._core.spectral import ChebyshevTest, row_sizes
 from gpulamcc._devices.base import DeviceArray
-from gpulamcc._devices.source import constant
 
+_DOT_SPAN = 1024  # vertices
 _BISECTIONS, _SLIGHTLY = 25, 1e-6
 _TIMED_PRODUCTS, _TESTS_IN_HAND, _WIDEST_MARGIN = 3, 2.5, 0.03
 _EXHAUSTED = 1e-7  # a Lanczos vector this short has nothing left but rounding errors
@@ -47,9 +47,10 @@ class Trials:
         self._width = shape.width
         masses, cell_count = problem.exact_masses, len(problem.cells.clusters)
         self._is_whole = masses.are_attracting
-        self._push, longest_of_blocks = block_summer(device, blocks)
+        self._push, longest_of_blocks = block_summer(device, blocks, problem.cell_shards)
         self._pushes = shape.new_sums(device, len(masses.values) * cell_count)
-        self._longest_sum = links.longest_sum + problem.member_parts.longest_sum + longest_of_blocks
+        self._longest_sum = links.longest_sum + longest_of_blocks
+        self._longest_sum += links.shards.largest(problem.member_parts.longest_sum)
         self._longest_sum += len(masses.values) - 1
         self._longest_sum += problem.all_members.longest_sum if masses.attracts else 0
         of_cells = masses.of_groups(problem.cells.of_vertex, cell_count).values
@@ -67,17 +68,18 @@ class Trials:
             **problem.repulsions(problem.lam),
             pushes=self._pushes,
         )
-        self._dots = shape.new_sums(device, 2 * -(-n // constant("DOT_SPAN")))
-        self._dot = device.kernel("dot_trials", vertex_count=n, dots=self._dots)
+        self._halo, own = links.halo(), links.shards.own
+        spans = np.union1d(np.arange(0, n, _DOT_SPAN), links.shards.cuts)
+        spans = spans[(own.start <= spans) & (spans <= own.stop)]
+        self._dots = shape.new_sums(device, 2 * (len(spans) - 1))
+        self._dot = device.kernel("dot_trials", span_starts=device.upload(spans), dots=self._dots)
         self._diagonal, self.sizes = diagonal, np.zeros(n)
         self.raise_diagonal(0)
 
     def _summers(self) -> tuple[list[Summer], Summer]:
         problem, shape = self._problem, Shape(None)
         of_cells = [
-            (problem.all_members if is_whole else problem.member_parts).row_summer(
-                shape, problem.resident["members"], self._device.upload(row[problem.members])
-            )
+            problem.cell_summer(shape, row, is_whole=is_whole)
             for row, is_whole in zip(problem.exact_masses.values, self._is_whole, strict=True)
         ]
         return of_cells, self._links.summer(shape)
@@ -120,7 +122,7 @@ class Trials:
         return self._device.upload(factors.ravel())
 
     def _advance(self, factors: DeviceArray) -> None:
-        vectors = self._vectors
+        self._halo.refresh(vectors := self._vectors)
         for mass, cell_sums in enumerate(self._cell_sums):
             pushes = cell_sums(vectors) if self._is_whole[mass] else self._push(cell_sums(vectors))
             length = len(self._pushes) // len(self._cell_sums)
@@ -139,8 +141,11 @@ class Trials:
         factors = None if subtracted is None else self._factors(subtracted)
         spans = len(self._dots) // (2 * self._width)
         self._dot(spans, vectors=self._vectors, others=self._previous, factors=factors)
+        dots = np.concatenate(
+            self._links.shards.team.from_all(self._device.download(self._dots).copy())
+        )
         with np.errstate(all="ignore"):
-            return self._device.download(self._dots).reshape(spans, 2, -1).sum(axis=0)
+            return dots.reshape(-1, 2, self._width).sum(axis=0)
 
     def _passing_degree(self, test: ChebyshevTest) -> int | None:
         slope, shift, at_first = test.slope, test.shift, self._products()[0]

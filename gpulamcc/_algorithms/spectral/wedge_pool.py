@@ -16,6 +16,8 @@ from gpulamcc._algorithms.spectral.links import (
 )
 from gpulamcc._algorithms.spectral.plan import SpectralPlan
 from gpulamcc._algorithms.spectral.row_sums import Parts, key_offsets
+from gpulamcc._algorithms.spread.halo import Halo
+from gpulamcc._algorithms.spread.shards import Shards
 from gpulamcc._core.paths import Paths
 from gpulamcc._devices.base import Device, DeviceArray, Kernel
 from gpulamcc._devices.source import constant
@@ -49,6 +51,9 @@ class WedgePool:
         self.words = device.empty(0, np.int32)
         self._pulls = NO_PULLS
         self._kernels: list[tuple[Kernel, int]] = []  # with their numbers of items
+        # Every member lists all wedges, in the order of their centres, and moves its own's shares.
+        self._shards = Shards.whole(0)
+        self.corners_in_reach: np.ndarray | None = None  # of the wedges that touch its vertices
 
     def __len__(self) -> int:
         return len(self.words) // WEDGE_WORDS
@@ -56,6 +61,7 @@ class WedgePool:
     def refill(self, links: Links, vectors: DeviceArray, salt: int) -> None:
         device, held = self._device, len(self)
         self._pulls, self._kernels = NO_PULLS, []
+        self._shards.complete(device, self.words)
         counter, known = device.full(1, 0, np.int64), device.full(held // 4 + 1, 0, np.uint64)
         kept_keys = device.empty(held, np.uint64)
         device.launch(
@@ -93,16 +99,29 @@ class WedgePool:
         )
         self.words = words
         del offers, offered, keys, kept_keys
-        self._list_corners(corner_keys)
+        self._share_out(links.shards)
+        self._list_corners(corner_keys, links.shards)
 
-    def _list_corners(self, keys: DeviceArray) -> None:
+    def _share_out(self, vertices: Shards) -> None:
+        self._shards, is_felt = Shards.whole(len(self)), None
+        if vertices.team.size > 1:
+            corners = self._device.download(self.words).reshape(-1, WEDGE_WORDS)[:, :3]
+            self._shards = Shards(vertices.team, np.searchsorted(corners[:, 1], vertices.cuts))
+            are_own = [
+                (each >= vertices.own.start) & (each < vertices.own.stop) for each in corners.T
+            ]
+            is_felt = np.logical_or.reduce(are_own)
+            self.corners_in_reach = corners.compress(is_felt, axis=0).ravel()
+        self._halo = Halo(self._device, self._shards, is_felt)
+
+    def _list_corners(self, keys: DeviceArray, vertices: Shards) -> None:
         device, longest = self._device, constant("MOST_CORNERS")
         resident = key_offsets(device, keys, self._n)
         words = device.empty(3 * len(keys), np.int32)
         device.launch(
             "list_corners", len(keys), corner_keys=keys, wedge_words=self.words, corner_words=words
         )
-        offsets = device.download(resident)
+        offsets, own = vertices.own_offsets(device.download(resident)), self._shards.own
         busy = np.flatnonzero(np.diff(offsets) > longest)
         parts = Parts(device, offsets[busy], offsets[busy + 1], longest)
         forces = device.empty(2 * len(self), np.float32)
@@ -118,11 +137,11 @@ class WedgePool:
             "move_shares",
             rank=self._rank,
             stiffness=self._stiffness,
-            wedge_count=len(self),
-            wedge_words=self.words,
-            forces=forces,
+            wedge_count=len(own),
+            wedge_words=self.words[WEDGE_WORDS * own.start :],
+            forces=forces[2 * own.start :],
         )
-        self._kernels = [(move, len(self)), (sum_parts, parts.count)]
+        self._kernels = [(move, len(own)), (sum_parts, parts.count)]
         self._pulls = shared | {
             "corner_offsets": resident,
             "busy_rows": device.upload(busy.astype(np.int32)),
@@ -135,9 +154,11 @@ class WedgePool:
         if self._kernels:
             (move, wedge_count), (sum_parts, part_count) = self._kernels
             move(wedge_count, vectors=vectors, averaging=averaging)
+            self._halo.refresh(self._pulls["forces"])
             sum_parts(part_count, vectors=vectors)
         return self._pulls
 
     def paths(self) -> Paths | None:
-        wedges, shares = listed_wedges(self._device.download(self.words))
+        words = self._shards.complete(self._device, self.words)
+        wedges, shares = listed_wedges(self._device.download(words))
         return Paths.of_wedges(wedges, shares) if len(shares) else None

@@ -201,11 +201,31 @@ class BinaryFile:
         start = _OFFSETS_AT + self.offsets.nbytes + 4 * (skipped_slots + first)
         return np.memmap(self.path, dtype, "r", start, (end - first,))
 
-    def indices(self, rows: range) -> np.ndarray:
+    def _indices(self, rows: range) -> np.ndarray:
         return self._per_slot(rows, "<i4", 0)
 
-    def weights(self, rows: range) -> np.ndarray | None:
+    def _weights(self, rows: range) -> np.ndarray | None:
         return self._per_slot(rows, "<f4", int(self.offsets[-1])) if self.has_weights else None
+
+    def graph(self, rows: range) -> tuple[GraphData, int]:
+        """With these rows, checked, and the others empty. And their balance: see check_symmetry."""
+        offsets = self.offsets
+        if len(rows) < len(self.ids):
+            offsets = offsets.clip(offsets[rows.start], offsets[rows.stop]) - offsets[rows.start]
+        graph = from_csr(offsets, self._indices(rows), self.ids)
+        graph = replace(
+            with_weights(graph, self._weights(rows), self.is_rounded),
+            is_mapped=True,
+            loops=self.loops,
+            strength_parts=self.strength_parts,
+            has_made_weights=self.has_made_weights,
+        )
+        faults, balance = row_faults_and_balance(graph, is_signed=self.is_signed)
+        if faults:
+            raise _damaged("a row is out of order, or has a vertex or weight that cannot be")
+        if self.strength_parts is not None:
+            _check_parts(graph, self.strength_parts, rows)
+        return graph, balance
 
 
 def _are_loops(weights: np.ndarray) -> bool:
@@ -238,44 +258,27 @@ def _decode_ids(kind: int, n: int, first_id: int, data: bytes) -> np.ndarray | r
     raise _damaged("its ids do not match its header")
 
 
-def checked_balance(graph: GraphData, *, is_signed: bool = False) -> int:
-    """Check the rows' order and range. The balances of a whole graph's rows add up to 0."""
-    faults, balance = row_faults_and_balance(graph, is_signed=is_signed)
-    if faults:
-        raise _damaged("a row is out of order, or has a vertex or weight that cannot be")
-    return balance
-
-
 def check_symmetry(balance: int) -> None:
+    """The balances of all of a graph's rows add up to 0."""
     if balance % 2**64:
         raise _damaged("an edge is listed at only one of its ends, or with two weights")
 
 
-def _check_parts(graph: GraphData, parts: Masses) -> None:
+def _check_parts(graph: GraphData, parts: Masses, rows: range) -> None:
     strengths, sizes = graph.strengths, abs(parts.values)
     if parts.attracts and graph.weights is not None:
         strengths = strengths - 2 * row_sums(graph.offsets, np.minimum(graph.weights, 0))
     strengths = strengths + (0 if graph.loops is None else 2 * graph.loops)
     raised = FLOOR * len(parts.values) * (np.diff(graph.offsets) + 2)
     sums = np.where(parts.are_attracting[:, None], -sizes, sizes).sum(axis=0)
-    if (abs(sums - strengths) > 1e-6 * sizes.sum(axis=0) + raised).any():
+    is_off = abs(sums - strengths) > 1e-6 * sizes.sum(axis=0) + raised
+    if is_off[rows.start : rows.stop].any():
         raise _damaged("its directions or layers do not add up to its weights")
 
 
 def read_binary(source: Source, options: ReadOptions) -> GraphData:
     with source.plain_file() as path:  # a mapping outlives its file's name
         file = BinaryFile.open(path)
-        rows = range(len(file.ids))
-        graph = from_csr(file.offsets, file.indices(rows), file.ids)
-        graph = with_weights(graph, file.weights(rows), file.is_rounded)
-    graph = replace(
-        graph,
-        is_mapped=True,
-        loops=file.loops,
-        strength_parts=file.strength_parts,
-        has_made_weights=file.has_made_weights,
-    )
-    check_symmetry(checked_balance(graph, is_signed=file.is_signed))
-    if file.strength_parts is not None:
-        _check_parts(graph, file.strength_parts)
+        graph, balance = file.graph(range(len(file.ids)))
+    check_symmetry(balance)
     return with_weights_as_asked(graph, options)
