@@ -9,7 +9,8 @@ WARP_KERNEL(copy_rows, const i64* offsets, i64 vertex_count, i64 first_span, con
     spans.each_piece(item, [&](i32 row, i64 begin, i64 end) {
       const i64 shift = old_starts[picked[row]] - offsets[row];
       EACH_LANE(i64, slot, begin, end) indices[slot] = old_indices[slot + shift];
-      if (weights) EACH_LANE(i64, slot, begin, end) weights[slot] = old_weights[slot + shift];
+      if (weights)
+        EACH_LANE(i64, slot, begin, end) weights[slot] = old_weights[slot + shift];
     });
 }
 

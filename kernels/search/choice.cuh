@@ -179,7 +179,7 @@ struct Choice {
     pass_over(tally.merge(level, needed));
     if (level.outgrows_the_cache())
       tally.each([&](int, i32 cluster, i64) { prefetch(rules.sums + cluster); });
-    tally.each([&](int, i32 cluster, i64 sum) { offer(cluster, sum); });
+    tally.each([&](int, i32 cluster, i64 sum) INLINED { offer(cluster, sum); });
     agree_among_lanes();
     return true;
   }

@@ -7,6 +7,9 @@ constexpr int RUN_BITS = 4;
 constexpr int GPU_LONGEST_WALK = 128;  // slots of one node: see hubs.cuh
 constexpr int CPU_LONGEST_WALK = 1 << 15;
 constexpr int CACHED_NODES = 1 << 17;  // whose labels a CPU's cache holds
+constexpr int FAR_ROWS = 1 << 21;      // whose labels even its last cache does not hold
+
+constexpr int FIRST_ROWS = 12, FIRST_SLOTS = 48;
 
 // Some of a node's slots, counted from its first.
 struct Stretch {
@@ -40,6 +43,9 @@ struct Level {
   DEVICE Stretch whole(i64 node) const { return {node, 0, volume(node)}; }
   DEVICE bool is_hub(i64 node) const { return volume(node) > longest_walk; }
   DEVICE bool outgrows_the_cache() const { return PREFETCHES && node_count > CACHED_NODES; }
+  DEVICE bool waits_for_memory() const {
+    return PREFETCHES && (group_of ? member_starts[node_count] : node_count) > FAR_ROWS;
+  }
 
   // Calls visit(row, weight) for the far end of each slot, spread over the lanes.
   template <class Visit> DEVICE void each_slot(i64 begin, i64 end, Visit visit) const {
@@ -52,6 +58,20 @@ struct Level {
     }
   }
 
+  // The same, for a visit that reads `values` by row. The first slots have been fetched.
+  template <class Visit>
+  DEVICE void each_slot(i64 begin, i64 end, const i32* values, Visit visit) const {
+    if (end - begin > FIRST_SLOTS && waits_for_memory()) {
+      const i32* ahead = indices + begin + FIRST_SLOTS;
+      each_slot(begin, end - FIRST_SLOTS, [&](i32 row, i64 weight) {
+        prefetch(values + *ahead++);
+        visit(row, weight);
+      });
+      begin = end - FIRST_SLOTS;
+    }
+    each_slot(begin, end, visit);
+  }
+
   template <class Visit> DEVICE void each_members_slot(const Stretch& links, Visit visit) const {
     i64 at = member_starts[links.node], skip = links.skip;
     if (skip) {
@@ -59,11 +79,17 @@ struct Level {
       at = row_of(member_slots, at, member_starts[links.node + 1], wanted);
       skip = wanted - member_slots[at];
     }
-    for (i64 left = links.length; left; ++at, skip = 0) {
-      if (PREFETCHES) fetch_members_after(at);
+    const bool is_far = waits_for_memory();
+    for (i64 left = links.length, end = member_starts[links.node + 1]; left; ++at, skip = 0) {
+      if (!is_far && PREFETCHES) fetch_members_after(at);
+      if (is_far) {
+        if (at + FIRST_ROWS < end) prefetch(starts + members[at + FIRST_ROWS]);
+        if (at + 6 < end) fetch_row(members[at + 6]);
+        if (at + 2 < end) fetch_ends(members[at + 2], group_of);
+      }
       const i64 begin = starts[members[at]] + skip;
       const i64 length = lesser(left, member_slots[at + 1] - member_slots[at] - skip);
-      each_slot(begin, begin + length, visit);
+      each_slot(begin, begin + length, group_of, visit);
       left -= length;
     }
   }
@@ -86,7 +112,8 @@ struct Level {
   DEVICE void each_label(const Stretch& links, const i32* labels, i32 home, Visit visit) const {
     if (!group_of) {
       const i64 begin = starts[links.node] + links.skip;
-      each_slot(begin, begin + links.length, [&](i32 row, i64 w) { visit(labels[row], w); });
+      each_slot(begin, begin + links.length, labels,
+                [&](i32 row, i64 w) { visit(labels[row], w); });
     } else if (!labels) {
       each_members_slot(links, [&](i32 row, i64 weight) {
         const i32 other = group_of[row];
@@ -111,6 +138,24 @@ struct Level {
     if (at + 12 >= member_starts[node_count]) return;
     prefetch(starts + members[at + 12]);
     fetch_row(members[at + 5]);
+  }
+
+  // Calls visit(row) for a node's first few rows.
+  template <class Visit> DEVICE void each_first_row(i64 node, Visit visit) const {
+    if (!group_of) return visit(node);
+    const i64 first = member_starts[node],
+              end = lesser(member_starts[node + 1], first + FIRST_ROWS);
+    for (i64 at = first; at < end; ++at) visit(members[at]);
+  }
+
+  // Calls visit(other) for a row's first slots. A longer row overlaps its own reads.
+  template <class Visit> DEVICE void each_first_slot(i64 row, Visit visit) const {
+    for (i64 slot = starts[row], end = lesser(ends[row], slot + FIRST_SLOTS); slot < end; ++slot)
+      visit(indices[slot]);
+  }
+
+  DEVICE void fetch_ends(i64 row, const i32* values) const {
+    each_first_slot(row, [&](i32 other) { prefetch(values + other); });
   }
 };
 

@@ -84,6 +84,37 @@ DEVICE bool consider_parts(Choice& choice, Gathered& links, const PartChoice* fo
   return gathered.leads_away;
 }
 
+// A turn reads a row, then its ends' labels, and then their sums, and each waits for the one
+// before. So a CPU takes the nodes that come next through those stages, each a stage behind the
+// last. `later` has a bit for each of them.
+DEVICE void fetch_for_later(const Level& level, const MoveRules& rules, const Turns& turns,
+                            i64 first_run, u32 later) {
+  auto stage = [&](auto fetch) {
+    if (later) fetch(turns.node(first_run + lowest_bit(later)));
+    later &= later - 1;
+  };
+  if (level.group_of) {
+    stage([&](i64 node) {
+      for (i64 at = level.member_starts[node], end = lesser(at + 2, level.member_starts[node + 1]);
+           at < end; ++at)
+        level.fetch_ends(level.members[at], level.group_of);
+    });
+    stage([&](i64 node) { level.each_first_row(node, [&](i64 row) { level.fetch_row(row); }); });
+    stage([&](i64 node) {
+      level.each_first_row(node, [&](i64 row) { prefetch(level.starts + row); });
+    });
+    return;
+  }
+  stage([&](i64 node) {
+    if (!rules.is_alone(node)) return;  // then few clusters can compete with its own
+    level.each_first_slot(node, [&](i32 other) { prefetch(rules.sums + rules.labels[other]); });
+  });
+  stage([&](i64 node) {
+    level.fetch_ends(node, rules.labels);
+    if (rules.fences) level.fetch_ends(node, rules.fences);
+  });
+}
+
 // One warp finds the best cluster for each node of its batch that wants its turn. `held_runs` is
 // the length of `choices`, all of which are cleared, whichever chunk made them.
 WARP_KERNEL(choose_moves, LEVEL_PARAMETERS, TURN_PARAMETERS, HUB_PARAMETERS, RULE_PARAMETERS,
@@ -117,6 +148,8 @@ WARP_KERNEL(choose_moves, LEVEL_PARAMETERS, TURN_PARAMETERS, HUB_PARAMETERS, RUL
     for (u32 todo = awake; todo; todo &= todo - 1) {
       const i64 run = item * batch + lowest_bit(todo);
       const Stretch links = level.whole(turns.node(run));
+      if (level.waits_for_memory())
+        fetch_for_later(level, rules, turns, item * batch, todo & (todo - 1));
       Choice choice(rules, links.node);
       ++turn_count, slot_count += links.length;
       const bool has_links_away =

@@ -36,7 +36,8 @@ VECTOR_KERNEL(repel_cells, REPULSION_PARAMETERS, i64 first_cell) {
   with_rank(rank, [&](auto zero) INLINED {
     typedef decltype(zero) V;
     EACH_WARP(item) {
-      const i64 cell = first_cell + item, begin = block_offsets[cell], end = block_offsets[cell + 1];
+      const i64 cell = first_cell + item, begin = block_offsets[cell],
+                end = block_offsets[cell + 1];
       count_walk(end - begin);
       if (moves_blocks) {
         const V own = V::load(means, cell) * PER_SQUARED_ONE;

@@ -62,8 +62,8 @@ TEAM_KERNEL(step_trials, LINK_PARAMETERS, const f64* part_sums, const i32* cells
 
 // One team takes one span of vertices. With `factors`, it subtracts that many times `others` from
 // `vectors`. It writes two rows of `dots`: the vectors' products with themselves and the others.
-TEAM_KERNEL(dot_trials, const i64* span_starts, const f64* sizes, const f64* factors, const f64* others,
-            f64* vectors, f64* dots) {
+TEAM_KERNEL(dot_trials, const i64* span_starts, const f64* sizes, const f64* factors,
+            const f64* others, f64* vectors, f64* dots) {
   EACH_TEAM(span) {
     Trials squares{}, products{};
     for (i64 row = span_starts[span]; row < span_starts[span + 1]; ++row) {

@@ -91,8 +91,8 @@ SIMD_KERNEL(sample_turns, i64 rank, const i64* offsets, const i32* indices, cons
             const i32* clusters, f64* turns) {
   with_rank(rank, [&](auto zero) INLINED {
     EACH_THREAD(group) {
-      const i64 slot =
-          first_slot + group * group_length + scaled(mix(mix(salt ^ (u64)group) >> 11), group_length);
+      const i64 slot = first_slot + group * group_length +
+                       scaled(mix(mix(salt ^ (u64)group) >> 11), group_length);
       const i32 row = row_of(offsets, 0, vertex_count, slot), other = indices[slot];
       const f64 weight = clusters[row] == clusters[other] ? 0 : weights ? weights[slot] : 1;
       const i32 squared = turn<decltype(zero)::LENGTH>(vectors, other, row, other);
