@@ -64,6 +64,9 @@ def fill(page: Path, folder: Path) -> None:
     if len(machines := set(map(machine_of, documents.values()))) > 1:
         raise lcc.InputError(f"{folder} has results of several machines: {'; '.join(machines)}")
 
+    for document in documents.values():  # the page compares with peers alone
+        document["records"] = [each for each in document["records"] if not each.get("released")]
+
     def filled(block: re.Match[str]) -> str:
         document = documents.get(block["name"])
         return f"{block['head']}\n{tables(document) if document else 'Not measured.'}\n<!-- end -->"

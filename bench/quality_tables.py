@@ -67,7 +67,16 @@ def modularity(records: list[Record]) -> list[Record]:
     for name in next(iter(figures.values()), ()):
         values = [value for each in figures.values() if (value := each[name]) is not None]
         means[name] = fixed(mean(values), 4) if len(values) == len(rows) else None
-    return [*rows, means]
+    if not (effort := records[0]["options"].get("effort")):
+        return [*rows, means]
+    worst: Record = {"Graph": "**The worst**"}
+    for name in next(iter(figures.values())):
+        if values := [value for each in figures.values() if (value := each[name]) is not None]:
+            worst[name] = fixed((max if name == "Gap" else min)(values), 4)
+    worst["Seconds"] = fixed(max(each["seconds"] for each in records), 2)
+    means["Seconds"] = fixed(geometric_mean(each["seconds"] for each in records), 2)
+    means["Verified"] = all(each.get("verified") for each in records)
+    return [{"Effort": effort} | means, worst]
 
 
 def classics(records: list[Record]) -> list[Record]:

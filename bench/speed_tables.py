@@ -9,7 +9,7 @@ from bench.markdown import fixed
 from bench.records import Record, gap, graph_name, grouped, label, objective_name, ratio
 
 _PEERS = ("igraph", "networkit", "libreville")
-_HOT_SHARE = 0.9
+_HOT_SHARE, _LARGE = 0.9, 5_000_000
 _LAUNCH_SECONDS, _READ_BACK_SECONDS = 10e-6, 20e-6  # usual for a GPU, and not measured here
 
 
@@ -87,6 +87,40 @@ def speed(records: list[Record]) -> list[Record]:
 
 
 def search(records: list[Record]) -> list[Record]:
+    """The graphs of under and of over five million edges, and then all."""
+    small, large = ([r for r in records if (r["m"] >= _LARGE) == side] for side in (False, True))
+    sets = [small, large, records] if small and large else [records]
+    return [
+        {"Graphs": _sizes(each) if at == 0 else None} | row
+        for each in sets
+        for at, row in enumerate(_searches(each))
+    ]
+
+
+def _sizes(records: list[Record]) -> str:
+    edges = {each["graph"]: each["m"] / 1e6 for each in records}.values()
+    return f"{len(edges)}, of {min(edges):.2g} to {max(edges):.2g} million edges"
+
+
+def large_searches(records: list[Record]) -> list[Record]:
+    """Each large graph's seconds and modularity, beside its fastest peer's."""
+
+    def shown(record: Record) -> str:
+        return f"{record['seconds']:.3g} s, {record['modularity']:.4f}"
+
+    rows = []
+    for group in grouped((r for r in records if r["m"] >= _LARGE), "graph").values():
+        ours = (each for each in group if each["tool"] == "auto" and not each["released"])
+        peer = min((each for each in group if each["tool"] != "auto"), key=lambda r: r["seconds"])
+        rows.append(
+            {"Graph": graph_name(peer), "Edges": peer["m"]}
+            | {each["options"].get("effort", "normal").title(): shown(each) for each in ours}
+            | {"The fastest peer": f"{shown(peer)}, `{peer['tool']}`"}
+        )
+    return rows
+
+
+def _searches(records: list[Record]) -> list[Record]:
     """Each call beside normal effort, and beside GVE-Leiden if that has run."""
     calls = grouped(({**each, "label": label(each)} for each in records), "label")
     normal, rows = next(iter(calls.values())), []
@@ -178,7 +212,8 @@ def launches(records: list[Record]) -> list[Record]:
             "Warps with work": record.get("warps")
             and f"{record['busy_warps'] / record['warps']:.0%}",
             "Host-only time": f"{record['host_seconds'] / record['seconds']:.1%}",
-            "A GPU's overhead, estimated seconds": fixed(
+            "One CPU thread, seconds": record["seconds"],
+            "A GPU's overhead, estimated": fixed(
                 calls * _LAUNCH_SECONDS + record["read_backs"] * _READ_BACK_SECONDS, 2
             ),
         }

@@ -19,7 +19,7 @@ _TABLES: dict[str, list[Callable[[list[Record]], list[Record]]]] = {
     "signed": [quality_tables.signed],
     "paper": [quality_tables.paper],
     "speed": [speed_tables.speed],
-    "search": [speed_tables.search],
+    "search": [speed_tables.search, speed_tables.large_searches],
     "trust": [trust_tables.consensus, trust_tables.labelled, trust_tables.scored_pairs],
     "updates": [trust_tables.updates],
     "entities": [shaping_tables.real_records, shaping_tables.generated_pairs],
@@ -48,7 +48,7 @@ def tables(document: Record) -> str:
     if failed:  # a summary of only the runs that worked would flatter
         records, makers = [each for each in records if "peak_bytes" in each], [speed_tables.runs]
     return "\n\n".join(
-        [markdown(make_rows(records)) for make_rows in makers]
+        [markdown(rows) for make_rows in makers if (rows := make_rows(records))]
         + [f"FAILED: {label(each)} on {each['graph']}: {each['error']}" for each in failed]
     )
 

@@ -8,8 +8,7 @@ constexpr int GPU_LONGEST_WALK = 128;  // slots of one node: see hubs.cuh
 constexpr int CPU_LONGEST_WALK = 1 << 15;
 constexpr int CACHED_NODES = 1 << 17;  // whose labels a CPU's cache holds
 constexpr int FAR_ROWS = 1 << 21;      // whose labels even its last cache does not hold
-
-constexpr int FIRST_ROWS = 12, FIRST_SLOTS = 48;
+constexpr int FIRST_ROWS = 12, FIRST_SLOTS = 48;  // of a node: a CPU fetches them before its turn
 
 // Some of a node's slots, counted from its first.
 struct Stretch {
@@ -148,7 +147,7 @@ struct Level {
     for (i64 at = first; at < end; ++at) visit(members[at]);
   }
 
-  // Calls visit(other) for a row's first slots. A longer row overlaps its own reads.
+  // Calls visit(other) for a row's first slots. each_slot fetches for the later ones.
   template <class Visit> DEVICE void each_first_slot(i64 row, Visit visit) const {
     for (i64 slot = starts[row], end = lesser(ends[row], slot + FIRST_SLOTS); slot < end; ++slot)
       visit(indices[slot]);

@@ -67,7 +67,8 @@ THREAD_KERNEL(keep_wedges, const i32* wedge_words, u64* known_words, i64 known_c
 
 // One thread offers a wedge for one group of slots, with its score in place of a share. It draws
 // a slot, and tries some partners for it. Those are in the half of its row that follows it, so no
-// two slots offer the same wedge.
+// two slots offer the same wedge. The draw does not favour long edges: two cut edges seldom make a
+// violated wedge.
 SIMD_KERNEL(offer_wedges, i64 rank, const i64* offsets, const i32* indices, const f32* weights,
             i64 vertex_count, i64 first_slot, i64 end_slot, i64 group_length, i64 tries, u64 salt,
             const i16* vectors, u64* known_words, i64 known_count, i32* offer_words) {

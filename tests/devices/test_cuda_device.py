@@ -37,11 +37,10 @@ def gpu(request, fake_gpu):
 @pytest.mark.parametrize(
     ("release", "architecture"),
     [
-        (12, "sm_80"),
         (13, "sm_86"),
         *(
             pytest.param(*each, marks=pytest.mark.slow)
-            for each in [(12, "sm_90"), (13, "sm_75"), (13, "sm_100")]
+            for each in [(12, "sm_80"), (12, "sm_90"), (13, "sm_75"), (13, "sm_100")]
         ),
     ],
 )

@@ -90,7 +90,8 @@ def test_a_multigraph_is_the_same_as_an_object_and_as_a_file(name, tmp_path):
 
 def test_a_certificate_of_the_heaviest_parallel_edges_keeps_verifying(tmp_path):
     nx.write_graphml(MULTI, path := tmp_path / "a.graphml")
-    result = lcc.cluster(path, 0.5, weights=True, combine="max", certificate=True)
+    result = lcc.cluster(path, 0.5, weights=True, combine="max", bound="stars", certificate=True)
+    assert result.certificate.version == 2
     with pytest.warns(lcc.GraphWarning, match="--combine max"):
         assert lcc.verify(path, result.certificate, weights=True) == result.lower_bound > 0
 

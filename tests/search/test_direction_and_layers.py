@@ -189,7 +189,7 @@ ARCS = lcc.read_graph([(0, 1, 2.0), (1, 2, 1.0)], directed=True, weights=True)
         (lambda: lcc.multiplex([ARCS, ARCS], [1, 0]), "other than 0"),
         (lambda: lcc.multiplex([ARCS, nx.empty_graph(3)]), "layer 2 has no edges"),
         (lambda: lcc.multiplex([ARCS, [("a", "b")]]), "shares no id"),
-        (lambda: lcc.distributed.certify("graph", [0], directed=True), "directed does not go"),
+        (lambda: lcc.distributed.certify("graph", [0], layer="kind"), "come in a binary graph"),
     ],
 )
 def test_refusals(call, cause):

@@ -220,8 +220,6 @@ def test_the_commands(command, write, tmp_path):
     assert command("cluster", *aim, *options, "-o", out)[0] == 0
     labels = pandas.read_csv(out, index_col="vertex").cluster
     assert (labels.value_counts().between(5, 90)).sum() == 30 and labels[1] != labels[2]
-    status, _, error = command("cluster", *aim, "--max-size", 9, "--scheduler", "127.0.0.1:1")
-    assert status == 2 and "--max-size does not go with --scheduler" in error
 
 
 @pytest.mark.parametrize("name", ["louvain", "leiden"])
@@ -237,8 +235,8 @@ def test_networkx_partitions_get_coarser_and_end_in_the_communities(name):
 
 
 def test_dask_refuses_them_by_name():
-    with pytest.raises(lcc.InputError, match="max_size does not go with Dask"):
-        lcc.distributed.cluster("graph.lcc", max_size=3)
+    with pytest.raises(lcc.InputError, match="min_size does not go with Dask"):
+        lcc.distributed.cluster("graph.lcc", min_size=3)
     with pytest.raises(TypeError, match="unexpected keyword argument 'max_sise'"):
         lcc.distributed.cluster("graph.lcc", max_sise=3)
 

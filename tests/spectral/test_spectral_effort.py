@@ -51,7 +51,7 @@ def test_products_with_b_equal_scipys(sizes, has_hole, seed):
     if has_hole:
         matrix[tuple(random.choice(np.argwhere(matrix)))] = 0
     blocks, vectors = scipy.sparse.csr_array(matrix), random.normal(size=(len(matrix), 8))
-    assert (bands_of(blocks) is None) == has_hole
+    assert (bands_of(blocks, range(blocks.shape[0])) is None) == has_hole
     product, longest_sum = block_summer(CpuDevice(2), blocks, Shards.whole(blocks.shape[0]))
     assert product(vectors.ravel()) == pytest.approx((matrix @ vectors).ravel(), abs=1e-12)
     assert longest_sum >= np.diff(blocks.indptr).max()
@@ -62,7 +62,7 @@ def test_the_dense_ascent_follows_the_sparse_one(monkeypatch, rank):
     problem = problem_of(run_on(planted(151)))
     short = replace(PLAN, rank=rank, steps=12)
     _, blocks, diagonal, _ = ascent.Ascent(problem, short, ascent.STEADY, 0).climb()
-    monkeypatch.setattr(ascent, "bands_of", lambda _: None)
+    monkeypatch.setattr(ascent, "bands_of", lambda *_: None)
     _, other_blocks, other_diagonal, _ = ascent.Ascent(problem, short, ascent.STEADY, 0).climb()
     assert {"repel_cells", "repel_dense_cells"} <= problem.run.device.kernels_used
     assert (blocks != blocks.T).nnz == 0

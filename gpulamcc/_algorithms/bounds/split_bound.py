@@ -1,7 +1,8 @@
 """Two bounds that add up: the spectral one on a graph's core, and wedges on all other pairs.
 
 Where clusters are many and small, cells cannot tell a thin periphery's vertices apart, but nearly
-each of its edges is in many wedges.
+each of its edges is in many wedges. Wedges inside the spectral bound cannot take their place: such
+an edge needs dozens.
 """
 
 import math

@@ -3,6 +3,8 @@
 A star is a centre and k pairwise non-adjacent neighbours. With a share a of each of its edges and
 b of each pair of leaves, any clustering pays min over t of (k − t) a + b t (t − 1)/2. Bläsius et
 al. (2022) pack stars for λ = ½.
+
+Stars take whole edges, because further rounds of partial stars gain under 1% at small λ.
 """
 
 import math

@@ -5,6 +5,9 @@ pack cycles greedily that have one mistake of a good clustering each
 close the components in which that uses up all mistakes: there the bound is the cost
 repeat:  revise the shares by steps toward the LP's optimum, and add cycles that it violates
 shrink the shares until they fit, and pack greedily again
+
+All cycles of a tight packing have one mistake each. So the greedy step closes most small
+components, and only the others get the dearer steps.
 """
 
 import math

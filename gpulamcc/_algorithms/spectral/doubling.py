@@ -2,6 +2,9 @@
 
 Where clusters are many hops wide, vectors turn slowly across them at almost no cost, and a wedge
 sees only two hops. Paths move weight onto far pairs, which makes each cluster a small world.
+
+They follow the ascent's own vectors, which gain twice as much as smoothed random coordinates. Their
+shares are never revised, so where clusters are narrow they would widen the gap.
 """
 
 import operator

@@ -27,7 +27,9 @@ class Network:
         self.run, self.n, self.m = run, run.graph.n, run.graph.m
 
     def order_for(self, cells: np.ndarray) -> np.ndarray:
-        """By cell, and then by degree: a CPU foresees where short rows of one length end."""
+        """By cell, and then by degree: a CPU foresees where short rows of one length end.
+        Renumbering takes a second copy of the rows, which only a hundred products repay. The
+        search, which reads them far less often, prefetches instead."""
         degrees = np.minimum(self.run.graph.degrees, 15).astype(np.uint64)
         keys = (cells.astype(np.uint64) << 4 | degrees) << 30 | np.arange(self.n, dtype=np.uint64)
         keys.sort()

@@ -101,6 +101,7 @@ class SpectralPlan:
         )
         return cls(
             *_cells(outline, work),
+            # With wedges, rank 32 is worth its time on every graph.
             # An optimum never needs a rank above √(2n).
             rank=64 if work >= _WORK_FOR_RANK_64 and 2 * outline.n > 48**2 else 32,
             steps=_steps(work, is_slow=is_slow),

@@ -86,7 +86,7 @@ class Trials:
 
     def raise_diagonal(self, lift: float) -> None:
         """In place, by this share of each row's size. That takes the vectors' memory, so a restart
-        must follow."""
+        must follow. Raising it only where the failing eigenvectors lie is no tighter."""
         problem, diagonal = self._problem, self._diagonal
         self._vectors: DeviceArray = None
         self._previous: DeviceArray = None
