@@ -194,4 +194,4 @@ def sweep(
     """
     _refuse("sweep", refused)
     job = Job(graph, client, shards, Request.of(locals()), node_weights)
-    return job.solve(job.problem)
+    return job.solve(job.problem, is_sweep=True)

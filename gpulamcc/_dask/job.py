@@ -56,13 +56,12 @@ class Job:
         workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
         return all(needed <= (each["memory_limit"] or _UNKNOWN_MEMORY) for each in workers)
 
-    def _shard_count(self, errands: int) -> int:
-        """It never follows from the number of workers. Several errands, that is runs or aims, are
-        better shared out whole."""
+    def _shard_count(self, prefers_one: bool) -> int:
+        """It never follows from the number of workers."""
         slots = self._origin.slot_count
         if work_of(slots, len(self.ids)) <= _LEAST_WORK_TO_CUT:
             return 1
-        if self._asked is None and errands > 1 and self._fits_each_worker():
+        if self._asked is None and prefers_one and self._fits_each_worker():
             return 1
         return min(self._asked or max(_FEWEST_SHARDS, -(-slots // _SLOTS_PER_SHARD)), _MOST_SHARDS)
 
@@ -94,10 +93,12 @@ class Job:
         reports = self._on_each(addresses, [(task, each, problem) for each in portions])
         return reports if reports and all(reports) else None
 
-    def solve(self, problem: Problem) -> list[Result]:
-        """A result for each aim."""
+    def solve(self, problem: Problem, *, is_sweep: bool = False) -> list[Result]:
+        """A result for each aim. Runs and a sweep's aims need no messages if each worker has the
+        whole graph, so that is preferred for them."""
         aims, settings = len(problem.aims), self._settings
-        count = self._shard_count(errands := aims if aims > 1 else settings.runs)
+        count = self._shard_count(is_sweep or settings.runs > 1)
+        size = count if count > 1 else aims if aims > 1 else settings.runs
         if count > 1 or self._asked is not None:  # the factor 6 needs the whole graph
             settings = replace(settings, method="louvain")
         with warnings.catch_warnings():
@@ -105,7 +106,7 @@ class Job:
             # As a task and not scattered, so that it outlives any worker.
             sent = self._client.submit(partial(_itself, problem), key=f"problem-{uuid.uuid4().hex}")
         for _ in range(_ATTEMPTS):
-            if reports := self._attempt(sent, settings, count, errands if count == 1 else count):
+            if reports := self._attempt(sent, settings, count, size):
                 self.reports = reports
                 return self._results()
         raise DeviceError(

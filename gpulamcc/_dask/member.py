@@ -54,10 +54,8 @@ def _report(team: WorkerTeam, portion: Portion, problem: Problem, order: Order) 
     with holding_messages() as messages:
         graph = graph_of(portion, team, order.shard_count, keeps_sides=has_modularity)
         check_dask(**{"signed modularity": has_modularity and graph.has_negative_part})
-        loading, run = (
-            time.monotonic() - started,
-            start_run(graph, replace(order.settings, threads=threads)),
-        )
+        loading = time.monotonic() - started
+        run = start_run(graph, replace(order.settings, threads=threads))
         run.shows_progress, run.seconds["load"] = False, loading
         results = _results(run, team, replace(problem, graph=graph), order.settings)
     messages = messages if results else []

@@ -137,6 +137,15 @@ def test_other_workers_and_their_deaths_change_nothing(client, binary, tmp_path)
             assert victim not in other.run(os.getpid).values()
 
 
+def test_workers_within_this_process(binary, result, monkeypatch):
+    """They share the arrays that they send, so none may change one afterwards."""
+    monkeypatch.setattr("gpulamcc._dask.post._SMALL_BUFFER", 0)
+    options = {"n_workers": 3, "threads_per_worker": 1, "dashboard_address": None}
+    with LocalCluster(processes=False, **options) as cluster, Client(cluster) as client:
+        found = distributed.cluster(binary, client=client, **OPTIONS)
+    assert fingerprint_of(found) == fingerprint_of(result)
+
+
 def test_two_calls_at_once_do_not_wait_for_each_other(client, binary, result):
     with ThreadPoolExecutor(2) as threads:
         found = threads.map(lambda _: distributed.cluster(binary, client=client, **OPTIONS), "ab")

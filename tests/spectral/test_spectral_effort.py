@@ -101,3 +101,10 @@ def test_the_margin_widens_if_its_test_would_not_end(monkeypatch, seconds_left, 
     margin = trials.affordable_margin(1e-4)
     assert (margin > 1e-4) == is_wider
     assert 2 * 3 * np.arccosh(192 * 151**0.5) / (2 * margin**0.5) < seconds_left
+
+
+@pytest.mark.parametrize(("leaves", "terms"), [(100, 100), (2048, 2048), (10_000, 2048 + 5)])
+def test_a_hubs_product_rounds_as_its_parts_do(leaves, terms):
+    """Its whole degree would triple the trials at a billion edges, and rule out larger graphs."""
+    run = run_on(lcc.read_graph([(0, leaf + 1) for leaf in range(leaves)]))
+    assert Network(run).links(None).longest_sum == terms

@@ -82,9 +82,8 @@ class Links:
         self._is_reweighted, longest = wedges is not None, constant("LONGEST_SUM")
         long_rows = np.flatnonzero(degrees > longest)
         self._parts = Parts(device, offsets[long_rows], offsets[long_rows + 1], longest)
-        self.longest_sum = shards.largest(
-            int(degrees.max(initial=0))
-        )  # which a size's rounding follows
+        # Of a product, which adds a long row up in parts. The longer, the more trials a test needs.
+        self.longest_sum = shards.largest(min(int(degrees.max(initial=0)), self._parts.longest_sum))
         tiles = tiles_of(degrees[shards.own.start : shards.own.stop]) + np.int32(shards.own.start)
         self.arguments = {  # LINK_PARAMETERS, but for the first tile
             **self._rows,
