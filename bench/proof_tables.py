@@ -48,8 +48,7 @@ def memory(records: list[Record]) -> list[Record]:
         {
             "Graph": graph_name(each),
             "Gap": fixed(each["gap"], 3),
-            "The bound's seconds": each["seconds"],
-            "Its bytes an edge": fixed(each["bound_bytes"] / each["m"], 1),
+            "The bound's bytes an edge": fixed(each["bound_bytes"] / each["m"], 1),
             "With all but the graph": fixed(each["bytes_beside_graph"] / each["m"], 1),
         }
         for each in records
