@@ -39,7 +39,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--gve", type=Path, help="the program that GVE stands for")
     add("--write-only", action="store_true", help="measure nothing")
     for name, suite in SUITES.items():
-        add = commands.add_parser(name, help=suite.__doc__).add_argument
+        summary = (suite.__doc__ or "").replace("%", "%%")  # argparse formats it with %
+        add = commands.add_parser(name, help=summary).add_argument
         add("--out", type=Path, default=_FOLDER / "results" / f"{name}.json")
         add("--device", choices=DEVICES)
         add("--threads", type=int)

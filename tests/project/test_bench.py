@@ -172,6 +172,12 @@ def test_a_page_gets_the_tables_of_one_machine(tmp_path, capsys):
     assert page.read_text() == f"{ours}between\n{old}"
 
 
+def test_the_help_lists_the_suites(capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main(["--help"])
+    assert "with 5% negative edges" in " ".join(capsys.readouterr().out.split())
+
+
 def test_the_commands_of_the_manual_parse():
     commands = commands_of(Path(__file__).parents[2] / "docs" / "benchmarks.md")
     assert {_parser().parse_args(words).suite for words in commands.values()} > {"speed", "run"}
