@@ -89,8 +89,10 @@ class Explainer:
         places[clusters] = np.arange(len(clusters))
         if not len(clusters):
             return np.zeros((0, 0))
-        links = self._clusters.nodes.links_between(places)
-        return np.asarray(links.toarray() / self._vertices.gains.weight_scale)
+        weights, columns, offsets = self._clusters.nodes.links_between(places)
+        square = np.zeros((len(clusters), len(clusters)))
+        np.add.at(square, (np.arange(len(clusters)).repeat(np.diff(offsets)), columns), weights)
+        return square / self._vertices.gains.weight_scale
 
     def are_connected(self) -> np.ndarray:
         """Whether positive edges connect each cluster."""

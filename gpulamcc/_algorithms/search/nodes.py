@@ -227,11 +227,11 @@ class Nodes:
         batch = self.run.device.batch_for(chunk.part_count, busy_share=1 / RUN_LENGTH / 2)
         return batch, -(-chunk.part_count // batch)
 
-    def links_between(self, groups: np.ndarray, of_rows: range | None = None) -> Any:
-        """A SciPy CSR array, in the integer weights, for groups that are numbered from 0 on. It
-        adds up all rows, or these."""
-        from scipy.sparse import csr_array
-
+    def links_between(
+        self, groups: np.ndarray, of_rows: range | None = None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The integer weights, indices and offsets of a CSR matrix with unsorted rows, for groups
+        that are numbered from 0 on. It adds up all rows, or these."""
         device, count = self.run.device, int(groups.max(initial=-1)) + 1
         own = slice(None) if of_rows is None else slice(of_rows.start, of_rows.stop)
         some, of_node = (
@@ -249,5 +249,4 @@ class Nodes:
             device.download(above.rows[name][: above.slot_count])[slots]
             for name in ("weights", "indices")
         )
-        rows = (weights.astype(np.float64), indices, running_sums(ends - starts))
-        return csr_array(rows, (count, count)).sorted_indices()
+        return weights.astype(np.float64), indices, running_sums(ends - starts)

@@ -97,10 +97,15 @@ class Network:
 
     def weights_between(self, cells: np.ndarray) -> Any:
         """As a SciPy CSR array."""
+        from scipy.sparse import csr_array  # SciPy is slow to import
+
         scale, shards = fixed_point_scale(self.run.graph) / 2**10, self.run.shards
-        nodes = Nodes.of_vertices(self.run, scale)
+        nodes, count = Nodes.of_vertices(self.run, scale), int(cells.max(initial=-1)) + 1
         # Each shard rounds its own sums. Those are whole numbers, and add up exactly.
-        parts = (nodes.links_between(cells, rows) for rows in shards.own_shards.values())
+        parts = (
+            csr_array(nodes.links_between(cells, rows), (count, count)).sorted_indices()
+            for rows in shards.own_shards.values()
+        )
         weights = shards.team.reduced(reduce(operator.add, parts), operator.add) / scale
         np.maximum(weights.data, 0, out=weights.data)
         weights.eliminate_zeros()  # of edges that repel, or are lighter than a unit
