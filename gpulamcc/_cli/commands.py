@@ -6,7 +6,7 @@ import sys
 import time
 from argparse import Namespace
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import contextmanager, redirect_stdout
 from functools import cached_property
 from typing import Any
 
@@ -97,10 +97,12 @@ class Command:
         names, graph = self._given.get("layers") or [], self._given["graph"]
         if len(names) != 1 or os.path.exists(os.path.expanduser(names[0])) or names[0] == "-":
             return None
-        may_be_column = graph == "-" or names[0].isdecimal()
-        with suppress(InputError):
-            may_be_column = may_be_column or has_column(graph, names[0])
-        return names[0] if may_be_column else None
+        try:
+            if graph == "-" or names[0].isdecimal() or has_column(graph, names[0]):
+                return str(names[0])
+        except InputError:  # reading the graph will tell what is wrong with it
+            return None
+        raise InputError(f"--layer {names[0]} is no file, and no column of {graph}")
 
     def _layers(self) -> list[str]:
         """The files: none, or all with GRAPH first."""

@@ -20,7 +20,7 @@ from gpulamcc._io.table import Table, is_any_table, opened_table
 from gpulamcc._io.tables.names import DISPLAY_NAME, MEMBERSHIP, UNNAMED, matching
 from gpulamcc._io.tables.sample import is_number
 
-_TOP_LINES = 20
+TOP_LINES = 20
 
 
 def column_of_ids(table: Table) -> int:
@@ -65,7 +65,7 @@ def _from_table(given: Any, graph: GraphData) -> IdColumn:
         if sources and graph.n and (find_written(graph.ids, _plain(ids)) < 0).all():
             return in_datasets(as_text(sources[0]), ids)
         if table.separator is not None and isinstance(ids, pa.Array):
-            _doubt_first_lines(ids[:_TOP_LINES], graph, has_header=bool(table.names))
+            _doubt_first_lines(ids[:TOP_LINES], graph, has_header=bool(table.names))
         return ids
 
 

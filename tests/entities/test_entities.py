@@ -192,6 +192,13 @@ def test_refusals(call, cause):
         call()
 
 
+@pytest.mark.parametrize("above", ["Export of May,\n,\n", "sep=,\n", "record,place\n"])
+def test_lines_above_the_header_are_not_taken_for_records(above, write):
+    records = write("records.csv", above + "unique_id,city\n1,Oslo\n2,Rome\n3,Lima\n")
+    with pytest.raises(lcc.InputError, match="above their header 'unique_id'"):
+        lcc.entities([(1, 2, 0.9)], records)
+
+
 def test_the_command(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     LINKS.to_parquet("pairs.parquet")

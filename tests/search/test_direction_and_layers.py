@@ -236,6 +236,8 @@ def test_the_command(command, write, tmp_path):
     about = json.loads(command("info", binary, "--json")[1])
     assert (about["weighted"], about["directed"], about["layers"]) == (False, True, 2)
     assert "--layer" in command("verify", first, proof)[2]
+    mistyped = command("cluster", first, "--objective", "modularity", "--layer", "knd")
+    assert mistyped[0] == 2 and "--layer knd is no file, and no column of" in mistyped[2]
     assert "already uses" in command("cluster", *layers, "-o", second)[2]
 
 
