@@ -78,6 +78,7 @@ def test_downloads_are_cached_and_checked(snap, cache, tmp_path):
     assert [file.name for file in cache.iterdir()] == [datasets.CHECKSUMS]
 
 
+@pytest.mark.slow
 def test_a_run_with_peers(tmp_path, capsys):
     tools = ["auto", "cfp", "igraph", "leidenalg", "sequential", "spmv"]
     assert (
@@ -127,6 +128,7 @@ def test_shards_beside_one_process(tmp_path, capsys):
     assert "Cost / one process" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_modularity_beside_the_parallel_peers(tmp_path):
     tools = ["auto", "igraph", "libreville", "networkit"]
     arguments = ["run", "power-law:5e3", "--lams", "modularity", "--tools", *tools]
@@ -183,6 +185,7 @@ def test_the_commands_of_the_manual_parse():
     assert {_parser().parse_args(words).suite for words in commands.values()} > {"speed", "run"}
 
 
+@pytest.mark.slow
 def test_the_suites_of_the_search_and_its_uses(tmp_path, write, capsys, monkeypatch):
     monkeypatch.setenv("GPULAMCC_CACHE", str(tmp_path))
     line = "{000012.5ms, 000001.0ms mark, 0.250000000 modularity, 0/9 disconnected} leidenStaticOmp"

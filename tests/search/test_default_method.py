@@ -160,6 +160,7 @@ def test_pace_optima_lie_between_bound_and_cost():
 
 
 @pytest.mark.parametrize("options", [{"objective": "modularity"}, {"lam": 0.05}, {"lam": 0.55}])
+@pytest.mark.slow
 def test_more_effort_gives_a_better_clustering_and_a_better_bound(options):
     graph = planted(6000, size=20, inside=0.35, outside=5)
     quick, normal, thorough = (

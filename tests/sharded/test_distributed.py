@@ -112,6 +112,7 @@ def test_parquet_and_dataframes_give_the_same(client, result, tmp_path):
     assert from_frame.ids[7] == "v007"
 
 
+@pytest.mark.slow
 def test_other_workers_and_their_deaths_change_nothing(client, binary, tmp_path):
     def die_at_letter(count):
         send = WorkerTeam.send
