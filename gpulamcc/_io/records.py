@@ -18,7 +18,7 @@ from gpulamcc._io.options import ReadOptions
 from gpulamcc._io.table import Table, is_any_table, opened_table
 from gpulamcc._io.tables.columns import choose_columns
 from gpulamcc._io.tables.names import EDGE_ENDS, MEMBERSHIP, SPLINK_DATASETS, matching
-from gpulamcc._io.vertices import TOP_LINES, column_of_ids
+from gpulamcc._io.vertices import TOP_LINES, column_of_ids, refuse_a_late_header
 
 
 class Records(NamedTuple):
@@ -89,15 +89,6 @@ def _read_pairs(given: Any, options: ReadOptions) -> _Pairs:
     return _Pairs(sides, scores, id_type)
 
 
-def _refuse_a_late_header(ids: pa.Array) -> None:
-    """Any word can be a record without a pair, so a title and the header would pass for two."""
-    words = list(map(str, ids[:TOP_LINES].to_pylist()))
-    if headers := matching("uniqueid", words):
-        raise InputError(
-            f"the records have other lines above their header {words[headers[0]]!r}: remove those"
-        )
-
-
 def _read_records(given: Any, source: Any = None) -> Iterator[_Mentions]:
     """From a table or a list of ids, a list of tables, or a dict of either by source."""
     if isinstance(given, Mapping):
@@ -125,7 +116,8 @@ def _read_records(given: Any, source: Any = None) -> Iterator[_Mentions]:
             columns = (column_of_ids(table), *matching("sourcedataset", table.names)[:1])
             for at, chunk in enumerate(table.chunks(columns)):
                 if at == 0 and table.separator is not None:
-                    _refuse_a_late_header(chunk.columns[0])
+                    first_ids = list(map(str, chunk.columns[0][:TOP_LINES].to_pylist()))
+                    refuse_a_late_header(first_ids, "uniqueid", "records")
                 yield _Mentions.of(table, *chunk.columns)
     elif hasattr(given, "__len__"):
         yield _Mentions(

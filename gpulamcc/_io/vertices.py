@@ -44,15 +44,20 @@ def _plain(column: IdColumn) -> pa.Array:
     return pa.array(column) if isinstance(column, np.ndarray) else as_text(column)
 
 
+def refuse_a_late_header(first_ids: list[str], header: str, what: str) -> None:
+    """Under a title, a file's header is read as an id. `header` is the pattern of its name."""
+    if found := matching(header, first_ids):
+        raise InputError(
+            f"the {what} have other lines above their header {first_ids[found[0]]!r}: remove those"
+        )
+
+
 def _doubt_first_lines(first: pa.Array, graph: GraphData, *, has_header: bool) -> None:
     """Any word can be a vertex without edges, so a title or a header would pass for one."""
     is_lone = (find_written(graph.ids, _plain(first)) < 0).tolist()
     lines = zip(first.to_pylist(), is_lone, strict=True)
     words = [word for word, _ in takewhile(lambda line: line[1] and not is_number(line[0]), lines)]
-    if headers := matching(MEMBERSHIP.first, words):
-        raise InputError(
-            f"the vertices have other lines above their header {words[headers[0]]!r}: remove those"
-        )
+    refuse_a_late_header(words, MEMBERSHIP.first, "vertices")
     if words and (not has_header or graph.id_array.dtype != object):
         warn(f"{words[0]!r} is taken for a vertex: if it is a header, rename it to vertex")
 
